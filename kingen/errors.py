@@ -1,0 +1,41 @@
+"""The errors that a user can cause. Any other exception from kingen is a bug."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class KingenError(Exception):
+    """The base of every error that a user can cause."""
+
+
+class ModelError(KingenError):
+    """A model, a problem or the file that declares them is not valid."""
+
+
+class OptionError(KingenError):
+    """An argument of a call or of a command is not valid."""
+
+
+class BuildError(KingenError):
+    """A kernel could not be compiled or loaded."""
+
+
+class RunError(KingenError):
+    """A run could not start, or could not go on."""
+
+
+class KingenWarning(UserWarning):
+    """A run goes on, but its result or its cost may not be what was intended."""
+
+
+def choices(name: str, known: Iterable[str]) -> str:
+    """The remedy for an unknown name: the nearest known name, and all of them.
+
+    >>> choices("nuu", ["mu", "nu"])
+    "Did you mean 'nu'? The choices are: mu, nu."
+    """
+    names = list(known)
+    if not names:
+        return "There are none."
+    guess = "".join(f"Did you mean {near!r}? " for near in get_close_matches(name, names, n=1))
+    return f"{guess}The choices are: {', '.join(names)}."
