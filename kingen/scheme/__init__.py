@@ -1,0 +1,1 @@
+"""Tableaux and stencils as exact data, and their stability. Knows no model."""

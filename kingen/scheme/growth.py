@@ -1,0 +1,96 @@
+"""The growth |G(z)|² − 1 of a Fourier mode in one step, in exact arithmetic.
+
+The mode exp(ijθ) of q_t + a q_x = 0 is multiplied by G(z), where z = −λ g(θ), λ = aΔt/Δx and g is the
+stencil's symbol. Both Re g and (Im g)² are polynomials in y = sin²(θ/2), which runs from 0 to 1.
+"""
+
+from dataclasses import dataclass
+
+import sympy as sp
+
+from kingen.scheme.stencil import Stencil
+
+z, y = sp.symbols("z y")
+_X, _Y = sp.symbols("X Y")
+
+
+@dataclass(frozen=True)
+class Growth:
+    """The growth is `excess`(X, Y) at X = Re z = −λ `damping`(y) and Y = (Im z)² = λ² `oscillation`(y)."""
+
+    excess: sp.Poly
+    damping: sp.Poly
+    oscillation: sp.Poly
+
+    @classmethod
+    def of(cls, numerator: sp.Poly, stencil: Stencil, denominator: sp.Poly | None = None) -> "Growth":
+        """For G = numerator/denominator. A denominator scales the growth by its squared modulus."""
+        excess = _squared_modulus(numerator) - (1 if denominator is None else _squared_modulus(denominator))
+        return cls(excess, *_symbol_parts(stencil))
+
+    def starts_unstable(self) -> bool:
+        """Whether some wave grows however small λ is.
+
+        Near z = 0 the growth is 2X + κYᵖ, and all other terms are small beside one of these. So the
+        damping must not be negative, and where κ > 0 it must also outweigh oscillationᵖ at every y.
+        """
+        if takes_positive_values(-self.damping):
+            return True
+        kappa, power = self._on_imaginary_axis()
+        if kappa <= 0:
+            return False
+        return self.damping.is_zero or self._undamped_ratio(power)[1].count_roots(0, 1) > 0
+
+    def long_wave_limit(self) -> sp.Expr:
+        """The λ beyond which the longest waves grow, for a scheme that does not start unstable.
+
+        It is finite only if 2X and κYᵖ are of the same degree in θ, and κ > 0.
+        """
+        kappa, power = self._on_imaginary_axis()
+        if kappa <= 0:
+            return sp.oo
+        above, below = (part.eval(0) for part in self._undamped_ratio(power))
+        return sp.root(2 * below / (kappa * above), 2 * power - 1) if above else sp.oo
+
+    def _on_imaginary_axis(self) -> tuple[sp.Rational, int]:
+        """κ and p of the first term κYᵖ of the growth at X = 0."""
+        (power,), kappa = self.excess.eval(_X, 0).terms()[-1]
+        return kappa, power
+
+    def _undamped_ratio(self, power: int) -> tuple[sp.Poly, sp.Poly]:
+        """oscillationᵖ/damping in lowest terms."""
+        return (self.oscillation**power).cancel(self.damping, include=True)
+
+
+def takes_positive_values(polynomial: sp.Poly) -> bool:
+    """Whether a polynomial with rational coefficients is positive somewhere between 0 and 1."""
+    if polynomial.is_zero:
+        return False
+    if polynomial.terms()[-1][1] > 0:  # just above 0
+        return True
+    crossings = (factor for factor, multiplicity in polynomial.sqf_list()[1] if multiplicity % 2)
+    return any(
+        len(factor.intervals(inf=0, sup=1, sqf=True)) > (factor.eval(0) == 0) + (factor.eval(1) == 0)
+        for factor in crossings
+    )
+
+
+def _squared_modulus(polynomial: sp.Poly) -> sp.Poly:
+    """|P(z)|², by Horner's rule on P = real + i Im(z) imaginary."""
+    X, Y = (sp.Poly(part, _X, _Y, domain=sp.QQ) for part in (_X, _Y))
+    real = imaginary = 0 * X
+    for coefficient in polynomial.all_coeffs():
+        real, imaginary = (real * X - imaginary * Y).add_ground(coefficient), real + imaginary * X
+    return real**2 + imaginary**2 * Y
+
+
+def _symbol_parts(stencil: Stencil) -> tuple[sp.Poly, sp.Poly]:
+    """Re g and (Im g)², from cos kθ = T_k(cos θ) and sin kθ = sin θ T_k′(cos θ)/k."""
+    cosine = sp.Poly([-2, 1], y, domain=sp.QQ)
+    real = over_sine = 0 * cosine
+    for offset, weight in stencil.weights.items():
+        chebyshev = sp.chebyshevt_poly(abs(offset), y, polys=True)
+        real += chebyshev.compose(cosine) * weight
+        if offset:
+            over_sine += chebyshev.diff().compose(cosine) * (weight / offset)
+    return real, over_sine**2 * (1 - cosine**2)

@@ -1,0 +1,174 @@
+"""Runge-Kutta tableaux as exact data, and the Lobatto families."""
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from kingen.errors import OptionError, choices
+from kingen.scheme.arguments import exact_number, positive_integer
+
+FAMILIES = ("IIIC", "IIIA")
+_DIGITS = 60
+_NEGLIGIBLE = 1e-40  # all that is left of an exact zero at that precision
+_t = sp.Symbol("t")
+
+
+@dataclass(frozen=True)
+class Tableau:
+    """The matrix A and the nodes c of a Runge-Kutta method whose last stage is its result.
+
+    >>> Tableau([[5 / 12, -1 / 12], [3 / 4, 1 / 4]], [1 / 3, 1]).inverse.tolist()
+    [[1.5, 0.5], [-4.5, 2.5]]
+    """
+
+    A: sp.ImmutableMatrix
+    c: tuple[sp.Expr, ...]
+
+    def __post_init__(self) -> None:
+        rows = [_entries("A", row) for row in _listed("A", self.A)]
+        nodes = _entries("c", self.c)
+        if not nodes or [len(row) for row in rows] != [len(nodes)] * len(nodes):
+            raise OptionError(
+                "A tableau needs a square A with one row for each node of c, but the rows of A have the "
+                f"lengths {[len(row) for row in rows]} and c has {len(nodes)} nodes."
+            )
+        object.__setattr__(self, "A", sp.ImmutableMatrix(rows))
+        object.__setattr__(self, "c", nodes)
+        self._check_nodes()
+
+    def _check_nodes(self) -> None:
+        for row, node in enumerate(self.c):
+            total = sum(self._precise.row(row))
+            if abs(total - node.evalf(_DIGITS)) > _NEGLIGIBLE:
+                raise OptionError(
+                    f"Each row of a tableau's A must sum to its node, but row {row + 1} sums to "
+                    f"{float(total):.15g} and its node is {node}. Correct A or c."
+                )
+        if abs(self.c[-1].evalf(_DIGITS) - 1) > _NEGLIGIBLE:
+            raise OptionError(
+                f"A step keeps its last stage, so the last node must be 1, but it is {self.c[-1]}. "
+                "Use a stiffly accurate method, such as Lobatto IIIC or Radau IIA."
+            )
+
+    @property
+    def stages(self) -> int:
+        return len(self.c)
+
+    @property
+    def matrix(self) -> np.ndarray:
+        """A in floats."""
+        return _rounded(self._precise)
+
+    @property
+    def nodes(self) -> np.ndarray:
+        """c in floats."""
+        return np.array([float(node.evalf(_DIGITS)) for node in self.c])
+
+    @property
+    def inverse(self) -> np.ndarray:
+        """A⁻¹, correctly rounded to floats, with its zeros exact."""
+        if np.linalg.matrix_rank(self.matrix) < self.stages:
+            raise OptionError(
+                f"The relaxation needs an invertible tableau, but A = {self.A.tolist()} is singular. "
+                "Use Lobatto IIIC or Radau IIA."
+            )
+        return _rounded(self._precise.applyfunc(sp.Rational).inv())
+
+    @cached_property
+    def _precise(self) -> sp.ImmutableMatrix:
+        return self.A.evalf(_DIGITS)
+
+
+def _listed(name: str, values: Any) -> list:
+    values = values.tolist() if hasattr(values, "tolist") else values
+    if not isinstance(values, list | tuple):
+        raise OptionError(
+            f"A tableau takes A as a list of rows and c as a list, but {name} has {values!r} in place of "
+            "a list. An example is Tableau([[1/2, -1/2], [1/2, 1/2]], [0, 1])."
+        )
+    return list(values)
+
+
+def _entries(name: str, values: Any) -> tuple[sp.Expr, ...]:
+    flat = list(values) if isinstance(values, sp.MatrixBase) else _listed(name, values)
+    return tuple(exact_number(f"a tableau's {name}", value) for value in flat)
+
+
+def _rounded(matrix: sp.ImmutableMatrix) -> np.ndarray:
+    floats = np.array(matrix.tolist(), dtype=float)
+    return np.where(np.abs(floats) < _NEGLIGIBLE, 0.0, floats)
+
+
+def lobatto(order: int, family: str = "IIIC") -> Tableau:
+    """The Lobatto tableau with the ⌈order/2⌉ + 1 stages that this order needs. Order 1 is A = [1].
+
+    >>> lobatto(2).A
+    Matrix([
+    [1/2, -1/2],
+    [1/2,  1/2]])
+    """
+    return _lobatto(lobatto_stages(order), lobatto_family(family))
+
+
+def lobatto_stages(order: int) -> int:
+    """s stages reach the order 2s − 2."""
+    order = positive_integer("order", order)
+    return 1 if order == 1 else (order + 1) // 2 + 1
+
+
+def lobatto_family(family: str) -> str:
+    """The name of a known family, or an error."""
+    if not isinstance(family, str) or family not in FAMILIES:
+        raise OptionError(f"There is no Lobatto family {family!r}. {choices(str(family), FAMILIES)}")
+    return family
+
+
+def lobatto_integration(stages: int, family: str) -> sp.Matrix:
+    """A in the basis 1, t, t², … of the polynomials through the stage values. There it is rational.
+
+    Both families integrate tᵏ exactly for k < s − 1. IIIA does so for tˢ⁻¹ too. IIIC instead has b₁ all
+    down its first column: it takes the Lagrange polynomial of the node 0 to the constant b₁.
+    """
+    if stages == 1:
+        return sp.Matrix([[1]])
+    nodal = _nodal_polynomial(stages)
+    images = [sp.Poly(_t**power, _t, domain=sp.QQ).integrate() % nodal for power in range(stages)]
+    if family == "IIIC":
+        lagrange = nodal // sp.Poly(_t, _t)  # up to a factor, which makes it monic
+        integral = lagrange.integrate()
+        images[-1] += integral.eval(1) - integral % nodal
+    return sp.Matrix(stages, stages, lambda row, column: images[column].nth(row))
+
+
+def _nodal_polynomial(stages: int) -> sp.Poly:
+    """The monic polynomial whose roots are the nodes: the derivative s − 2 of (t² − t)ˢ⁻¹."""
+    return (sp.Poly([1, -1, 0], _t) ** (stages - 1)).diff((_t, stages - 2)).monic()
+
+
+def _nodes(nodal: sp.Poly) -> list[sp.Expr]:
+    """The roots in order: square roots up to seven stages, where no factor is beyond a biquadratic."""
+    if nodal.degree() > 7:
+        return nodal.real_roots()
+    half = sp.Rational(1, 2)
+    return sorted((half + root for root in sp.roots(nodal.shift(half))), key=float)
+
+
+@cache
+def _lobatto(stages: int, family: str) -> Tableau:
+    """A_ij is the integration of the Lagrange polynomial of node j, at node i."""
+    if stages == 1:
+        return Tableau([[1]], (1,))
+    nodal = _nodal_polynomial(stages)
+    nodes = _nodes(nodal)
+    # With π the nodal polynomial, that Lagrange polynomial is π(t)/((t − c_j) π′(c_j)).
+    # Modulo π, each of its coefficients is a polynomial in c_j, so no root is ever divided by.
+    scale = nodal.diff().invert(nodal)
+    lagrange = [nodal // sp.Poly(_t ** (power + 1), _t) * scale % nodal for power in range(stages)]
+    coefficients = sp.Matrix(stages, stages, lambda row, column: lagrange[row].nth(column))
+    powers = sp.Matrix(stages, stages, lambda row, power: sp.expand(nodes[row] ** power))
+    kernel = lobatto_integration(stages, family) * coefficients
+    matrix = powers * kernel * powers.T
+    return Tableau(matrix if matrix.has(sp.CRootOf) else matrix.expand(), tuple(nodes))
