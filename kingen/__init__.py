@@ -1,1 +1,27 @@
-"""Compiled kinetic solvers for u_t + f(u)_x = (D(u) u_x)_x, generated from SymPy."""
+"""Compiled kinetic solvers for u_t + f(u)_x = (D(u) u_x)_x, generated from SymPy.
+
+The names here are the whole public interface. Everything in the subpackages is private.
+"""
+
+from kingen.errors import KingenError, KingenWarning
+from kingen.kinetic.kinetic_model import derive
+from kingen.model.conditions import Maxwellian
+from kingen.model.coordinates import dx, t, x, y, z
+from kingen.model.loading import load
+from kingen.model.model import Model
+from kingen.model.problem import Problem
+
+__all__ = [
+    "KingenError",
+    "KingenWarning",
+    "Maxwellian",
+    "Model",
+    "Problem",
+    "derive",
+    "dx",
+    "load",
+    "t",
+    "x",
+    "y",
+    "z",
+]

@@ -1,0 +1,102 @@
+"""The kinetic model of Wissocq and Abgrall, whose first-order Chapman-Enskog limit is the equation."""
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
+
+import sympy as sp
+
+from kingen.errors import OptionError
+from kingen.kinetic.physics import Physics, physics_of
+from kingen.model.model import Model
+from kingen.symbolic.rational import tidy
+
+_LARGEST_INVERTED = 3
+
+
+@dataclass(frozen=True)
+class KineticModel:
+    """∂_t F_i + speeds_i ∂_x F_i = T⁻¹ (maxwellians_i − F_i), with u = Σ F_i.
+
+    Matrices act on the conserved variables, and their entries are written in the primitives.
+    """
+
+    kinetic_speed: sp.Symbol
+    conserved: sp.ImmutableMatrix
+    flux: sp.ImmutableMatrix
+    jacobian: sp.ImmutableMatrix
+    diffusion: sp.ImmutableMatrix
+    speeds: tuple[sp.Expr, ...]
+    maxwellians: tuple[sp.ImmutableMatrix, ...]
+    m2: sp.ImmutableMatrix
+    m2_prime: sp.ImmutableMatrix
+
+    @cached_property
+    def K(self) -> sp.ImmutableMatrix:
+        """m₂′ − f′², which the subcharacteristic condition keeps positive."""
+        return (self.m2_prime - self.jacobian**2).applyfunc(tidy)
+
+    @cached_property
+    def T(self) -> sp.ImmutableMatrix | sp.MatrixExpr:
+        """The matrix of relaxation times, D K⁻¹. The inverse of a large K is left unevaluated."""
+        if self.diffusion.is_zero_matrix:
+            return self.diffusion
+        if self.K.is_diagonal():
+            return self.diffusion * sp.diag(*(1 / entry for entry in self.K.diagonal()))
+        if self.K.rows > _LARGEST_INVERTED:
+            return sp.MatMul(self.diffusion, sp.Inverse(self.K))
+        numerators = (self.diffusion * self.K.adjugate(method="laplace").applyfunc(tidy)).applyfunc(tidy)
+        return numerators / tidy(self.K.det(method="laplace"))
+
+    @cached_property
+    def collision_matrix(self) -> sp.ImmutableMatrix | sp.MatrixExpr:
+        """I ⊗ T, the paper's εωΩ⁻¹. Ω itself does not exist where D is singular, and is never needed."""
+        blocks = [self.T] * len(self.speeds)
+        is_explicit = isinstance(self.T, sp.MatrixBase)
+        return sp.ImmutableMatrix(sp.diag(*blocks)) if is_explicit else sp.BlockDiagMatrix(*blocks)
+
+
+def two_waves(physics: Physics) -> KineticModel:
+    """The waves ∓a with the Maxwellians (u ∓ f/a)/2, in the equation's own real symbols."""
+    equation = physics.equation
+    a = _unused_symbol("a", {*equation.names, *map(str, equation.primitives), *map(str, equation.parameters)})
+    u, (f,) = equation.conserved, equation.flux
+    speeds = (-a, a)
+    weights = [(sp.S.Half, speed / (2 * a**2)) for speed in speeds]  # of u and of f in each Maxwellian
+    of_u, of_f = (sum(s**2 * weight[k] for s, weight in zip(speeds, weights, strict=True)) for k in (0, 1))
+    return KineticModel(
+        kinetic_speed=a,
+        conserved=u,
+        flux=f,
+        jacobian=physics.jacobian,
+        diffusion=physics.diffusion,
+        speeds=speeds,
+        maxwellians=tuple(alpha * u + beta * f for alpha, beta in weights),
+        m2=of_u * u + of_f * f,
+        m2_prime=of_u * sp.ImmutableMatrix.eye(equation.size) + of_f * physics.jacobian,
+    )
+
+
+def derive(model: Model) -> KineticModel:
+    """The kinetic model as SymPy objects, in the symbols that the model was written with.
+
+    >>> u, nu = sp.symbols("u nu")
+    >>> derive(Model(conserved=u, flux=u**2 / 2, diffusion=nu, parameters={nu: 0.01})).T
+    Matrix([[nu/(a**2 - u**2)]])
+    """
+    if not isinstance(model, Model):
+        raise OptionError(f"derive takes a Model, not {model!r}. For a file, pass load(path).model.")
+
+    def as_written(value: Any) -> Any:
+        if isinstance(value, tuple):
+            return tuple(map(as_written, value))
+        return value.xreplace(model._written_symbols)
+
+    kinetic = two_waves(physics_of(model._equation))
+    return KineticModel(**{field.name: as_written(getattr(kinetic, field.name)) for field in fields(kinetic)})
+
+
+def _unused_symbol(name: str, taken: set[str]) -> sp.Symbol:
+    while name in taken:
+        name += "_k"
+    return sp.Symbol(name, positive=True)

@@ -1,0 +1,99 @@
+"""f′, D and their spectra, by the chain rule through the primitive variables."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+
+import sympy as sp
+
+from kingen.errors import ModelError
+from kingen.model.equation import Equation
+from kingen.symbolic.calculus import jacobian
+from kingen.symbolic.rational import rationalize, tidy
+from kingen.symbolic.spectrum import Spectrum, spectrum
+
+
+@dataclass(frozen=True)
+class Physics:
+    """Matrices act on the conserved variables u, and their entries are written in the primitives w.
+
+    Each is found when it is first asked for.
+    """
+
+    equation: Equation
+
+    @cached_property
+    def inverse(self) -> tuple[sp.Expr, ...]:
+        """w, in terms of `equation.conserved_symbols`."""
+        equation = self.equation
+        values = dict(zip(equation.conserved_symbols, equation.conserved, strict=True))
+        found = equation.solve_for_primitives(values)
+        if found is None:
+            raise ModelError(
+                f"No unique closed form gives {list(equation.primitives)} from the conserved variables "
+                f"{list(equation.conserved)}. Narrow the states with `admissible`, or give the inverse as "
+                "primitives={w: expression in the conserved variables' names}."
+            )
+        return tuple(found)
+
+    @cached_property
+    def dw_du(self) -> sp.ImmutableMatrix:
+        """From the inverse map, so that no matrix is inverted."""
+        equation = self.equation
+        values = dict(zip(equation.conserved_symbols, equation.conserved, strict=True))
+        return jacobian(self.inverse, equation.conserved_symbols).xreplace(values).applyfunc(tidy)
+
+    @cached_property
+    def du_dw(self) -> sp.ImmutableMatrix:
+        return jacobian(self.equation.conserved, self.equation.primitives)
+
+    @cached_property
+    def df_dw(self) -> sp.ImmutableMatrix:
+        (flux,) = self.equation.flux
+        return jacobian(flux, self.equation.primitives)
+
+    @cached_property
+    def viscous_matrix(self) -> sp.ImmutableMatrix:
+        """B, of the viscous flux B w_x."""
+        ((matrix,),) = self.equation.diffusion
+        return matrix if self.equation.diffuses_primitives else self._product(matrix, self.du_dw)
+
+    @cached_property
+    def jacobian(self) -> sp.ImmutableMatrix:
+        """f′ = ∂f/∂u."""
+        return self._product(self.df_dw, self.dw_du)
+
+    @cached_property
+    def diffusion(self) -> sp.ImmutableMatrix:
+        """D, of the viscous flux D u_x."""
+        ((matrix,),) = self.equation.diffusion
+        return self._product(matrix, self.dw_du) if self.equation.diffuses_primitives else matrix
+
+    @cached_property
+    def wave_speeds(self) -> Spectrum:
+        """The eigenvalues of f′, from the similar matrix that acts on w, which is sparser."""
+        return spectrum(self._product(self.dw_du, self.df_dw))
+
+    @cached_property
+    def diffusivities(self) -> Spectrum:
+        """The eigenvalues of D, from the form that it was declared in."""
+        if self.equation.diffuses_primitives:
+            return spectrum(self._product(self.dw_du, self.viscous_matrix))
+        return spectrum(self.diffusion)
+
+    def _product(self, left: sp.ImmutableMatrix, right: sp.ImmutableMatrix) -> sp.ImmutableMatrix:
+        return left * right if self.equation.is_plain else (left * right).applyfunc(tidy)
+
+
+@lru_cache(maxsize=32)
+def physics_of(equation: Equation) -> Physics:
+    """Shares the derivation between the kernels, the checks and the report of one equation."""
+    if equation.is_plain:
+        return Physics(equation)
+    # The chain rule cancels terms, and floats would leave 1e-17 where a zero belongs.
+    exact = replace(
+        equation,
+        conserved=rationalize(equation.conserved),
+        flux=tuple(map(rationalize, equation.flux)),
+        diffusion=tuple(tuple(map(rationalize, row)) for row in equation.diffusion),
+    )
+    return Physics(exact)

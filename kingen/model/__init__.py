@@ -1,0 +1,1 @@
+"""What the user declares, validated: equations, problems, conditions, and the files that hold them."""

@@ -1,0 +1,57 @@
+"""Admissible states, as inequalities g > 0 or g ≥ 0."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import sympy as sp
+
+from kingen.errors import ModelError
+from kingen.model.expressions import is_sequence, real_symbol
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """`margin` > 0 if `strict`, else `margin` ≥ 0."""
+
+    margin: sp.Expr
+    strict: bool
+
+    @property
+    def relation(self) -> sp.Basic:
+        lesser, greater = [], []
+        for term in sp.Add.make_args(self.margin):
+            lesser.append(-term) if term.could_extract_minus_sign() else greater.append(term)
+        return (sp.Gt if self.strict else sp.Ge)(sp.Add(*greater), sp.Add(*lesser), evaluate=False)
+
+    def holds(self, margin: Any) -> Any:
+        return margin > 0 if self.strict else margin >= 0
+
+    def __str__(self) -> str:
+        return str(self.relation)
+
+
+def inequalities(declared: Any) -> list[Constraint]:
+    """The constraints in one inequality, in a conjunction or in a list of either."""
+    if declared is None or declared is True or declared is sp.true:
+        return []
+    if is_sequence(declared) or isinstance(declared, sp.And):
+        entries = declared.args if isinstance(declared, sp.And) else declared
+        return [constraint for entry in entries for constraint in inequalities(entry)]
+    if isinstance(declared, sp.Gt | sp.Ge | sp.Lt | sp.Le):
+        return [Constraint(declared.gts - declared.lts, strict=isinstance(declared, sp.Gt | sp.Lt))]
+    raise ModelError(
+        f"`admissible` takes inequalities that some state meets, such as [rho > 0, u <= 1], not {declared!r}."
+    )
+
+
+def assumed_sign(symbol: sp.Symbol) -> list[Constraint]:
+    """What the symbol's assumptions say: SymPy has already simplified with them.
+
+    >>> [str(constraint) for constraint in assumed_sign(sp.Symbol("rho", positive=True))]
+    ['rho > 0']
+    """
+    if symbol.is_nonnegative:
+        return [Constraint(real_symbol(symbol.name), strict=bool(symbol.is_positive))]
+    if symbol.is_nonpositive:
+        return [Constraint(-real_symbol(symbol.name), strict=bool(symbol.is_negative))]
+    return []

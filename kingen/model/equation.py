@@ -1,0 +1,60 @@
+"""A model's mathematics in the one form that the later stages read."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import sympy as sp
+
+from kingen.model.constraints import Constraint
+from kingen.symbolic.inversion import invert
+
+
+@dataclass(frozen=True)
+class Equation:
+    """U(w)_t + Σ_i f_i(w)_i = Σ_ij (B_ij(w) q_j)_i + s(w), in real symbols.
+
+    w are the primitives and i, j run over `axes`. q is w if `diffuses_primitives`, and otherwise U.
+    """
+
+    names: tuple[str, ...]
+    primitives: tuple[sp.Symbol, ...]
+    parameters: tuple[sp.Symbol, ...]
+    axes: tuple[sp.Symbol, ...]
+    conserved: sp.ImmutableMatrix
+    flux: tuple[sp.ImmutableMatrix, ...]
+    diffusion: tuple[tuple[sp.ImmutableMatrix, ...], ...]
+    diffuses_primitives: bool
+    source: sp.ImmutableMatrix
+    admissible: tuple[Constraint, ...]
+    max_speed: sp.Expr | None
+    given_inverse: tuple[sp.Expr, ...] | None  # w in terms of `conserved_symbols`
+
+    @property
+    def size(self) -> int:
+        return len(self.names)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the primitives are the conserved variables themselves."""
+        return tuple(self.conserved) == self.primitives
+
+    @cached_property
+    def conserved_symbols(self) -> tuple[sp.Symbol, ...]:
+        return conserved_symbols(self.size)
+
+    def solve_for_primitives(self, values: Mapping[sp.Symbol, sp.Expr]) -> Sequence[sp.Expr] | None:
+        """The primitives at which each expression takes the value of its key, if they have a closed form."""
+        if self.given_inverse and set(values.values()) == set(self.conserved):
+            keys = {expression: key for key, expression in values.items()}
+            given = {
+                symbol: keys[u] for symbol, u in zip(self.conserved_symbols, self.conserved, strict=True)
+            }
+            return [expression.xreplace(given) for expression in self.given_inverse]
+        found = invert(values, self.primitives, [constraint.margin for constraint in self.admissible])
+        return None if found is None else list(found.values())
+
+
+def conserved_symbols(size: int) -> tuple[sp.Symbol, ...]:
+    """Stand-ins for the values of the conserved variables; as dummies they equal no symbol of a user."""
+    return tuple(sp.Dummy(f"u{index}", dummy_index=index, real=True) for index in range(size))

@@ -1,0 +1,138 @@
+"""Reads what a user wrote into SymPy expressions over real symbols, or says why it cannot."""
+
+from collections.abc import Collection, Iterable, Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from kingen.errors import ModelError, choices
+from kingen.model.coordinates import dx
+
+C_FUNCTIONS = (
+    *(sp.exp, sp.log, sp.erf, sp.erfc, sp.gamma, sp.loggamma),
+    *(sp.sin, sp.cos, sp.tan, sp.asin, sp.acos, sp.atan, sp.atan2),
+    *(sp.sinh, sp.cosh, sp.tanh, sp.asinh, sp.acosh, sp.atanh),
+    *(sp.Abs, sp.sign, sp.Heaviside, sp.Piecewise, sp.floor, sp.ceiling, sp.Mod),
+)
+_EQUIVALENTS = {
+    sp.sec: lambda a: 1 / sp.cos(a),
+    sp.csc: lambda a: 1 / sp.sin(a),
+    sp.cot: lambda a: sp.cos(a) / sp.sin(a),
+    sp.sech: lambda a: 1 / sp.cosh(a),
+    sp.csch: lambda a: 1 / sp.sinh(a),
+    sp.coth: lambda a: 1 / sp.tanh(a),
+    sp.acot: lambda a: sp.atan(1 / a),
+    sp.asec: lambda a: sp.acos(1 / a),
+    sp.acsc: lambda a: sp.asin(1 / a),
+    sp.acoth: lambda a: sp.atanh(1 / a),
+    sp.sinc: lambda a: sp.Piecewise((1, sp.Eq(a, 0)), (sp.sin(a) / a, True)),
+    sp.frac: lambda a: a - sp.floor(a),
+}
+_OUT_OF_SCOPE = (
+    (
+        (sp.Derivative,),
+        "a derivative made with diff(). Write a gradient as dx(u), in viscous_flux; non-conservative "
+        "products and higher derivatives are out of scope",
+    ),
+    ((sp.Integral, sp.Sum, sp.Product), "an integral or a sum, which is out of scope. Call .doit() on it"),
+    (
+        (AppliedUndef,),
+        "an undefined function. Declare variables as symbols, and write each coefficient out in them",
+    ),
+    (
+        (sp.I,),
+        "the imaginary unit. Complex fields are out of scope: write equations for the two real parts",
+    ),
+    ((sp.nan, sp.zoo, sp.oo, -sp.oo), "a number that is not finite. Look for a division by zero"),
+)
+
+
+def real_symbol(name: str) -> sp.Symbol:
+    return sp.Symbol(name, real=True)
+
+
+def name_of(key: Any, role: str) -> str:
+    """A variable or a parameter is named by its symbol or by a string."""
+    if isinstance(key, sp.Symbol):
+        return key.name
+    if isinstance(key, str) and key:
+        return key
+    if isinstance(key, sp.Expr) and key.free_symbols:
+        return str(key)
+    raise ModelError(f"A name in {role} must be a SymPy symbol or a string, not {key!r}.")
+
+
+def is_sequence(value: Any) -> bool:
+    return isinstance(value, list | tuple | sp.MatrixBase | sp.Tuple) or (
+        isinstance(value, np.ndarray) and value.ndim > 0
+    )
+
+
+def as_sympy(value: Any, role: str) -> sp.Expr:
+    """A number or an expression as it was written. Text is never parsed, so it never runs."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, Real | complex) and not isinstance(value, bool):
+        value = sp.sympify(value)
+    if isinstance(value, sp.Expr) and not isinstance(value, sp.Lambda | sp.MatrixBase | sp.MatrixExpr):
+        return value
+    if isinstance(value, str):
+        found = f"the string {value!r}. Write it with SymPy symbols, without quotes"
+    elif callable(value):
+        found = "a Python function, which cannot be compiled. Call it on SymPy symbols and pass the result"
+    else:
+        found = repr(value)
+    raise ModelError(f"{role} must be a number or a SymPy expression, not {found}.")
+
+
+def make_real(expression: sp.Basic, role: str) -> sp.Basic:
+    """Symbols are matched by name and taken as real."""
+    for kinds, reason in _OUT_OF_SCOPE:
+        if expression.has(*kinds):
+            raise ModelError(f"{role} = {expression} holds {reason}.")
+    for symbol in expression.free_symbols:
+        if not isinstance(symbol, sp.Symbol) or symbol.is_real is False:
+            raise ModelError(f"{role} holds {symbol}, which is not real. Complex fields are out of scope.")
+    return expression.xreplace({symbol: real_symbol(symbol.name) for symbol in expression.free_symbols})
+
+
+def require_declared(expression: sp.Basic, known: Collection[sp.Symbol], role: str) -> None:
+    for name in sorted(symbol.name for symbol in expression.free_symbols.difference(known)):
+        remedy = choices(name, sorted(symbol.name for symbol in known))
+        raise ModelError(
+            f"{role} holds the undeclared symbol {name!r}. If it is a constant, give it a value in "
+            f"`parameters`. {remedy}"
+        )
+
+
+def compilable(expression: sp.Basic, role: str) -> sp.Basic:
+    """The expression in the functions that C has."""
+    for function, equivalent in _EQUIVALENTS.items():
+        if expression.has(function):
+            expression = expression.replace(function, equivalent)
+    for call in expression.atoms(sp.Function):
+        if call.free_symbols and not isinstance(call, (*C_FUNCTIONS, dx)):
+            raise ModelError(
+                f"{role} holds {call.func.__name__}, a function with no C form. Write it, or an "
+                "approximation, with elementary functions, powers, erf, Abs, Min, Max and Piecewise."
+            )
+    for gradient in expression.atoms(dx):
+        if gradient.args[0].has(dx):
+            raise ModelError(f"{role} holds {gradient}. Higher derivatives are out of scope.")
+    return expression
+
+
+def symbols_in(declared: Any) -> Iterable[sp.Symbol]:
+    """Every symbol in a nest of mappings, sequences and expressions."""
+    if isinstance(declared, Mapping):
+        yield from symbols_in([*declared, *declared.values()])
+    elif is_sequence(declared):
+        for entry in declared:
+            yield from symbols_in(entry)
+    elif isinstance(declared, sp.Basic):
+        yield from sorted(declared.atoms(sp.Symbol), key=sp.default_sort_key)

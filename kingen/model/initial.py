@@ -1,0 +1,89 @@
+"""The initial state, from the profiles of any variables that determine it."""
+
+from collections.abc import Callable, Mapping
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from kingen.errors import ModelError
+from kingen.model.coordinates import dx, t, x
+from kingen.model.equation import Equation
+from kingen.model.model import Model
+from kingen.model.profiles import Array, Profile
+from kingen.symbolic.evaluation import numpy_function
+
+
+class InitialState:
+    def __init__(self, model: Model, profiles: Mapping[str, Profile]) -> None:
+        self._equation = model._equation
+        self._profiles = profiles
+        self._variables = tuple(model._variables[name] for name in profiles)
+        if len(profiles) != self._equation.size:
+            raise ModelError(
+                f"`initial` must give {self._equation.size} variables that determine the state, such as "
+                f"{', '.join(map(str, self._equation.primitives))}, but it gives {', '.join(profiles) or 'none'}."
+            )
+
+    def sample(self, points: Array, time: float, values: Mapping[str, float]) -> Array:
+        """The conserved variables, of shape (variables, cells): finite and admissible."""
+        equation = self._equation
+        given = [profile.sample(points, time, values) for profile in self._profiles.values()]
+        function = _state_map(equation, self._variables)
+        conserved, margins, returned = function(
+            points, time, *(values[p.name] for p in equation.parameters), *given
+        )
+        state = np.empty((equation.size, len(points)))
+        for row, result in zip(state, conserved, strict=True):
+            row[:] = result
+
+        def require(holds: Any, rule: str, remedy: str) -> None:
+            if not holds.all():
+                cell = np.argmin(holds)
+                found = ", ".join(f"{n} = {v[cell]:.6g}" for n, v in zip(self._profiles, given, strict=True))
+                raise ModelError(f"{rule} at x = {points[cell]:.6g}, where {found}. {remedy}.")
+
+        is_finite = np.isfinite(state).all()
+        if not is_finite:
+            require(np.isfinite(given).all(axis=0), "The initial state is not finite", "Correct `initial`")
+        for constraint, margin in zip(equation.admissible, margins, strict=True):
+            rule = "The initial state is not admissible: {} fails"
+            holds = np.asarray(constraint.holds(margin))
+            if not holds.all():
+                require(holds, rule.format(constraint), "Correct `initial`, or `admissible`")
+        if not is_finite:
+            require(
+                np.isfinite(state).all(axis=0), "The conserved variables are not finite", "Correct `initial`"
+            )
+        for before, after in zip(state, returned, strict=False):
+            agrees = np.isclose(before, after, rtol=1e-8, atol=1e-8 * abs(before).max())
+            require(agrees, "`primitives` does not invert `conserved`", "Correct the inverse")
+        return state
+
+
+@lru_cache(maxsize=64)
+def _state_map(equation: Equation, variables: tuple[sp.Expr, ...]) -> Callable[..., list[Any]]:
+    """From the variables' values to the conserved ones, to the margins of the admissible states and, where
+    the user gave the inverse, to the conserved ones again by way of it."""
+    given = [sp.Dummy(real=True) for _ in variables]
+    has_gradients = any(variable.has(dx) for variable in variables)
+    found = None if has_gradients else equation.solve_for_primitives(dict(zip(given, variables, strict=True)))
+    if found is None:
+        raise ModelError(
+            f"No unique closed form gives the state from {list(variables)}. Give `initial` in the variables "
+            f"{', '.join(map(str, equation.primitives))}."
+        )
+    primitives = dict(zip(equation.primitives, found, strict=True))
+    known = primitives | dict(zip(variables, given, strict=True))
+    conserved = [known.get(entry, entry.xreplace(primitives)) for entry in equation.conserved]
+    margins = [constraint.margin.xreplace(primitives) for constraint in equation.admissible]
+    returned = []
+    if equation.given_inverse:
+        values = dict(zip(equation.conserved_symbols, conserved, strict=True))
+        inverse = {
+            w: e.xreplace(values) for w, e in zip(equation.primitives, equation.given_inverse, strict=True)
+        }
+        returned = list(equation.conserved.xreplace(inverse))
+    results = [sp.Tuple(*group) for group in (conserved, margins, returned)]
+    return numpy_function([x, t, *equation.parameters, *given], results)

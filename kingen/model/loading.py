@@ -1,0 +1,95 @@
+"""Model files: finding one, running it, and reporting where it fails."""
+
+import os
+import sys
+import traceback
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from types import ModuleType
+
+from kingen.errors import KingenError, ModelError, OptionError, choices
+from kingen.model.model import Model, default_name
+from kingen.model.problem import Problem
+from kingen.paths import MODELS
+
+
+@dataclass(frozen=True)
+class ModelFile:
+    """What a model file binds. The first of its problems is the default."""
+
+    model: Model
+    problems: Mapping[str, Problem]
+    path: Path
+
+    def problem(self, name: str | None = None) -> Problem:
+        """The problem of that name, or the default one."""
+        if not self.problems:
+            raise ModelError(f"{self.path} binds no Problem. Add one: sine = Problem(model, domain=...).")
+        if name is not None and name not in self.problems:
+            raise OptionError(f"{self.path.name} has no problem {name!r}. {choices(name, self.problems)}")
+        return self.problems[name or next(iter(self.problems))]
+
+
+def bundled() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(MODELS.glob("[!_]*.py"))}
+
+
+def load(path_or_name: str | os.PathLike[str]) -> ModelFile:
+    """Run a model file, or the bundled model of that name. It is Python: load only files that you trust."""
+    path = locate(path_or_name)
+    bound = _execute(path)
+    if not isinstance(bound.get("model"), Model):
+        raise ModelError(f"{path} must bind the name `model`, as in model = Model(conserved=[u], ...).")
+    problems = {name: value for name, value in bound.items() if isinstance(value, Problem) and name[0] != "_"}
+    return ModelFile(bound["model"], problems, path)
+
+
+def locate(path_or_name: str | os.PathLike[str]) -> Path:
+    if not isinstance(path_or_name, str | os.PathLike):
+        raise OptionError(f"load takes a path or the name of a bundled model, not {path_or_name!r}.")
+    name = os.fspath(path_or_name)
+    if os.path.isfile(os.path.expanduser(name)):  # noqa: PTH111, PTH113  (Path raises on a name too long)
+        return Path(name).expanduser()
+    if name not in bundled():
+        raise OptionError(f"{name!r} is neither a file nor a bundled model. {choices(name, bundled())}")
+    return bundled()[name]
+
+
+def _execute(path: Path) -> dict[str, object]:
+    module = ModuleType(f"kingen_model_file_{len(sys.modules)}")
+    module.__file__ = str(path)
+    try:
+        with _as_script(module, path):
+            exec(compile(path.read_bytes(), str(path), "exec", dont_inherit=True), vars(module))
+    except (Exception, SystemExit) as error:
+        raise ModelError(_describe(error, path)) from error
+    return vars(module)
+
+
+@contextmanager
+def _as_script(module: ModuleType, path: Path) -> Iterator[None]:
+    """Lets the file import its neighbours and define dataclasses, and names its models after it."""
+    folder = str(path.absolute().parent)
+    token = default_name.set(path.stem)
+    sys.modules[module.__name__] = module
+    sys.path.append(folder)
+    try:
+        yield
+    finally:
+        sys.path.reverse()
+        sys.path.remove(folder)
+        sys.path.reverse()
+        sys.modules.pop(module.__name__, None)
+        default_name.reset(token)
+
+
+def _describe(error: BaseException, path: Path) -> str:
+    lines = [
+        frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)
+    ]
+    cause = str(error) if isinstance(error, KingenError) else f"{type(error).__name__}: {error}"
+    if isinstance(error, SyntaxError) and error.filename == str(path):
+        lines, cause = [error.lineno], f"{type(error).__name__}: {error.msg}"
+    return f"{path}, line {lines[-1]}: {cause}" if lines else f"{path}: {cause}"

@@ -1,0 +1,197 @@
+"""`Model`: an equation as the user declares it."""
+
+from collections.abc import Mapping
+from contextvars import ContextVar
+from inspect import currentframe
+from pathlib import Path
+from types import MappingProxyType
+from typing import Any
+
+import sympy as sp
+
+from kingen.errors import ModelError, choices
+from kingen.model.constraints import Constraint, assumed_sign, inequalities
+from kingen.model.coordinates import COORDINATES, expand_gradients, x
+from kingen.model.equation import Equation, conserved_symbols
+from kingen.model.expressions import (
+    as_sympy,
+    compilable,
+    make_real,
+    name_of,
+    real_symbol,
+    require_declared,
+    symbols_in,
+)
+from kingen.model.parameters import read_parameters
+from kingen.model.terms import TermReader, along_x
+from kingen.model.variables import Variables, read_variables
+
+# The stem of the model file that is being loaded.
+default_name: ContextVar[str | None] = ContextVar("default_name", default=None)
+
+
+class Model:
+    """The equation u_t + f(u)_x = (D(u) u_x)_x + s(u), in SymPy.
+
+    Args:
+        conserved: u, as a list or as a mapping from names. Its symbols that are not parameters are the
+            primitive variables, in which everything else is written.
+        flux: f. Zero by default.
+        diffusion: D, the matrix that multiplies the gradient of the conserved variables. Zero by default.
+        viscous_flux: D u_x written with `dx`, in place of `diffusion`.
+        source: s. Zero by default.
+        parameters: The value of each constant. A run may change them without a new build.
+        admissible: Inequalities that every state meets, such as `rho > 0`.
+        entropy: A convex entropy, for `verify`.
+        outputs: Further quantities to report, by name. They may hold `dx`.
+        name: By default the stem of the file that declares the model.
+        primitives: Their order, or a mapping to their values in terms of the conserved variables' names.
+        max_speed: A bound on the wave speeds, in place of the one that kingen finds.
+
+    >>> u, nu = sp.symbols("u nu")
+    >>> Model(conserved=[u], flux=[u**2 / 2], diffusion=[[nu]], parameters={nu: 0.01}, name="burgers")
+    <Model 'burgers' of u>
+    """
+
+    def __init__(
+        self,
+        conserved: Any = None,
+        flux: Any = None,
+        diffusion: Any = None,
+        *,
+        viscous_flux: Any = None,
+        source: Any = None,
+        parameters: Mapping[Any, Any] | None = None,
+        admissible: Any = None,
+        entropy: Any = None,
+        outputs: Mapping[Any, Any] | None = None,
+        name: str | None = None,
+        primitives: Any = None,
+        max_speed: Any = None,
+    ) -> None:
+        self._name = _choose_name(name)
+        self._parameters = read_parameters(parameters)
+        variables = read_variables(conserved, primitives, self._parameters)
+        reader = TermReader(variables, tuple(map(real_symbol, self._parameters)))
+        terms = [flux, diffusion, viscous_flux, source, admissible, entropy, outputs, primitives, max_speed]
+        written = list(dict.fromkeys(symbols_in([conserved, *terms, parameters])))
+        self._written_symbols = {real_symbol(symbol.name): symbol for symbol in reversed(written)}
+        self._parameter_signs = _signs(written, reader.parameters)
+        declared = [
+            Constraint(reader.scalar(c.margin, "admissible"), c.strict) for c in inequalities(admissible)
+        ]
+        matrix, remainder = _read_diffusion(reader, diffusion, viscous_flux)
+        self._equation = Equation(
+            names=tuple(variables.conserved),
+            primitives=variables.primitives,
+            parameters=tuple(reader.parameters),
+            axes=(x,),
+            conserved=sp.ImmutableMatrix(list(variables.conserved.values())),
+            flux=(reader.column(along_x(flux, "flux"), "flux") - remainder,),
+            diffusion=((matrix,),),
+            diffuses_primitives=viscous_flux is not None,
+            source=reader.column(source, "source"),
+            admissible=tuple(dict.fromkeys([*_signs(written, variables.primitives), *declared])),
+            max_speed=None if max_speed is None else reader.scalar(max_speed, "max_speed"),
+            given_inverse=_read_inverse(reader, primitives) if isinstance(primitives, Mapping) else None,
+        )
+        self._entropy = None if entropy is None else reader.scalar(entropy, "entropy")
+        self._outputs = _read_outputs(reader, outputs)
+        self._variables = {
+            **variables.conserved,
+            **{w.name: w for w in variables.primitives},
+            **self._outputs,
+        }
+
+    @property
+    def name(self) -> str:
+        return self._name
+
+    @property
+    def parameters(self) -> Mapping[str, float]:
+        """The default values, by name."""
+        return MappingProxyType(self._parameters)
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        """The names of the conserved variables, the primitives and the outputs."""
+        return tuple(self._variables)
+
+    def _variable_name(self, key: Any, role: str) -> str:
+        """The name of a variable that is given by its name, its symbol or its expression."""
+        name = name_of(key, role)
+        if name in self._variables:
+            return name
+        if isinstance(key, sp.Expr):
+            for known, expression in self._variables.items():
+                if expression == make_real(key, role):
+                    return known
+        raise ModelError(f"{role} names {name!r}, which is not a variable. {choices(name, self._variables)}")
+
+    def __repr__(self) -> str:
+        return f"<Model {self._name!r} of {', '.join(self._equation.names)}>"
+
+
+def _choose_name(name: Any) -> str:
+    if name is None:
+        return default_name.get() or _stem_of_caller()
+    if not isinstance(name, str) or not name.strip():
+        raise ModelError(f"A model's `name` must be some text, not {name!r}.")
+    return name
+
+
+def _stem_of_caller() -> str:
+    frame = currentframe()
+    while frame is not None and frame.f_code.co_filename == __file__:
+        frame = frame.f_back
+    file = frame.f_globals.get("__file__") if frame else None
+    return Path(file).stem if file and not file.startswith("<") else "model"
+
+
+def _signs(written: list[sp.Symbol], among: Any) -> list[Constraint]:
+    return [sign for symbol in written if real_symbol(symbol.name) in among for sign in assumed_sign(symbol)]
+
+
+def _read_diffusion(
+    reader: TermReader, diffusion: Any, viscous_flux: Any
+) -> tuple[sp.ImmutableMatrix, sp.ImmutableMatrix]:
+    if viscous_flux is None:
+        return reader.matrix(along_x(diffusion, "diffusion"), "diffusion"), reader.column(None, "diffusion")
+    if diffusion is not None:
+        raise ModelError("Give `diffusion` or `viscous_flux`, not both: they are two forms of one term.")
+    return reader.viscous_flux(along_x(viscous_flux, "viscous_flux"))
+
+
+def _read_inverse(reader: TermReader, declared: Mapping[Any, Any]) -> tuple[sp.Expr, ...]:
+    names = tuple(map(real_symbol, reader.variables.conserved))
+    values = []
+    for key, value in declared.items():
+        role = f"primitives[{name_of(key, '`primitives`')!r}]"
+        expression = compilable(make_real(as_sympy(value, role), role), role)
+        require_declared(expression, {*names, *reader.parameters}, role)
+        values.append(expression.xreplace(dict(zip(names, conserved_symbols(len(names)), strict=True))))
+    return tuple(values)
+
+
+def _read_outputs(reader: TermReader, declared: Any) -> dict[str, sp.Expr]:
+    if not isinstance(declared, Mapping | None):
+        raise ModelError(
+            f"`outputs` must map names to expressions, as in {{'T': p / rho}}, not {declared!r}."
+        )
+    variables: Variables = reader.variables
+    taken = {
+        *variables.conserved,
+        *map(str, variables.primitives),
+        *map(str, reader.parameters),
+        *COORDINATES,
+    }
+    outputs = {}
+    for key, value in (declared or {}).items():
+        name = name_of(key, "`outputs`")
+        if name in taken:
+            raise ModelError(
+                f"The output {name!r} has the name of a variable, parameter or coordinate. Rename it."
+            )
+        expression = reader.scalar(value, f"outputs[{name!r}]", gradients=True)
+        outputs[name] = expand_gradients(expression, variables.primitives)
+    return outputs

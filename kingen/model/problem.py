@@ -1,0 +1,193 @@
+"""`Problem`: a model with a domain, a boundary and an initial state."""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from types import MappingProxyType
+from typing import Any
+
+import sympy as sp
+
+from kingen.errors import ModelError, choices
+from kingen.model.boundary import BoundaryReader
+from kingen.model.constraints import assumed_sign
+from kingen.model.expressions import (
+    as_sympy,
+    is_sequence,
+    make_real,
+    real_symbol,
+    require_declared,
+    symbols_in,
+)
+from kingen.model.initial import InitialState
+from kingen.model.model import Model
+from kingen.model.parameters import finite_number, override, read_parameters, require_signs
+from kingen.model.profiles import read_profiles
+from kingen.model.setting import Setting
+from kingen.symbolic.evaluation import numpy_function
+
+
+class Problem:
+    """An initial-boundary value problem for a model.
+
+    Args:
+        model: The equation.
+        domain: (left, right). Like the two times, its ends may be expressions in the parameters.
+        initial: A mapping from variables that determine the state to numbers, expressions in x, functions
+            `f(x)` or arrays. A function also gets each parameter that it names: `f(x, nu)`.
+        boundary: "periodic", or {"left": ..., "right": ...}.
+        t_end: When the run ends.
+        t_start: When `initial` holds.
+        parameters: Other values for the model's parameters, and new ones for this problem's own data.
+        exact: Like `initial`, for any variables, with expressions in x and t or functions `f(x, t)`.
+        geometry: "cartesian".
+        cells: The grid that `solve` takes if it is given none.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        domain: Any = None,
+        initial: Any = None,
+        boundary: Any = None,
+        t_end: Any = None,
+        *,
+        t_start: Any = 0,
+        parameters: Mapping[Any, Any] | None = None,
+        exact: Any = None,
+        geometry: str = "cartesian",
+        cells: int | None = None,
+    ) -> None:
+        required = {"domain": domain, "initial": initial, "boundary": boundary, "t_end": t_end}
+        _require_arguments(model, required)
+        optional = {"t_start": t_start, "parameters": parameters, "exact": exact, "geometry": geometry}
+        self._declared = {"model": model, **required, **optional, "cells": cells}
+        self._parameters = {**model.parameters, **_own_parameters(model, parameters)}
+        symbols = tuple(map(real_symbol, self._parameters))
+        written = [s for s in symbols_in([parameters, initial, exact]) if s.name in self._parameters]
+        signs = [*model._parameter_signs, *(sign for symbol in written for sign in assumed_sign(symbol))]
+        self._signs = tuple(dict.fromkeys(signs))
+        self._extent = _read_extent(domain, t_start, t_end, symbols)
+        reader = BoundaryReader(model, symbols)
+        self._boundary = reader.read(boundary)
+        self._boundary_values = tuple(reader.values.values())
+        self._initial = InitialState(model, read_profiles(model, initial, "initial", list(self._parameters)))
+        self._exact = {} if exact is None else read_profiles(model, exact, "exact", list(self._parameters))
+        if geometry != "cartesian":
+            raise ModelError(f"There is no geometry {geometry!r}. {choices(str(geometry), ['cartesian'])}")
+        self._default = self._evaluate(self._parameters)
+
+    @property
+    def model(self) -> Model:
+        return self._declared["model"]
+
+    @property
+    def domain(self) -> tuple[float, float]:
+        return self._default.domain
+
+    @property
+    def t_start(self) -> float:
+        return self._default.t_start
+
+    @property
+    def t_end(self) -> float:
+        return self._default.t_end
+
+    @property
+    def parameters(self) -> Mapping[str, float]:
+        """The default values of the model's parameters and of the problem's own, by name."""
+        return MappingProxyType(self._parameters)
+
+    @property
+    def initial(self) -> Any:
+        return self._declared["initial"]
+
+    @property
+    def exact(self) -> Any:
+        return self._declared["exact"]
+
+    @property
+    def boundary(self) -> Any:
+        return self._declared["boundary"]
+
+    @property
+    def geometry(self) -> str:
+        return self._declared["geometry"]
+
+    @property
+    def cells(self) -> int | None:
+        return self._declared["cells"]
+
+    def replace(self, **changes: Any) -> "Problem":
+        """A variant of this problem. `parameters` adds to those that it has."""
+        for name in changes.keys() - self._declared.keys():
+            raise ModelError(f"A problem has no {name!r}. {choices(name, self._declared)}")
+        if isinstance(changes.get("parameters"), Mapping):
+            changes["parameters"] = {**(self._declared["parameters"] or {}), **changes["parameters"]}
+        return Problem(**(self._declared | changes))
+
+    def _setting(self, parameters: Any = None) -> Setting:
+        """The numbers of one run."""
+        setting = (
+            self._default if parameters is None else self._evaluate(override(self._parameters, parameters))
+        )
+        require_signs(setting.parameters, self._signs)
+        return setting
+
+    def _evaluate(self, values: Mapping[str, float]) -> Setting:
+        numbers = self._numbers(*values.values())
+        roles = ["The left end of `domain`", "The right end of `domain`", "`t_start`", "`t_end`"]
+        roles += ["Each value in `boundary`"] * len(self._boundary_values)
+        left, right, start, end, *data = map(finite_number, numbers, roles)
+        return Setting(
+            values, (left, right), start, end, (*(values[n] for n in self.model.parameters), *data)
+        )
+
+    @cached_property
+    def _numbers(self) -> Callable[..., Any]:
+        expressions = [*self._extent, *self._boundary_values]
+        if all(expression.is_Number for expression in expressions):
+            numbers = list(map(float, expressions))
+            return lambda *_: numbers
+        return numpy_function(list(map(real_symbol, self._parameters)), expressions)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _rebuild, (self._declared,)
+
+    def __repr__(self) -> str:
+        return f"<Problem of {self.model.name!r} on {self.domain} to t = {self.t_end:g}>"
+
+
+def _rebuild(declared: dict[str, Any]) -> Problem:
+    return Problem(**declared)
+
+
+def _require_arguments(model: Any, required: Mapping[str, Any]) -> None:
+    if not isinstance(model, Model):
+        raise ModelError(f"The first argument of a Problem must be a Model, not {model!r}.")
+    if missing := [name for name, value in required.items() if value is None]:
+        raise ModelError(
+            f"A problem needs {' and '.join(f'`{name}`' for name in missing)}, as in "
+            "Problem(model, domain=(0, 1), initial={u: sin(2*pi*x)}, boundary='periodic', t_end=1)."
+        )
+
+
+def _own_parameters(model: Model, declared: Any) -> dict[str, float]:
+    values = read_parameters(declared)
+    for name in values.keys() & set(model.variables):
+        raise ModelError(f"{name!r} is a variable of the model and cannot name a parameter. Rename it.")
+    return values
+
+
+def _read_extent(domain: Any, t_start: Any, t_end: Any, parameters: tuple[sp.Symbol, ...]) -> list[sp.Expr]:
+    if not is_sequence(domain) or len(domain) != 2 or any(map(is_sequence, domain)):
+        raise ModelError(f"`domain` must be an interval (left, right), not {domain!r}.")
+    extent = []
+    for role, value in [
+        ("domain[0]", domain[0]),
+        ("domain[1]", domain[1]),
+        ("t_start", t_start),
+        ("t_end", t_end),
+    ]:
+        extent.append(make_real(as_sympy(value, role), role))
+        require_declared(extent[-1], parameters, role)
+    return extent

@@ -1,0 +1,81 @@
+"""Finds a model's conserved and primitive variables in its declaration."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import sympy as sp
+
+from kingen.errors import ModelError
+from kingen.model.coordinates import COORDINATES, dx
+from kingen.model.expressions import as_sympy, compilable, is_sequence, make_real, name_of, real_symbol
+
+
+@dataclass(frozen=True)
+class Variables:
+    conserved: dict[str, sp.Expr]
+    primitives: tuple[sp.Symbol, ...]
+
+
+def read_variables(conserved: Any, primitives: Any, parameters: Collection[str]) -> Variables:
+    expressions = _read_conserved(conserved)
+    found = _free_symbols(expressions.values(), parameters)
+    if primitives is not None:
+        found = _in_given_order(found, primitives)
+    if len(found) != len(expressions):
+        remedy = "Give each constant a value in `parameters`"
+        if len(found) < len(expressions):
+            remedy = "Each equation needs a variable of its own, which is not a parameter or x, y, z or t"
+        raise ModelError(
+            f"`conserved` has {len(expressions)} entries, so it must hold as many variables, but it holds "
+            f"{len(found)}: {', '.join(map(str, found)) or 'none'}. {remedy}."
+        )
+    taken = {*parameters, *COORDINATES, *map(str, found)}
+    for name, expression in expressions.items():
+        if name in taken and not (expression in found and expression.name == name):
+            raise ModelError(
+                f"{name!r} names the conserved variable {expression} and something else. Rename one."
+            )
+    return Variables(expressions, tuple(found))
+
+
+def _read_conserved(declared: Any) -> dict[str, sp.Expr]:
+    if declared is None:
+        raise ModelError("A model needs `conserved`: its variables, as in conserved=[u].")
+    entries = declared.values() if isinstance(declared, Mapping) else _as_list(declared)
+    expressions = [_read_entry(entry, f"conserved[{index}]") for index, entry in enumerate(entries)]
+    names = [
+        name_of(key, "`conserved`") for key in (declared if isinstance(declared, Mapping) else expressions)
+    ]
+    if not names or len(set(names)) < len(names):
+        raise ModelError(f"`conserved` must list one or more distinct variables, not {names}.")
+    return dict(zip(names, expressions, strict=True))
+
+
+def _read_entry(entry: Any, role: str) -> sp.Expr:
+    expression = compilable(make_real(as_sympy(entry, role), role), role)
+    if expression in COORDINATES.values():
+        raise ModelError(f"{role} is {expression}, but x, y, z and t are coordinates. Choose another name.")
+    if expression.has(dx):
+        raise ModelError(f"{role} = {expression} holds dx. Mixed derivatives are out of scope.")
+    return expression
+
+
+def _as_list(declared: Any) -> list[Any]:
+    return list(declared) if is_sequence(declared) or isinstance(declared, Mapping) else [declared]
+
+
+def _free_symbols(expressions: Collection[sp.Expr], parameters: Collection[str]) -> list[sp.Symbol]:
+    """In the order of their first appearance."""
+    symbols = [symbol for expression in expressions for symbol in sorted(expression.free_symbols, key=str)]
+    return [s for s in dict.fromkeys(symbols) if s.name not in parameters and s.name not in COORDINATES]
+
+
+def _in_given_order(found: list[sp.Symbol], primitives: Any) -> list[sp.Symbol]:
+    given = [real_symbol(name_of(key, "`primitives`")) for key in _as_list(primitives)]
+    if sorted(given, key=str) != sorted(found, key=str):
+        raise ModelError(
+            f"`primitives` must name the symbols of `conserved` that are not parameters, {found}, not {given}. "
+            "Give each constant a value in `parameters`."
+        )
+    return given

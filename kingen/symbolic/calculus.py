@@ -1,0 +1,94 @@
+"""Derivatives that stay finite in floating point wherever a one-sided derivative exists.
+
+SymPy writes the derivative of u**n as n*u**n/u and that of sqrt(Max(u, 0)) as a product with a Heaviside
+factor. Both are 0/0 on states that runs do meet.
+"""
+
+from collections.abc import Sequence
+
+import sympy as sp
+
+_PIECEWISE_CONSTANT = (sp.Heaviside, sp.sign, sp.floor, sp.ceiling)
+
+
+def jacobian(column: Sequence[sp.Expr], variables: Sequence[sp.Symbol]) -> sp.ImmutableMatrix:
+    return sp.ImmutableMatrix([[derivative(entry, variable) for variable in variables] for entry in column])
+
+
+def derivative(expression: sp.Expr, variable: sp.Symbol) -> sp.Expr:
+    """The derivative away from jumps.
+
+    >>> u, n = sp.symbols("u n", real=True)
+    >>> derivative(u**n, u)
+    n*u**(n - 1)
+    >>> derivative(sp.sqrt(sp.Max(u, 0)), u).subs(u, -1)
+    0
+    """
+    if not expression.has(variable) or isinstance(expression, _PIECEWISE_CONSTANT):
+        return sp.S.Zero
+    if expression == variable:
+        return sp.S.One
+    if isinstance(expression, sp.Piecewise):
+        return sp.Piecewise(*((derivative(value, variable), where) for value, where in expression.args))
+    if isinstance(expression, sp.Max | sp.Min):
+        return derivative(_as_piecewise(expression, variable), variable)
+    if expression.is_Mul:
+        expression = sp.powsimp(expression, combine="exp", deep=False)
+    return sp.Add(
+        *(
+            _chain(_partial(expression, index), derivative(argument, variable))
+            for index, argument in enumerate(expression.args)
+            if argument.has(variable)
+        )
+    )
+
+
+def _partial(expression: sp.Expr, index: int) -> sp.Expr:
+    """The derivative of a node by one of its arguments."""
+    arguments = expression.args
+    if expression.is_Add:
+        return sp.S.One
+    if expression.is_Mul:
+        return sp.Mul(*arguments[:index], *arguments[index + 1 :])
+    if expression.is_Pow:
+        base, exponent = arguments
+        lowered = sp.Integer(int(exponent) - 1) if _is_whole(exponent) else exponent - 1
+        return exponent * base**lowered if index == 0 else expression * sp.log(base)
+    if isinstance(expression, sp.Abs):
+        return sp.sign(arguments[0])
+    if isinstance(expression, sp.Mod):
+        return sp.S.One if index == 0 else -sp.floor(arguments[0] / arguments[1])
+    return expression.fdiff(index + 1)
+
+
+def _is_whole(number: sp.Expr) -> bool:
+    return bool(number.is_Number and float(number).is_integer())
+
+
+def _chain(outer: sp.Expr, inner: sp.Expr) -> sp.Expr:
+    """outer × inner, but zero wherever a switch turns one of them off, even if the other is infinite."""
+    if isinstance(inner, sp.Piecewise):
+        return sp.Piecewise(*((outer * value, where) for value, where in inner.args))
+    product = outer * inner
+    if _may_be_infinite(product):
+        for factor in sp.Mul.make_args(product):
+            if isinstance(factor, sp.sign):
+                return sp.Piecewise((0, sp.Eq(factor.args[0], 0)), (product, True))
+            if isinstance(factor, sp.Heaviside):
+                return sp.Piecewise((product / factor, factor.args[0] > 0), (0, True))
+    return product
+
+
+def _may_be_infinite(expression: sp.Expr) -> bool:
+    return expression.has(sp.log) or any(not power.exp.is_positive for power in expression.atoms(sp.Pow))
+
+
+def _as_piecewise(extremum: sp.Max | sp.Min, variable: sp.Symbol) -> sp.Piecewise:
+    """Ties go to the constant arguments, so that the derivative at the edge of a cut-off is zero."""
+    *leading, last = sorted(extremum.args, key=lambda argument: argument.has(variable))
+    beats = sp.Ge if isinstance(extremum, sp.Max) else sp.Le
+    pieces = [
+        (argument, sp.And(*(beats(argument, other) for other in [*leading[index + 1 :], last])))
+        for index, argument in enumerate(leading)
+    ]
+    return sp.Piecewise(*pieces, (last, True))
