@@ -1,6 +1,8 @@
 """Where the templates, the bundled models and the cache are."""
 
+import hashlib
 import os
+from functools import cache
 from pathlib import Path
 
 from platformdirs import user_cache_path
@@ -17,3 +19,12 @@ def cache_folder() -> Path:
     """`KINGEN_CACHE_DIR` if it is set, else the user's cache folder."""
     chosen = os.environ.get("KINGEN_CACHE_DIR")
     return Path(chosen).expanduser().absolute() if chosen else user_cache_path("kingen")
+
+
+@cache
+def source_digest() -> str:
+    """A hash of kingen's own sources and templates: what is cached depends on them."""
+    digest = hashlib.sha256()
+    for path in sorted([*PACKAGE.rglob("*.py"), *TEMPLATES.rglob("*.j2")]):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()

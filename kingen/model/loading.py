@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 from kingen.errors import KingenError, ModelError, OptionError, choices
 from kingen.model.model import Model, default_name
@@ -57,7 +58,7 @@ def locate(path_or_name: str | os.PathLike[str]) -> Path:
     return bundled()[name]
 
 
-def _execute(path: Path) -> dict[str, object]:
+def _execute(path: Path) -> dict[str, Any]:
     module = ModuleType(f"kingen_model_file_{len(sys.modules)}")
     module.__file__ = str(path)
     try:
