@@ -56,15 +56,23 @@ def sampled_limit(growth: Growth) -> float:
 def _growth_by_wave(growth: Growth, theta: np.ndarray) -> np.ndarray:
     """The coefficients of the growth as a polynomial in λ, lowest first, with a column for each θ."""
     y = np.sin(theta / 2) ** 2
-    damping, oscillation = (
-        np.polyval(np.array(part.all_coeffs(), dtype=float), y)
-        for part in (growth.damping, growth.oscillation)
-    )
+    damping, oscillation = _evaluate(growth.damping, y), _evaluate(growth.oscillation, y)
     terms = growth.excess.terms()
     coefficients = np.zeros((max(i + 2 * j for (i, j), _ in terms) + 1, len(theta)))
     for (i, j), coefficient in terms:
-        coefficients[i + 2 * j] += float(coefficient) * (-np.abs(damping)) ** i * np.abs(oscillation) ** j
+        coefficients[i + 2 * j] += float(coefficient) * (-damping) ** i * oscillation**j
     return coefficients
+
+
+def _evaluate(polynomial: sp.Poly, points: np.ndarray) -> np.ndarray:
+    """In integers, rounding once. Where the symbol vanishes, round-off would pass for growth."""
+    unit = 2**60
+    denominator, integral = polynomial.clear_denoms()
+    scaled = [int(coefficient) * unit**k for k, coefficient in enumerate(integral.all_coeffs())]
+    values = np.polyval(
+        np.array(scaled, dtype=object), np.array([int(p * unit) for p in points], dtype=object)
+    )
+    return (values / (int(denominator) * unit ** (len(scaled) - 1))).astype(float)
 
 
 def _wave_limits(coefficients: np.ndarray) -> np.ndarray:

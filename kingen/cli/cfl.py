@@ -1,0 +1,153 @@
+"""`kingen cfl`: tables of critical CFL numbers, and plots of stability regions."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from kingen.cli.tables import TableFormat, TextTable, choose_format, emit, render
+from kingen.errors import OptionError
+
+_PAPER_ORDERS, _PAPER_STENCILS, _PAPER_SWEEPS = (2, 4), (1, 3, 4), 6
+_IMPLICIT = "implicit"
+
+
+def cfl(
+    order: Annotated[
+        list[str] | None, typer.Option(metavar="N,…", help="Orders in time. By default 2 and 4.")
+    ] = None,
+    stencil: Annotated[
+        list[str] | None,
+        typer.Option(metavar="N,…", help="Stencils, by order of accuracy. By default 1, 3 and 4."),
+    ] = None,
+    iterations: Annotated[
+        list[str] | None,
+        typer.Option(metavar="N,…", help="Numbers of sweeps, or 'implicit'. By default 1 to 6."),
+    ] = None,
+    family: Annotated[
+        list[str] | None, typer.Option(metavar="NAME,…", help="Lobatto families: IIIC or IIIA.")
+    ] = None,
+    form: Annotated[
+        TableFormat | None,
+        typer.Option("--format", help="By default text, or what the suffix of -o implies."),
+    ] = None,
+    digits: Annotated[
+        int | None, typer.Option(min=1, max=9, help="Decimals to show. By default 2, and 9 in CSV.")
+    ] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="Write the tables to this file.")
+    ] = None,
+    plot: Annotated[Path | None, typer.Option(help="Draw the stability regions in this image file.")] = None,
+) -> None:
+    """Print certified critical CFL numbers. With no options, these are the paper's two tables."""
+    from kingen.scheme.tableau import FAMILIES, lobatto_family
+
+    families = [lobatto_family(name.upper()) for name in _words(family)]
+    orders = _counts("--order", order) or _PAPER_ORDERS
+    selection = _Selection(
+        families=families or (FAMILIES[:1] if order or stencil or iterations or plot else FAMILIES),
+        orders=orders,
+        stencils=_counts("--stencil", stencil) or _default_stencils(orders),
+        iterations=[
+            None if word == _IMPLICIT else _count("--iterations", word) for word in _words(iterations)
+        ],
+    )
+    if plot:
+        from kingen.results.stability_plot import save_stability_plot
+
+        save_stability_plot(plot, selection.regions(), selection.stencils)
+    form = choose_format(form, output)
+    tables = [selection.records(digits or 9)] if form is TableFormat.csv else selection.tables(digits or 2)
+    emit(render(tables, form), output)
+
+
+@dataclass(frozen=True)
+class _Selection:
+    """The schemes asked for. With no `iterations`, tables take a range and plots take the order."""
+
+    families: Sequence[str]
+    orders: Sequence[int]
+    stencils: Sequence[int]
+    iterations: Sequence[int | None]
+
+    def tables(self, digits: int) -> list[TextTable]:
+        """For each family, a row for each order and stencil and a column for each number of sweeps."""
+        headers = ["order", "stencil", *(_heading(sweeps) for sweeps in self._sweeps())]
+        return [
+            TextTable(
+                headers, self._rows(family, digits), f"Critical CFL numbers of Lobatto {family} schemes"
+            )
+            for family in self.families
+        ]
+
+    def records(self, digits: int) -> TextTable:
+        """One scheme to a row, for programs to read."""
+        rows = [
+            [
+                family,
+                str(order),
+                str(stencil),
+                str(sweeps or _IMPLICIT),
+                _limit(order, stencil, sweeps, family, digits),
+            ]
+            for family, order, stencil, sweeps in product(
+                self.families, self.orders, self.stencils, self._sweeps()
+            )
+        ]
+        return TextTable(["family", "order", "stencil", "iterations", "cfl"], rows)
+
+    def regions(self) -> list[tuple[int, int | None, str]]:
+        return [
+            (order, sweeps, family)
+            for family, order in product(self.families, self.orders)
+            for sweeps in self.iterations or [order]
+        ]
+
+    def _rows(self, family: str, digits: int) -> list[list[str]]:
+        return [
+            [
+                str(order),
+                str(stencil),
+                *(_limit(order, stencil, sweeps, family, digits) for sweeps in self._sweeps()),
+            ]
+            for order, stencil in product(self.orders, self.stencils)
+        ]
+
+    def _sweeps(self) -> Sequence[int | None]:
+        return self.iterations or range(1, max(_PAPER_SWEEPS, *self.orders) + 1)
+
+
+def _limit(order: int, stencil: int, sweeps: int | None, family: str, digits: int) -> str:
+    """A bare 0 is exact."""
+    from kingen.scheme.stability import cfl_enclosure
+
+    low, high = cfl_enclosure(order, stencil, sweeps, family)
+    return "0" if high == 0 else f"{float((low + high) / 2):.{digits}f}"
+
+
+def _heading(sweeps: int | None) -> str:
+    return _IMPLICIT if sweeps is None else f"{sweeps} sweep{'s' * (sweeps > 1)}"
+
+
+def _default_stencils(orders: Sequence[int]) -> list[int]:
+    """The paper's, and for an order beyond them the two that keep it."""
+    beyond = [order for order in orders if order > max(_PAPER_STENCILS)]
+    return sorted({*_PAPER_STENCILS, *beyond, *(order + 1 for order in beyond)})
+
+
+def _words(values: list[str] | None) -> list[str]:
+    """An option may be repeated, or hold a list with commas."""
+    return list(dict.fromkeys(word.strip() for value in values or [] for word in value.split(",")))
+
+
+def _counts(option: str, values: list[str] | None) -> list[int]:
+    return [_count(option, word) for word in _words(values)]
+
+
+def _count(option: str, word: str) -> int:
+    if not word.isdecimal() or int(word) < 1:
+        raise OptionError(f"{option} takes integers of at least 1, as in {option} 2,4, but it has {word!r}.")
+    return int(word)

@@ -1,0 +1,105 @@
+"""Stability regions with the curves of the stencils, as in the paper's figures."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import sympy as sp
+
+from kingen.errors import OptionError
+from kingen.scheme.growth import z
+from kingen.scheme.stability import cfl_enclosure, stability_polynomial
+from kingen.scheme.stencil import standard_stencil
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+Region = tuple[int, int | None, str]  # order, iterations, family
+
+_MOST_PANELS = 36
+_THETA = np.linspace(-np.pi, np.pi, 721)
+_COLOURS = ("tab:blue", "black", "tab:red")
+
+
+def save_stability_plot(path: Path, regions: Sequence[Region], stencils: Sequence[int]) -> None:
+    """Write `stability_figure` in the format that the suffix names."""
+    from matplotlib.backend_bases import FigureCanvasBase
+
+    suffixes = sorted(set(FigureCanvasBase.get_supported_filetypes()) - {"pgf"})  # which needs TeX
+    if path.suffix[1:].lower() not in suffixes:
+        raise OptionError(f"A plot's file must end in one of {', '.join(suffixes)}, but it is {path}.")
+    figure = stability_figure(regions, stencils)
+    try:
+        figure.savefig(path, dpi=130)
+    except OSError as error:
+        raise OptionError(f"Cannot write {path}: {error.strerror}. Give the plot another file.") from error
+
+
+def stability_figure(regions: Sequence[Region], stencils: Sequence[int]) -> "Figure":
+    """A row of panels for each time integration, with a column for each stencil."""
+    from matplotlib.figure import Figure
+
+    if (panels := len(regions) * len(stencils)) > _MOST_PANELS:
+        raise OptionError(
+            f"A plot holds at most {_MOST_PANELS} schemes, but {panels} are chosen. Choose fewer."
+        )
+    figure = Figure(figsize=(4.4 * len(stencils), 4.8 * len(regions)), layout="constrained")
+    for row, region in zip(figure.subplots(len(regions), len(stencils), squeeze=False), regions, strict=True):
+        for axes, stencil in zip(row, stencils, strict=True):
+            _draw_panel(axes, region, stencil)
+    return figure
+
+
+def _draw_panel(axes: "Axes", region: Region, stencil: int) -> None:
+    order, iterations, family = region
+    limit = float(cfl_enclosure(order, stencil, iterations, family)[0])
+    reach = _draw_curves(axes, stencil, limit)
+    _draw_region(axes, stability_polynomial(*region), 1.1 * max(reach, 3))
+    sweeps = "implicit" if iterations is None else f"{iterations} sweep{'s' * (iterations > 1)}"
+    title = f"Lobatto {family}, order {order}, {sweeps}\nstencil {stencil}: {_verdict(limit)}"
+    axes.set(title=title, xlabel="Re z", ylabel="Im z", aspect="equal")
+    axes.legend(loc="lower right", fontsize="small", framealpha=1)
+
+
+def _verdict(limit: float) -> str:
+    if limit == np.inf:
+        return "stable at every λ"
+    return f"stable up to λ = {limit:.3f}" if limit else "unstable at every small λ"
+
+
+def _draw_curves(axes: "Axes", stencil: int, limit: float) -> float:
+    """z = −λ g(θ) below, at and above the limit, which is the solid one. Returns the largest |z|."""
+    finite = 0 < limit < np.inf
+    numbers = (limit / 2, limit, 1.25 * limit) if finite else (0.5, 1.0, 2.0)
+    symbol = standard_stencil(stencil).symbol(_THETA)
+    for rank, (number, colour) in enumerate(zip(numbers, _COLOURS, strict=True)):
+        curve = -number * symbol
+        axes.plot(
+            curve.real,
+            curve.imag,
+            color=colour,
+            linestyle="-" if number == limit else "--",
+            label=f"λ = {number:.3g}",
+            zorder=5
+            - rank,  # a central stencil's curves overlap: the shortest goes on top, with its ends marked
+            marker="" if symbol.real.max() > 1e-12 else "_",
+            markersize=10,
+            markevery=[int(curve.imag.argmin()), int(curve.imag.argmax())],
+        )
+    return max(numbers) * np.abs(symbol).max()
+
+
+def _draw_region(axes: "Axes", amplification: sp.Expr, reach: float) -> None:
+    """Hatch where |G| > 1. Comparing G's numerator with its denominator never divides by zero at a pole."""
+    real, imaginary = np.linspace(-1.3 * reach, 0.7 * reach, 400), np.linspace(-reach, reach, 400)
+    plane = real + 1j * imaginary[:, None]
+    above, below = (
+        np.abs(np.polyval(np.array(sp.Poly(part, z).all_coeffs(), dtype=float), plane))
+        for part in sp.fraction(amplification)
+    )
+    excess = (above - below) / (above + below)
+    hatched = axes.contourf(real, imaginary, excess, levels=[0, 1], colors=["0.94"], hatches=["//"])
+    hatched.set(edgecolor="0.65", linewidth=0)
+    axes.contour(real, imaginary, excess, levels=[0], colors=["0.35"], linewidths=1)

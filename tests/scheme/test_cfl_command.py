@@ -1,0 +1,106 @@
+"""`kingen cfl`, its tables and its plot."""
+
+import csv
+import io
+import re
+
+import numpy as np
+import pytest
+import typer
+from markdown_it import MarkdownIt
+from typer.testing import CliRunner
+
+from kingen.cli.cfl import cfl
+from kingen.cli.tables import TableFormat, TextTable, render
+from kingen.errors import OptionError
+from kingen.results.stability_plot import stability_figure
+
+
+def run(*arguments):
+    app = typer.Typer()
+    app.command()(cfl)
+    result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    return result.output
+
+
+def test_no_options_give_the_papers_two_tables():
+    first, second = (table.splitlines() for table in run().split("\n\n"))
+    assert "IIIC" in first[0] and "IIIA" in second[0] and len(first) == len(second) == 9
+    assert first[-1].split() == ["4", "4", "0", "0", "1.26", "2.06", "0", "0.62"]
+    assert second[4].split() == ["2", "3", "0", "0.87", "1.22", "1.02", "1.08", "1.24"]
+
+
+def test_options_choose_the_schemes_and_the_suffix_chooses_the_format(tmp_path):
+    path = tmp_path / "my limits.csv"
+    assert (
+        run("--order", 3, "--stencil", 2, "--iterations", "2,3", "--iterations", "implicit", "-o", path) == ""
+    )
+    rows = list(csv.DictReader(io.StringIO(path.read_text())))
+    assert [row["iterations"] for row in rows] == ["2", "3", "implicit"]
+    assert [float(row["cfl"]) for row in rows] == pytest.approx([0, 3**0.5, np.inf], abs=1e-9)
+
+
+@pytest.mark.parametrize(("form", "row"), [("markdown", "|4|4|2.5244|"), ("latex", r"4&4&2.5244\\")])
+def test_formats(form, row):
+    options = "--order", 4, "--stencil", 4, "--iterations", 5, "--family", "IIIA", "--digits", 4
+    assert row in run(*options, "--format", form).replace(" ", "").splitlines()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["--order", "0"], "--order"),
+        (["--stencil", "2.5"], "--stencil"),
+        (["--iterations", "-1"], "--iterations"),
+        (["--family", "IIIB"], "IIIC, IIIA"),
+        (["--order", "1", "-o", "missing/table.txt"], "Cannot write"),
+        (["--order", "1", "--stencil", "1", "--plot", "missing/plot.png"], "Cannot write"),
+        (["--plot", "plot.doc"], "png"),
+        (["--iterations", "1,2,3,4,5,6,7", "--plot", "plot.png"], "at most"),
+    ],
+)
+def test_a_wrong_call_names_its_cause(arguments, cause, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(OptionError, match=cause):
+        run(*arguments)
+
+
+def test_plot_writes_an_image(tmp_path):
+    run("--order", 2, "--stencil", 4, "--iterations", "2,implicit", "--plot", tmp_path / "region.png")
+    assert (tmp_path / "region.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_eulers_region_is_the_disc_that_upwinding_fills():
+    (axes,) = stability_figure([(1, 1, "IIIC")], [1]).axes
+    (critical,) = (line for line in axes.lines if line.get_linestyle() == "-")
+    hatched, boundary = (collection.get_paths()[0] for collection in axes.collections)
+    for points in critical.get_xydata(), boundary.vertices:
+        assert np.hypot(points[:, 0] + 1, points[:, 1]) == pytest.approx(1, abs=1e-3)
+    assert hatched.contains_point((1, 1))
+
+
+def test_markdown_keeps_names_as_text():
+    names = ["a|b", "*u*", "<b>", "`c`", "[x](y)", "back\\", "&amp;", "_v_", "two\nlines"]
+    text = render([TextTable(["name"], [[name] for name in names])], TableFormat.markdown)
+    cells = [token.children for token in MarkdownIt().enable("table").parse(text) if token.type == "inline"]
+    assert [[(part.type, part.content) for part in cell] for cell in cells[1:]] == [
+        [("text", name.replace("\n", " "))] for name in names
+    ]
+
+
+def test_latex_keeps_names_as_text():
+    text = render([TextTable(["ρ_λ & Δ"], [[r"[\input{x}]"]], "100% #1")], TableFormat.latex)
+    assert r"$\rho$\_$\lambda$ \& $\Delta$ \\" in text
+    assert r"{[}\textbackslash{}input\{x\}{]} \\" in text
+    assert r"\caption{100\% \#1}" in text
+
+
+def test_csv_keeps_numbers_and_disarms_formulas():
+    text = render([TextTable(["a,b", 'say "u"'], [["=1+1", "-1.5e-03"], ["-u", "-"]])], TableFormat.csv)
+    assert list(csv.reader(io.StringIO(text))) == [["a,b", 'say "u"'], ["'=1+1", "-1.5e-03"], ["'-u", "-"]]
+
+
+def test_text_lets_no_control_character_through():
+    text = render([TextTable(["\x1b[31mu"], [["1\r2"]], "[bold]t\a")], TableFormat.text)
+    assert "[bold]t" in text and not re.search(r"[\x00-\x09\x0b-\x1f]", text)
