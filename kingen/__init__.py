@@ -3,6 +3,7 @@
 The names here are the whole public interface. Everything in the subpackages is private.
 """
 
+from kingen.api import build, solve
 from kingen.errors import KingenError, KingenWarning
 from kingen.kinetic.kinetic_model import derive
 from kingen.model.conditions import Maxwellian
@@ -10,6 +11,8 @@ from kingen.model.coordinates import dx, t, x, y, z
 from kingen.model.loading import load
 from kingen.model.model import Model
 from kingen.model.problem import Problem
+from kingen.results.solution import Solution
+from kingen.scheme.stability import critical_cfl, stability_polynomial
 
 __all__ = [
     "KingenError",
@@ -17,9 +20,14 @@ __all__ = [
     "Maxwellian",
     "Model",
     "Problem",
+    "Solution",
+    "build",
+    "critical_cfl",
     "derive",
     "dx",
     "load",
+    "solve",
+    "stability_polynomial",
     "t",
     "x",
     "y",

@@ -1,5 +1,7 @@
 """The errors that a user can cause. Any other exception from kingen is a bug."""
 
+import inspect
+import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -26,6 +28,14 @@ class RunError(KingenError):
 
 class KingenWarning(UserWarning):
     """A run goes on, but its result or its cost may not be what was intended."""
+
+
+def warn(message: str) -> None:
+    """Issue a KingenWarning at the line of the user's code that led to it."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "kingen":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, KingenWarning, stacklevel=level)
 
 
 def choices(name: str, known: Iterable[str]) -> str:

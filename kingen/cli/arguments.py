@@ -14,6 +14,18 @@ Target = Annotated[
 Assignments = Annotated[
     list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Set a parameter. May be repeated.")
 ]
+Order = Annotated[int, typer.Option(help="The order of accuracy, from 1 to 8.")]
+
+_EXPERT = "For experts: "
+StencilOrder = Annotated[int | None, typer.Option(help=f"{_EXPERT}the order of the differences in space.")]
+Iterations = Annotated[int | None, typer.Option(help=f"{_EXPERT}the sweeps in a step.")]
+Published = Annotated[
+    bool,
+    typer.Option("--published", help=f"{_EXPERT}the paper's method and nothing else, at order 1, 2 or 4."),
+]
+KineticSpeed = Annotated[float | None, typer.Option(help=f"{_EXPERT}the speed a of the kinetic waves.")]
+SpeedRatio = Annotated[float | None, typer.Option(help=f"{_EXPERT}a over the largest wave speed.")]
+Cfl = Annotated[float | None, typer.Option(help=f"{_EXPERT}a dt/dx.")]
 
 
 def load_target(text: str) -> tuple[ModelFile, str | None]:
@@ -39,3 +51,7 @@ def read_number(text: str, option: str) -> float:
         return float(text)
     except ValueError:
         raise OptionError(f"{option} takes a number, such as 0.002 or 1e-3, not {text!r}.") from None
+
+
+def read_numbers(text: str, option: str) -> list[float]:
+    return [read_number(entry, option) for entry in text.split(",")]

@@ -1,0 +1,28 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test test-slow lint paper
+
+demo: .venv/installed
+	$(BIN)/kingen build burgers -o build/burgers
+	$(BIN)/kingen run burgers
+
+test: .venv/installed
+	$(BIN)/pytest -n auto -m "not slow"
+
+test-slow: .venv/installed
+	$(BIN)/pytest -n auto -m slow
+
+lint: .venv/installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+paper: .venv/installed
+	$(BIN)/python -m benchmarks.paper
+
+.venv/installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@

@@ -1,0 +1,17 @@
+"""Shared by the tests and the doctests."""
+
+import os
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_cache(tmp_path_factory: pytest.TempPathFactory) -> None:
+    """One new cache for all workers, unless KINGEN_TEST_CACHE names one to keep."""
+    base = tmp_path_factory.getbasetemp()
+    shared = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+    os.environ["KINGEN_CACHE_DIR"] = os.environ.get("KINGEN_TEST_CACHE", str(shared / "cache"))

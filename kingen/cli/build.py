@@ -1,0 +1,55 @@
+"""`kingen build`."""
+
+import re
+from pathlib import Path
+from time import perf_counter
+from typing import Annotated
+
+import typer
+
+from kingen import api
+from kingen.cli.arguments import Iterations, Order, Published, StencilOrder, Target, load_target
+from kingen.errors import OptionError
+
+
+def build(
+    target: Target,
+    order: Order = 4,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", help="The folder to write to, in place of generated/<model>."),
+    ] = None,
+    stencil: StencilOrder = None,
+    iterations: Iterations = None,
+    published: Published = False,
+) -> None:
+    """Derive, verify and compile a model, and write its kernel and its report for reading.
+
+    Example: kingen build burgers --order 6
+    """
+    started = perf_counter()
+    file, name = load_target(target)
+    problem = file.problem(name) if name or file.problems else None
+    model = problem.model if problem else file.model
+    solver = api.build(
+        problem or model, order=order, stencil=stencil, iterations=iterations, published=published
+    )
+    stem = _file_name(model.name)
+    folder = output or Path("generated", stem)
+    _write(folder / f"{stem}.pyx", solver.source)
+    typer.echo(f"Built {model.name} at order {order} in {perf_counter() - started:.1f} s. See {folder}.")
+
+
+def _file_name(name: str) -> str:
+    """A model may have any name, but it never leads out of the folder."""
+    return re.sub(r'[\x00-\x1f/\\:*?"<>|]', "_", name)[:60].strip(". ") or "model"
+
+
+def _write(path: Path, text: str) -> None:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(text, encoding="utf-8")
+    except OSError as error:
+        raise OptionError(
+            f"{path} cannot be written: {error.strerror}. Choose another folder with -o."
+        ) from None

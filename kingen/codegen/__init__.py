@@ -1,0 +1,1 @@
+"""From expressions to straight-line code to Cython text, compiled, cached and loaded."""

@@ -1,0 +1,41 @@
+"""All that fixes a kernel. Whatever is not here is run-time data."""
+
+from dataclasses import dataclass, fields, is_dataclass
+from typing import Any
+
+import sympy as sp
+
+from kingen.model.boundary import Boundary
+from kingen.model.equation import Equation
+from kingen.scheme.scheme import Scheme
+from kingen.scheme.stencil import standard_stencil
+from kingen.scheme.tableau import lobatto
+
+
+@dataclass(frozen=True)
+class Specification:
+    """The scheme is only named here, so that finding a kernel in the cache does not construct it."""
+
+    equation: Equation
+    boundary: Boundary
+    order: int
+    stencil: int
+    iterations: int
+
+    @property
+    def scheme(self) -> Scheme:
+        return Scheme(lobatto(self.order), standard_stencil(self.stencil), self.iterations)
+
+    @property
+    def data(self) -> tuple[sp.Symbol, ...]:
+        """The numbers that the kernel reads from `run.data`, in order."""
+        return (*self.equation.parameters, *self.boundary.data)
+
+
+def fingerprint(value: Any) -> str:
+    """Text that is the same for equal values, in any process."""
+    if is_dataclass(value):
+        return fingerprint([getattr(value, field.name) for field in fields(value)])
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(fingerprint, value))}]"
+    return sp.srepr(value) if isinstance(value, sp.Basic) else repr(value)

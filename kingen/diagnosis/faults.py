@@ -1,0 +1,85 @@
+"""Turns the fault that stopped a kernel into an error that gives the time, the place and the remedy."""
+
+import numpy as np
+
+from kingen.diagnosis.posedness import ill_posed, inadmissible
+from kingen.diagnosis.snapshot import Snapshot
+from kingen.errors import RunError
+from kingen.runtime.state import Fault
+
+
+def explain(fault: Fault, snapshot: Snapshot) -> RunError:
+    explanations = {
+        Fault.NOT_FINITE: _not_finite,
+        Fault.NOT_HYPERBOLIC: _ill_posed,
+        Fault.NOT_PARABOLIC: _ill_posed,
+        Fault.NO_WAVE_SPEED: _no_wave_speed,
+        Fault.TOO_SLOW: _too_slow,
+        Fault.STALLED: _stalled,
+    }
+    return RunError(explanations[fault](snapshot))
+
+
+def _not_finite(snapshot: Snapshot) -> str:
+    state, equation = snapshot.state, snapshot.equation
+    fields = [
+        *zip(equation.names, state.moments[0], strict=True),
+        *zip(map(str, equation.primitives), snapshot.primitives, strict=True),
+        *zip(("the wave speed", "the diffusivity"), state.bounds, strict=True),
+        *zip((f"the flux of {name}" for name in equation.names), state.moments[1], strict=True),
+    ]
+    name, values = next((field for field in fields if not np.isfinite(field[1]).all()), fields[0])
+    broken = np.flatnonzero(~np.isfinite(values))
+    cell = int(_middle_of_first_run(broken) if len(broken) else np.argmax(abs(values)))
+    if not state.clock["steps"]:
+        return (
+            f"The run cannot start: {name} is not finite at {snapshot.describe(cell)}. The flux, its derivative "
+            "and D must be finite at the initial and boundary states."
+        )
+    remedy = (
+        "The solution may blow up there, or the grid may not resolve it: use more cells or a lower order."
+    )
+    if snapshot.plan.speeds.cfl:
+        remedy = f"Lower `cfl`, which is {snapshot.plan.speeds.cfl:g}, or leave it out."
+    return f"The run turned non-finite: {name} is {values[cell]} at {snapshot.place(cell)}. {remedy}"
+
+
+def _middle_of_first_run(cells: np.ndarray) -> int:
+    """A NaN spreads as far to the left as to the right within a step."""
+    gaps = np.flatnonzero(np.diff(cells) > 1)
+    return cells[(gaps[0] if len(gaps) else len(cells) - 1) // 2]
+
+
+def _ill_posed(snapshot: Snapshot) -> str:
+    cause = ill_posed(snapshot, everywhere=True) or (
+        f"The equation is not well posed at a boundary's state at t = {snapshot.state.clock['t']:.6g}: f′ must "
+        "have real eigenvalues, and D none with a negative real part. Correct `boundary`."
+    )
+    left = inadmissible(snapshot)
+    return f"The run left the admissible states: {left}. {cause}" if left else cause
+
+
+def _no_wave_speed(snapshot: Snapshot) -> str:
+    return (
+        "`speed_ratio` sets a as a multiple of the largest wave speed c, but c = 0 at "
+        f"t = {snapshot.state.clock['t']:.6g}. Give `kinetic_speed`, or neither."
+    )
+
+
+def _too_slow(snapshot: Snapshot) -> str:
+    state = snapshot.state
+    return (
+        "The kinetic speed a must exceed the largest wave speed c (the subcharacteristic condition), but "
+        f"a = {state.control['fixed_speed']:.6g} and c = {state.peaks['speed']:.6g} at "
+        f"{snapshot.describe(int(np.argmax(state.bounds[0])))}. Raise `kinetic_speed`, or give `speed_ratio`."
+    )
+
+
+def _stalled(snapshot: Snapshot) -> str:
+    state = snapshot.state
+    rates = state.bounds[0] + state.bounds[1] / state.grid["dx"]
+    return (
+        f"The step has shrunk below the precision of the time at {snapshot.describe(int(np.argmax(rates)))}: the "
+        f"wave speed reaches {state.peaks['speed']:.3g} and the diffusivity {state.peaks['diffusivity']:.3g}. "
+        "The solution may blow up there, or the run may be unstable."
+    )

@@ -1,0 +1,68 @@
+"""Tests the states that a run meets: real wave speeds, no backward diffusion, and `admissible`."""
+
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from kingen.diagnosis.snapshot import Snapshot
+from kingen.kinetic.physics import physics_of
+from kingen.runtime.state import Array
+
+_SAMPLED_CELLS = 512
+
+
+def ill_posed(snapshot: Snapshot, everywhere: bool = False) -> str | None:
+    """What is wrong with the eigenvalues of f′ or D, from LAPACK. The tolerances are the kernel's."""
+    state, physics = snapshot.state, physics_of(snapshot.equation)
+    stride = 1 if everywhere else 1 + state.grid["cells"] // _SAMPLED_CELLS
+    cells = np.arange(0, state.grid["cells"], stride)
+    speeds, diffusivities = (
+        _eigenvalues(snapshot.evaluate(m, cells)) for m in (physics.jacobian, physics.diffusion)
+    )
+    # A defective eigenvalue of multiplicity n is only known to the nth root of round-off.
+    tolerance = 0.05 if state.clock["steps"] else 1e-6 if everywhere else 1e-3
+
+    def worst(defects: Array, scale: float) -> tuple[str, Any] | None:
+        cell, k = np.unravel_index(np.argmax(defects), defects.shape)
+        return (snapshot.describe(cells[cell]), (cell, k)) if defects[cell, k] > tolerance * scale else None
+
+    if found := worst(speeds.imag, abs(speeds).max()):
+        return (
+            f"The equation is not hyperbolic at {found[0]}: f′ has the eigenvalue {speeds[found[1]]:.4g}, and "
+            f"all must be real. {_remedy(snapshot, 'flux')}"
+        )
+    if found := worst(-diffusivities.real, abs(diffusivities).max()):
+        return (
+            f"The diffusion runs backward at {found[0]}: D has an eigenvalue with the negative real part "
+            f"{diffusivities[found[1]].real:.4g}. {_remedy(snapshot, 'diffusion')}"
+        )
+    if snapshot.equation.max_speed is not None and abs(speeds).max() > 1.05 * state.peaks["speed"]:
+        return (
+            f"`max_speed` must bound the wave speeds, but it is at most {state.peaks['speed']:.4g} while they reach "
+            f"{abs(speeds).max():.4g} at {snapshot.describe(cells[abs(speeds).max(axis=1).argmax()])}. Correct it."
+        )
+    return None
+
+
+def inadmissible(snapshot: Snapshot) -> str | None:
+    """The first inequality that fails, and where it fails most."""
+    constraints = snapshot.equation.admissible
+    if not constraints:
+        return None
+    margins = snapshot.evaluate(sp.ImmutableMatrix([constraint.margin for constraint in constraints]))
+    for constraint, margin in zip(constraints, margins[:, :, 0].T, strict=True):
+        cell = int(np.argmin(np.nan_to_num(margin, nan=np.inf)))
+        if not (constraint.holds(margin[cell]) or np.isnan(margin[cell])):
+            return f"{constraint} fails at {snapshot.describe(cell)}"
+    return None
+
+
+def _eigenvalues(matrices: Array) -> np.ndarray:
+    return np.linalg.eigvals(np.nan_to_num(matrices, nan=0, posinf=0, neginf=0)).astype(complex)
+
+
+def _remedy(snapshot: Snapshot, term: str) -> str:
+    if snapshot.state.clock["steps"]:
+        return "If the true solution avoids such states, the grid does not resolve it: use more cells."
+    return f"Correct the {term}, the parameters or the initial state."

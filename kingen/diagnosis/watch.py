@@ -1,0 +1,41 @@
+"""Looks at a run when it starts, between its bursts and at its saved times."""
+
+from collections.abc import Callable
+from types import ModuleType
+
+from kingen.diagnosis.posedness import ill_posed
+from kingen.diagnosis.snapshot import Snapshot
+from kingen.errors import RunError, warn
+from kingen.planning.plan import Plan
+from kingen.runtime.state import State
+
+Progress = Callable[[float], None]
+
+
+class Watch:
+    def __init__(self, plan: Plan, kernel: ModuleType, progress: Progress | None) -> None:
+        self._plan = plan
+        self._kernel = kernel
+        self._progress = progress
+
+    def at_start(self, state: State) -> None:
+        self._require_well_posed(state)
+        cfl, clock = self._plan.speeds.cfl, state.clock
+        limit = clock["stable_step"] * clock["kinetic_speed"] / state.grid["dx"]
+        if cfl is not None and cfl > limit * (1 + 1e-9):
+            warn(
+                f"cfl = {cfl:g} is above this scheme's stability limit, {limit:.4g}: errors will grow. Lower it."
+            )
+
+    def after_burst(self, state: State) -> None:
+        self._require_well_posed(state)
+        if self._progress is not None:
+            start, end = self._plan.setting.t_start, self._plan.times[-1]
+            self._progress((state.clock["t"] - start) / (end - start))
+
+    def _require_well_posed(self, state: State) -> None:
+        """The kernel tests, at every step, the eigenvalues that have a closed form."""
+        if not self._kernel.tests_all_eigenvalues and (
+            cause := ill_posed(Snapshot(self._plan, self._kernel, state))
+        ):
+            raise RunError(cause)

@@ -1,0 +1,1 @@
+"""What a run gives back, and what can be drawn from it."""

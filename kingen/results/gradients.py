@@ -1,0 +1,35 @@
+"""Derivatives of saved fields, for outputs that hold `dx`."""
+
+from functools import cache
+
+import numpy as np
+import sympy as sp
+
+from kingen.runtime.state import Array
+
+_RADIUS = 4  # eighth order, as high as any scheme
+_AT_WALLS = 5  # points; one-sided differences over more amplify the solution's own error
+
+
+def gradient(values: Array, spacing: float, is_periodic: bool) -> Array:
+    """Along the last axis.
+
+    >>> gradient(np.arange(10.0) ** 3, 1.0, is_periodic=False).round(9)[[0, 5, 9]].tolist()
+    [0.0, 75.0, 243.0]
+    """
+    cells = values.shape[-1]
+    offsets = range(-_RADIUS, _RADIUS + 1)
+    result = sum(w * np.roll(values, -k, axis=-1) for k, w in zip(offsets, _weights(offsets), strict=True))
+    if not is_periodic:
+        points = min(_AT_WALLS, cells)
+        for cell in {*range(min(_RADIUS, cells)), *range(max(cells - _RADIUS, 0), cells)}:
+            first = min(max(cell - points // 2, 0), cells - points)
+            result[..., cell] = values[..., first : first + points] @ _weights(
+                range(first - cell, first - cell + points)
+            )
+    return result / spacing
+
+
+@cache
+def _weights(offsets: range) -> Array:
+    return np.array(sp.finite_diff_weights(1, offsets, 0)[1][-1], dtype=float)

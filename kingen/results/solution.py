@@ -1,0 +1,101 @@
+"""`Solution`: the saved times of a run."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from kingen.errors import KingenError, OptionError, choices
+from kingen.runtime.state import Array
+
+NORMS = ("l2", "l1", "max")
+Field = Array | Callable[[], Array]  # a function is called when its values are first asked for
+
+
+class UnknownVariable(OptionError, KeyError):
+    __str__ = KingenError.__str__
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution:
+    """Point values at the cell centres: `solution["u"]` has the shape (times, cells).
+
+    Attributes:
+        x: The cell centres.
+        t: The saved times.
+        weights: The grid's quadrature weights.
+        steps: The number of time steps.
+        settings: Keywords with which `solve` repeats the run.
+        diagnostics: What the run found out about itself.
+    """
+
+    x: Array
+    t: Array
+    weights: Array
+    steps: int
+    settings: Mapping[str, Any]
+    diagnostics: Mapping[str, Any]
+    _fields: dict[str, Field]
+    _exact: dict[str, Field] = field(default_factory=dict)
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        """The names of the conserved variables, the primitives and the outputs."""
+        return tuple(self._fields)
+
+    def __getitem__(self, variable: Any) -> Array:
+        return _look_up(self._fields, variable, "The solution has no variable")
+
+    def __contains__(self, variable: Any) -> bool:
+        return str(variable) in self._fields
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._fields)
+
+    def exact(self, variable: Any) -> Array:
+        """The problem's exact solution at the same times and points."""
+        return _look_up(self._exact, variable, "The problem's `exact` has no variable")
+
+    def error(self, variable: Any, norm: str = "l2") -> Array:
+        """The error at each saved time, relative to the exact solution, in the norm "l2", "l1" or "max"."""
+        exact = self.exact(variable)
+        return relative_norm(self[variable] - exact, exact, self.weights, norm)
+
+    def total(self, variable: Any) -> Array:
+        """The integral over the domain at each saved time."""
+        return self[variable] @ self.weights
+
+    def __getstate__(self) -> dict[str, Any]:
+        fields = {name: self[name] for name in self._fields}
+        return vars(self) | {"_fields": fields, "_exact": {name: self.exact(name) for name in self._exact}}
+
+    def __repr__(self) -> str:
+        return f"<Solution of {', '.join(self._fields)}: {len(self.t)} times to t = {self.t[-1]:g}, {len(self.x)} cells>"
+
+
+def relative_norm(difference: Array, reference: Array, weights: Array, norm: str = "l2") -> Array:
+    """For each time; it is absolute where the reference is zero."""
+    if norm not in NORMS:
+        raise OptionError(f"There is no norm {norm!r}. {choices(str(norm), NORMS)}")
+
+    def size(values: Array) -> Array:
+        power = 2 if norm == "l2" else 1
+        return (
+            abs(values).max(axis=-1)
+            if norm == "max"
+            else (abs(values) ** power @ weights / weights.sum()) ** (1 / power)
+        )
+
+    scale = size(reference)
+    return size(difference) / np.where(scale > 0, scale, 1.0)
+
+
+def _look_up(fields: dict[str, Field], variable: Any, complaint: str) -> Array:
+    name = getattr(variable, "name", str(variable))
+    if name not in fields:
+        raise UnknownVariable(f"{complaint} {name!r}. {choices(name, fields)}")
+    values = fields[name]
+    if callable(values):
+        values = fields[name] = values()
+    return values

@@ -1,0 +1,29 @@
+"""Refuses a run that cannot fit in memory, before the system would kill it."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+
+from kingen.errors import RunError
+
+_ALWAYS_FITS = 1e8  # bytes
+
+
+def require_memory(cells: int, equations: int, saved_fields: int) -> None:
+    """Two copies of u, v and the bounds, the points, the initial state, and all that is saved."""
+    needed = 8 * cells * (5 * equations + 5 + saved_fields)
+    if needed > _ALWAYS_FITS and needed > (available := _available()):
+        raise RunError(
+            f"A grid of {cells:,} cells cannot fit in memory: with its saved times it needs "
+            f"{needed / 2**30:,.1f} GiB, and {available / 2**30:,.1f} GiB are free. Use fewer cells or times."
+        )
+
+
+def _available() -> float:
+    limits = [float(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))]
+    with suppress(OSError, ValueError, IndexError):
+        limits.append(1024.0 * int(Path("/proc/meminfo").read_text().split("MemAvailable:")[1].split()[0]))
+    for container_limit in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
+        with suppress(OSError, ValueError):
+            limits.append(float(Path(container_limit).read_text()))
+    return min(limits)
