@@ -12,6 +12,7 @@ import sympy as sp
 from kingen.errors import ModelError, choices
 from kingen.model.constraints import Constraint, assumed_sign, inequalities
 from kingen.model.coordinates import COORDINATES, expand_gradients, x
+from kingen.model.display import equation_latex
 from kingen.model.equation import Equation, conserved_symbols
 from kingen.model.expressions import (
     as_sympy,
@@ -130,6 +131,9 @@ class Model:
 
     def __repr__(self) -> str:
         return f"<Model {self._name!r} of {', '.join(self._equation.names)}>"
+
+    def _repr_latex_(self) -> str:
+        return f"$${equation_latex(self._equation)}$$"
 
 
 def _choose_name(name: Any) -> str:

@@ -1,0 +1,33 @@
+"""`kingen check`: the derivation of a model, and the verdicts on it."""
+
+from typing import Annotated
+
+import typer
+
+from kingen.cli.arguments import Assignments, Target, load_target, read_assignments
+from kingen.verification.verify import TIME_LIMIT, verify
+
+
+def check(
+    target: Target,
+    assignments: Assignments = None,
+    kinetic_speed: Annotated[
+        float | None, typer.Option(help="Test this kinetic speed on the problem's initial and boundary data.")
+    ] = None,
+    time_limit: Annotated[
+        float, typer.Option(help="Seconds for the algebra. What is not proved by then is sampled.")
+    ] = TIME_LIMIT,
+    markdown: Annotated[bool, typer.Option("--markdown", help="Print Markdown with LaTeX.")] = False,
+) -> None:
+    """Prove, refute or sample what the method needs of a model. Exits with 1 if something is refuted."""
+    file, name = load_target(target)
+    problems = (problem for problem in file.problems.values() if problem.model is file.model)
+    report = verify(
+        file.problem(name) if name else next(problems, file.model),
+        parameters=read_assignments(assignments),
+        kinetic_speed=kinetic_speed,
+        time_limit=time_limit,
+    )
+    typer.echo(report.markdown() if markdown else str(report), nl=not markdown)
+    if not report.ok:
+        raise typer.Exit(1)

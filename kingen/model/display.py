@@ -1,0 +1,111 @@
+"""Expressions and equations as LaTeX and as text. Whatever a name holds, it stays a name."""
+
+import re
+from collections.abc import Callable
+from itertools import islice
+from typing import Any
+
+import sympy as sp
+from sympy.printing.latex import LatexPrinter, greek_letters_set
+from sympy.printing.str import StrPrinter
+
+from kingen.model.coordinates import dx
+from kingen.model.equation import Equation
+
+_MOST_NODES = 500
+_LETTERS = {*greek_letters_set, *map(str.capitalize, greek_letters_set)}
+_ESCAPES = {
+    **{character: "\\" + character for character in "_%#&${} "},
+    **{"\\": r"\backslash ", "^": r"\wedge ", "~": r"\sim ", "<": r"\lt ", ">": r"\gt ", "|": r"\vert "},
+    **{"`": "'", "[": r"\lbrack ", "]": r"\rbrack ", "*": r"\ast "},
+}
+
+
+class _ModulusFirst:
+    def _as_ordered_terms(self, total: sp.Expr, order: str | None = None) -> list[sp.Expr]:
+        """|u| + c, as it is written everywhere."""
+        return sorted(total.as_ordered_terms(order=order), key=lambda term: not isinstance(term, sp.Abs))
+
+
+class _Latex(_ModulusFirst, LatexPrinter):
+    def _print_Symbol(self, symbol: sp.Symbol, style: str = "plain") -> str:
+        parts = re.fullmatch(r"([A-Za-z]+)(\d*|(?:_[A-Za-z0-9]+)+)", symbol.name)
+        if parts and (len(parts[1]) == 1 or parts[1] in _LETTERS):
+            return super()._print_Symbol(sp.Symbol(symbol.name), style)
+        return rf"\mathrm{{{''.join(_ESCAPES.get(c, c) for c in one_line(symbol.name))}}}"
+
+    _print_Dummy = _print_Symbol
+
+
+class _Text(_ModulusFirst, StrPrinter):
+    def _print_Symbol(self, symbol: sp.Symbol) -> str:
+        return one_line(symbol.name)
+
+    _print_Dummy = _print_Symbol
+
+    def _print_Relational(self, relation: sp.Rel) -> str:
+        return f"{self._print(relation.lhs)} {relation.rel_op.replace('==', '=')} {self._print(relation.rhs)}"
+
+    def _print_Abs(self, value: sp.Abs) -> str:
+        return f"|{self._print(value.args[0])}|"
+
+    def _print_MatrixBase(self, matrix: sp.MatrixBase) -> str:
+        return self._print(list(matrix) if matrix.cols == 1 else matrix.tolist())
+
+
+def latex(value: Any) -> str:
+    return _Latex({"full_prec": False, "mat_str": "matrix"}).doprint(_bare(value))
+
+
+def text(value: Any) -> str:
+    """
+    >>> text(sp.Matrix([abs(sp.Symbol("u")) + 0.5]))
+    '|u| + 0.5'
+    """
+    return _Text({"full_prec": False}).doprint(_bare(value))
+
+
+def one_line(name: str) -> str:
+    return "".join(character if character.isprintable() else " " for character in name)
+
+
+def is_readable(value: Any) -> bool:
+    """Whether an expression or a matrix is small enough to print."""
+    nodes = sp.preorder_traversal(sp.Tuple(*value) if isinstance(value, sp.MatrixBase) else value)
+    return next(islice(nodes, _MOST_NODES, None), None) is None
+
+
+def equation_latex(equation: Equation) -> str:
+    rows = _rows(equation, latex, r"\partial_t {}", r"\partial_x {}", r"\left({}\right)", r"\dots")
+    return (
+        r"\begin{aligned} " + r" \\ ".join(f"{left} &= {right}" for left, right in rows) + r" \end{aligned}"
+    )
+
+
+def equation_lines(equation: Equation) -> list[str]:
+    return [f"{left} = {right}" for left, right in _rows(equation, text, "{}_t", "{}_x", "({})", "...")]
+
+
+def _bare(value: Any) -> Any:
+    return value[0] if isinstance(value, sp.MatrixBase) and value.shape == (1, 1) else value
+
+
+def _rows(
+    equation: Equation, write: Callable[[Any], str], in_time: str, in_space: str, bracket: str, too_long: str
+) -> list[tuple[str, str]]:
+    """The two sides of each equation."""
+
+    def term(value: sp.Expr, derivative: str) -> str:
+        written = write(value) if is_readable(value) else too_long
+        return derivative.format(written if value.is_Symbol else bracket.format(written))
+
+    def side(*terms: tuple[sp.Expr, str]) -> str:
+        return " + ".join(term(*entry) for entry in terms if entry[0] != 0) or "0"
+
+    (flux,), ((matrix,),) = equation.flux, equation.diffusion
+    diffused = equation.primitives if equation.diffuses_primitives else equation.conserved
+    viscous = matrix * sp.Matrix([dx(q) for q in diffused])
+    return [
+        (side((u, in_time), (f, in_space)), side((v, in_space), (s, "{}")))
+        for u, f, v, s in zip(equation.conserved, flux, viscous, equation.source, strict=True)
+    ]

@@ -1,0 +1,1 @@
+"""Verdicts on a model and on its kinetic system, and their report."""

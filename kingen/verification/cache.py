@@ -1,0 +1,62 @@
+"""Symbolic results on disk. A cache that is damaged, or cannot be written, only costs time."""
+
+import hashlib
+import json
+import os
+import tempfile
+from contextlib import suppress
+from dataclasses import fields, is_dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+import sympy as sp
+
+from kingen.paths import cache_folder, source_digest
+
+Record = TypeVar("Record")
+
+_MOST_RECORDS = 32
+
+
+class ProofCache:
+    """Lists of records by topic, in one file for each declaration and version of kingen and SymPy."""
+
+    def __init__(self, *declaration: Any) -> None:
+        key = _digest([source_digest(), sp.__version__, _describe(declaration)])
+        self._path = cache_folder() / "proofs" / f"{key}.json"
+        self._topics = self._load()
+
+    def read(self, topic: str, kind: type[Record]) -> list[Record]:
+        return [kind(**record) for record in self._topics.get(topic, [])]
+
+    def write(self, topic: str, records: list[dict[str, Any]]) -> None:
+        self._topics[topic] = records[:_MOST_RECORDS]
+        with suppress(OSError):
+            self._path.parent.mkdir(parents=True, exist_ok=True)
+            handle, name = tempfile.mkstemp(dir=self._path.parent, suffix=".partial")
+            try:
+                with os.fdopen(handle, "w", encoding="utf-8") as file:
+                    json.dump({"topics": self._topics, "checksum": self._checksum(self._topics)}, file)
+                Path(name).replace(self._path)
+            finally:
+                Path(name).unlink(missing_ok=True)
+
+    def _load(self) -> dict[str, list[dict[str, Any]]]:
+        with suppress(OSError, ValueError, KeyError, TypeError, RecursionError):
+            stored = json.loads(self._path.read_text(encoding="utf-8"))
+            if stored["checksum"] == self._checksum(stored["topics"]):
+                return stored["topics"]
+        return {}
+
+    def _checksum(self, topics: Any) -> str:
+        return _digest([self._path.name, topics])
+
+
+def _digest(data: Any) -> str:
+    return hashlib.sha256(json.dumps(data).encode()).hexdigest()
+
+
+def _describe(value: Any) -> Any:
+    if is_dataclass(value):
+        return [_describe(getattr(value, field.name)) for field in fields(value)]
+    return [_describe(entry) for entry in value] if isinstance(value, tuple) else sp.srepr(value)

@@ -1,0 +1,144 @@
+"""The statements that are verified, each with its search and its proof."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+from kingen.verification import identities
+from kingen.verification.proving import theorems
+from kingen.verification.proving.theorems import Theorem
+from kingen.verification.sampling import checks
+from kingen.verification.sampling.sampler import Sampler
+from kingen.verification.sampling.search import Finding
+from kingen.verification.subject import Subject
+
+
+@dataclass(frozen=True)
+class Claim:
+    """`failure` is a format for the defect. `premises` are the verdicts that the proof builds on."""
+
+    name: str
+    statement: str
+    failure: str
+    search: Callable[[Sampler], Finding]
+    theorem: Theorem
+    premises: tuple[str, ...] = ()
+    sampled_with: str = ""
+
+
+def claims(subject: Subject, least_speed: str) -> Iterator[Claim]:
+    """In an order in which each comes after those that its proof uses."""
+    foundations = list(_foundations(subject))
+    yield from foundations
+    yield from _identities()
+    for claim in (*_speeds(subject, least_speed), *_entropy(subject), *_stability(subject)):
+        yield replace(claim, premises=(*(foundation.name for foundation in foundations), *claim.premises))
+
+
+def _foundations(subject: Subject) -> Iterator[Claim]:
+    yield Claim(
+        "coefficients",
+        "the terms of the model are real numbers",
+        "one of them, or f′ or D, has no finite real value",
+        checks.real_coefficients,
+        theorems.real_coefficients,
+    )
+    if subject.equation.given_inverse:
+        statement = "the inverse in `primitives` gives them back"
+        yield Claim("primitives", statement, "it is off by {:.6g}", checks.inverse, theorems.inverse)
+
+
+def _identities() -> Iterator[Claim]:
+    for name, statement, holds in (
+        ("moments", "the Maxwellians have the moments u, f and m₂", identities.moments),
+        ("conservation", "the collisions conserve u", identities.conservation),
+        ("Chapman-Enskog", "the first order of the expansion returns D", identities.chapman_enskog),
+    ):
+        search = partial(checks.identity, holds=holds)
+        yield Claim(name, statement, "the identity fails", search, theorems.identity(holds))
+
+
+def _speeds(subject: Subject, least_speed: str) -> Iterator[Claim]:
+    yield Claim(
+        "hyperbolicity",
+        "f′ has real eigenvalues",
+        "one has the imaginary part {:.6g}",
+        checks.hyperbolicity,
+        theorems.hyperbolicity,
+    )
+    yield Claim(
+        "subcharacteristic",
+        f"the Maxwellians are monotone and K is positive if {least_speed}",
+        "an eigenvalue of M′ or of K is not real and positive",
+        checks.subcharacteristic,
+        theorems.subcharacteristic,
+        premises=("hyperbolicity", "moments"),
+    )
+    if subject.equation.max_speed is not None:
+        statement, failure = "`max_speed` bounds the wave speeds", "a wave is faster by {:.6g}"
+        yield Claim("max_speed", statement, failure, checks.max_speed, theorems.max_speed, ("hyperbolicity",))
+    if subject.kinetic_speed is not None:
+        yield Claim(
+            "kinetic speed",
+            f"{subject.waves.a} = {subject.kinetic_speed:.15g} meets the subcharacteristic condition",
+            "the largest wave speed is {:.9g}",
+            checks.kinetic_speed,
+            theorems.kinetic_speed,
+            premises=("subcharacteristic",),
+        )
+
+
+def _entropy(subject: Subject) -> Iterator[Claim]:
+    if subject.entropy is None:
+        return
+    yield Claim(
+        "entropy convexity",
+        "the entropy is a convex function of u",
+        "it curves downward",
+        checks.convexity,
+        theorems.convexity,
+    )
+    yield Claim(
+        "entropy symmetry",
+        "H f′ is symmetric, where H is the entropy's Hessian",
+        "it is not symmetric",
+        checks.symmetry,
+        theorems.symmetry,
+    )
+    yield Claim(
+        "entropy dissipation",
+        "D dissipates the entropy: H D is positive semidefinite",
+        "some gradient produces entropy",
+        checks.dissipation,
+        theorems.dissipation,
+    )
+
+
+def _stability(subject: Subject) -> Iterator[Claim]:
+    yield Claim(
+        "parabolicity",
+        "no eigenvalue of D has a negative real part",
+        "one has the real part -{:.6g}",
+        checks.parabolicity,
+        theorems.parabolicity,
+    )
+    yield Claim(
+        "stability",
+        "no Fourier mode of the linearised equation grows",
+        "one grows at the rate {:.6g}",
+        checks.equation_stability,
+        theorems.equation_stability,
+        sampled_with=", each with a wave number",
+    )
+    a, speed = subject.waves.a, subject.kinetic_speed
+    free = f" and {checks.FREE_RATIO} times the least {a}"
+    yield Claim(
+        "kinetic stability",
+        "no Fourier mode of the linearised kinetic system grows"
+        + (f" at {a} = {speed:.15g}" if speed else ""),
+        "one grows at the rate {:.6g}",
+        checks.kinetic_stability,
+        theorems.kinetic_stability,
+        premises=("subcharacteristic", "conservation", "Chapman-Enskog"),
+        sampled_with=f", each with a wave number{'' if speed else free}",
+    )

@@ -1,0 +1,79 @@
+"""The terms in 1/a² of the Chapman-Enskog expansion, by which the kinetic system misses the equation.
+
+The moments m_n = Σ speedⁿ F obey m_n = μ_n − T ∂_t m_n − T ∂_x m_(n+1), where μ_n is that of the Maxwellians.
+Put into itself, this gives the flux m_1 as a sum over words in T ∂_t and T ∂_x. And T = D (m₂′ − f′²)⁻¹ is
+D (1 + f′²/m₂′ + …)/m₂′, with m₂′ a multiple of a².
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import product
+
+import sympy as sp
+
+from kingen.kinetic.physics import Physics
+from kingen.symbolic.calculus import jacobian
+from kingen.verification.waves import Waves
+
+_LONGEST_WORD = 3  # a word of n letters is of the order 1/a^(n − 1) at most, and of an even order
+
+
+@dataclass(frozen=True)
+class Term:
+    """weight · D ∂_word[0] (D ∂_word[1] (… operand)); with `corrects_t`, D f′² stands for the first D."""
+
+    weight: sp.Expr
+    word: str
+    operand: str
+    corrects_t: bool = False
+
+
+def error_terms(waves: Waves) -> list[Term]:
+    """What the kinetic flux has beyond f − D u_x, up to the order 1/a²."""
+    return [term for term in _expansion(waves) if -2 <= term.weight.as_coeff_exponent(waves.a)[1] < 0]
+
+
+def _expansion(waves: Waves) -> Iterator[Term]:
+    m2_prime, _ = waves.moment(2)
+    for length in range(1, _LONGEST_WORD + 1):
+        for word in map("".join, product("tx", repeat=length)):
+            for operand, weight in zip("uf", waves.moment(1 + word.count("x")), strict=True):
+                yield Term(weight / (-m2_prime) ** length, word, operand)
+                yield Term(weight / (-m2_prime) ** length / m2_prime, word, operand, corrects_t=True)
+
+
+class Jets:
+    """The primitives and their derivatives along x, as symbols: `symbols[n]` holds those of order n."""
+
+    def __init__(self, physics: Physics) -> None:
+        primitives = physics.equation.primitives
+        orders = range(1, _LONGEST_WORD + 1)
+        self.symbols = [primitives, *([sp.Dummy(f"{w}_{'x' * n}") for w in primitives] for n in orders)]
+        self._physics = physics
+
+    def evaluate(self, terms: Sequence[Term]) -> sp.ImmutableMatrix:
+        """Their sum, with each derivative in time taken from the equation."""
+        return sum(map(self._value, terms), sp.zeros(self._physics.equation.size, 1)).as_immutable()
+
+    def _value(self, term: Term) -> sp.MatrixBase:
+        physics = self._physics
+        value = physics.equation.conserved if term.operand == "u" else physics.equation.flux[0]
+        for position, letter in reversed(list(enumerate(term.word))):
+            value = self._along_x(value) if letter == "x" else self._in_time(value)
+            if term.corrects_t and position == 0:
+                value = physics.jacobian * (physics.jacobian * value)
+            value = physics.diffusion * value
+        return term.weight * value
+
+    def _along_x(self, column: sp.MatrixBase) -> sp.MatrixBase:
+        return self._chain_rule(column, [sp.Matrix(symbols) for symbols in self.symbols[1:]])
+
+    def _in_time(self, column: sp.MatrixBase) -> sp.MatrixBase:
+        physics = self._physics
+        flux = physics.equation.flux[0] - physics.viscous_matrix * sp.Matrix(self.symbols[1])
+        rate = -physics.dw_du * self._along_x(flux)
+        return self._chain_rule(column, [rate, self._along_x(rate)])
+
+    def _chain_rule(self, column: sp.MatrixBase, rates: Sequence[sp.MatrixBase]) -> sp.MatrixBase:
+        terms = (jacobian(column, symbols) * rate for symbols, rate in zip(self.symbols, rates, strict=False))
+        return sum(terms, 0 * column)

@@ -1,0 +1,170 @@
+"""The derived objects of a subject as text and as LaTeX. What is too large or too slow is only named."""
+
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+
+import sympy as sp
+
+from kingen.model.display import is_readable, latex, text
+from kingen.symbolic.rational import tidy
+from kingen.symbolic.spectrum import Spectrum
+from kingen.verification.cache import ProofCache
+from kingen.verification.error_terms import Jets, Term, error_terms
+from kingen.verification.proving.proofs import BEYOND_ALGEBRA
+from kingen.verification.subject import Subject
+from kingen.verification.time_limit import Budget, OutOfTime
+
+CONDITION = "Subcharacteristic condition"
+
+_LARGEST_RELAXATION = 3  # equations; beyond, K is dense and T has no closed form
+_LARGEST_EXPANDED = 40  # operations in f and D
+
+Written = tuple[str, str]  # as text and as LaTeX
+
+
+@dataclass(frozen=True)
+class Formula:
+    title: str
+    text: str
+    latex: str
+
+
+def formulas(subject: Subject, cache: ProofCache, seconds: float) -> tuple[Formula, ...]:
+    if found := cache.read("formulas", Formula):
+        return tuple(found)
+    budget = Budget(seconds)
+    for title, derive, fallback in _table(subject):
+        try:
+            written = budget.spend(derive)
+        except (OutOfTime, *BEYOND_ALGEBRA):
+            written = None
+        found.append(Formula(title, *(written or fallback)))
+    cache.write("formulas", list(map(asdict, found)))
+    return tuple(found)
+
+
+def _table(subject: Subject) -> list[tuple[str, Callable[[], Written | None], Written]]:
+    """Each title, how to derive its formula, and the definition that stands in for it."""
+    physics, waves = subject.physics, subject.waves
+    is_small = subject.equation.size <= _LARGEST_RELAXATION
+    jacobian = "f′ = ∂f/∂u", r"f' = \partial f / \partial u"
+    diffusion = "D = ∂(viscous flux)/∂u_x", r"D = \partial(\text{viscous flux}) / \partial u_x"
+    speeds = (
+        "the eigenvalues of f′, found numerically",
+        r"\text{the eigenvalues of } f' \text{, found numerically}",
+    )
+    K, T = ("K = m₂′ − f′²", "K = m_2' - f'^2"), ("T = D K⁻¹", "T = D K^{-1}")
+    least = waves.least_ratio * sp.Symbol("c")
+    condition = _statement(sp.Gt(waves.a, least, evaluate=False), ", where c is the largest wave speed")
+    error = _error_in_operators(subject)
+    return [
+        ("Jacobian", lambda: _named(jacobian, physics.jacobian), jacobian),
+        ("Diffusion", lambda: _named(diffusion, physics.diffusion), diffusion),
+        ("Wave speeds", lambda: _eigenvalues(physics.wave_speeds), speeds),
+        (CONDITION, lambda: _condition(subject), condition),
+        ("Maxwellians", lambda: _maxwellians(subject), _general_maxwellians(subject)),
+        ("Second moment", lambda: _named(("m₂ =", "m_2 ="), subject.kinetic.m2), _second_moment(subject)),
+        ("Kinetic diffusion", lambda: _named(K, subject.kinetic.K, defined=True) if is_small else None, K),
+        ("Relaxation times", lambda: _named(T, subject.kinetic.T, defined=True) if is_small else None, T),
+        ("Model error in the flux", lambda: _error_in_derivatives(subject), error),
+    ]
+
+
+def _named(definition: Written, value: sp.Basic, defined: bool = False) -> Written | None:
+    if not is_readable(value):
+        return None
+    left_text, left_latex = (side if defined else side.partition(" =")[0] for side in definition)
+    return f"{left_text} = {text(value)}", f"{left_latex} = {latex(value)}"
+
+
+def _statement(relation: sp.Basic, remark: str = "") -> Written:
+    return text(relation) + remark, latex(relation) + (rf"\text{{{remark}}}" if remark else "")
+
+
+def _listed(entries: list[Written | None]) -> Written | None:
+    written = [entry for entry in entries if entry]
+    if len(written) < len(entries):
+        return None
+    return ";  ".join(entry[0] for entry in written), r", \quad ".join(entry[1] for entry in written)
+
+
+def _eigenvalues(spectrum: Spectrum) -> Written | None:
+    values = dict.fromkeys(p.mean + side * sp.sqrt(p.radicand) for p in spectrum.pairs for side in (-1, 1))
+    return None if spectrum.unsolved else _listed([_statement(v) if is_readable(v) else None for v in values])
+
+
+def _condition(subject: Subject) -> Written | None:
+    spectrum = subject.physics.wave_speeds
+    if spectrum.unsolved or any(pair.radicand.is_negative for pair in spectrum.pairs):
+        return None
+    spread = {pair.mean for pair in spectrum.pairs if pair.radicand != 0}
+    pairs = [pair for pair in spectrum.pairs if pair.radicand != 0 or pair.mean not in {0, *spread}]
+    speeds = list(dict.fromkeys(abs(pair.mean) + sp.sqrt(pair.radicand) for pair in pairs)) or [sp.S.Zero]
+    fastest = sp.Max(*speeds, evaluate=all(speed.is_number for speed in speeds))
+    relation = sp.Gt(subject.waves.a, subject.waves.least_ratio * fastest, evaluate=False)
+    return _statement(relation) if is_readable(relation) else None
+
+
+def _maxwellians(subject: Subject) -> Written | None:
+    return _by_speed(subject, subject.kinetic.maxwellians)
+
+
+def _general_maxwellians(subject: Subject) -> Written:
+    u, f = sp.symbols("u f")
+    weights = zip(subject.waves.of_u, subject.waves.of_f, strict=True)
+    return _by_speed(subject, tuple(of_u * u + of_f * f for of_u, of_f in weights)) or ("", "")
+
+
+def _by_speed(subject: Subject, maxwellians: tuple[sp.Basic, ...]) -> Written | None:
+    pairs = zip(subject.waves.speeds, maxwellians, strict=True)
+    return _listed([_named((f"M({text(s)}) =", f"M_{{{latex(s)}}} ="), value) for s, value in pairs])
+
+
+def _second_moment(subject: Subject) -> Written:
+    of_u, of_f = subject.waves.moment(2)
+    return _statement(sp.Eq(sp.Symbol("m_2"), of_u * sp.Symbol("u") + of_f * sp.Symbol("f"), evaluate=False))
+
+
+def _error_in_derivatives(subject: Subject) -> Written | None:
+    physics, a = subject.physics, subject.waves.a
+    if physics.viscous_matrix.is_zero_matrix:
+        return "0", "0"
+    size = sum(map(sp.count_ops, [*physics.equation.flux[0], *physics.viscous_matrix]))
+    if subject.coordinates or subject.equation.size > 2 or size > _LARGEST_EXPANDED:
+        return None
+    error = (
+        Jets(physics)
+        .evaluate(error_terms(subject.waves))
+        .applyfunc(lambda e: tidy(sp.expand(a**2 * e)) / a**2)
+    )
+    return _with_remainder(subject, text(error), latex(error)) if is_readable(error) else None
+
+
+def _error_in_operators(subject: Subject) -> Written:
+    terms, scale = error_terms(subject.waves), subject.waves.a**2
+
+    def total(write: Callable[[sp.Expr], str], *notation: str) -> str:
+        weights = [term.weight * scale for term in terms]
+        signs = ["-" if weight.could_extract_minus_sign() else "+" for weight in weights]
+        sizes = ["" if abs(weight) == 1 else f"{write(abs(weight))} " for weight in weights]
+        words = (_word(term, *notation) for term in terms)
+        return " ".join(f"{s} {size}{word}" for s, size, word in zip(signs, sizes, words, strict=True))
+
+    as_text = total(text, "f′² ", "∂{} ", "({})")
+    as_latex = total(latex, "f'^2 ", r"\partial_{} ", r"\left({}\right)")
+    return _with_remainder(
+        subject, f"({as_text})/{text(scale)}", rf"{latex(1 / scale)} \left({as_latex}\right)"
+    )
+
+
+def _word(term: Term, square: str, derivative: str, bracket: str) -> str:
+    written = term.operand
+    for position, letter in reversed(list(enumerate(term.word))):
+        inner = written if written == term.operand else bracket.format(written)
+        written = f"D {square if term.corrects_t and position == 0 else ''}{derivative.format(letter)}{inner}"
+    return written
+
+
+def _with_remainder(subject: Subject, as_text: str, as_latex: str) -> Written:
+    power = subject.waves.a**4
+    return f"{as_text} + O(1/{text(power)})", rf"{as_latex} + O\left(1/{latex(power)}\right)"

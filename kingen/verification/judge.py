@@ -1,0 +1,83 @@
+"""From claims to verdicts. A search comes first, so that no proof can outvote a state that fails."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+import sympy as sp
+
+from kingen.model.constraints import Constraint
+from kingen.model.display import text
+from kingen.verification.claims import Claim
+from kingen.verification.proving.proofs import Attempt, Proofs
+from kingen.verification.report import Verdict
+from kingen.verification.sampling.points import Points, admits, count
+from kingen.verification.sampling.sampler import Sampler
+from kingen.verification.sampling.search import Finding
+
+_AT_GIVEN_SPEED = ("kinetic speed", "kinetic stability")
+
+
+def broken_by(parameters: Mapping[sp.Symbol, float], assumptions: Sequence[Constraint]) -> list[Constraint]:
+    values = {symbol: np.array([value]) for symbol, value in parameters.items()}
+    return [c for c in assumptions if not admits([c], values or {sp.Dummy(): np.zeros(1)})[0]]
+
+
+def judge_parameters(parameters: Mapping[sp.Symbol, float], assumptions: Sequence[Constraint]) -> Verdict:
+    statement = f"the parameters meet {_inequalities(assumptions)}"
+    broken = broken_by(parameters, assumptions)
+    values = {
+        s.name: value
+        for s, value in parameters.items()
+        if any(c.margin.has(s) for c in broken or assumptions)
+    }
+    if broken:
+        return Verdict(
+            "parameters", "refuted", statement, f"{_inequalities(broken)} fails at {_values(values)}", values
+        )
+    return Verdict("parameters", "proved", statement, f"at {_values(values)}")
+
+
+def judge(claims: Iterator[Claim], sampler: Sampler, proofs: Proofs) -> Iterator[Verdict]:
+    is_too_slow = False
+    for claim in claims:
+        finding = claim.search(sampler)
+        if finding.witness is not None:
+            yield _refuted(claim, finding.witness, finding.defect, sampler)
+            is_too_slow |= claim.name == "kinetic speed"
+            if not count(sampler.regular_states):
+                return
+        elif is_too_slow and claim.name in _AT_GIVEN_SPEED:
+            yield _sampled(claim, finding, Attempt(), sampler)
+        else:
+            attempt = proofs.attempt(claim.name, claim.statement, claim.theorem, claim.premises)
+            yield _proved(claim, attempt) if attempt.reason else _sampled(claim, finding, attempt, sampler)
+
+
+def _proved(claim: Claim, attempt: Attempt) -> Verdict:
+    provisos = f"; given {', '.join(attempt.provisos)}" if attempt.provisos else ""
+    return Verdict(claim.name, "proved", claim.statement, attempt.reason + provisos)
+
+
+def _refuted(claim: Claim, state: Points, defect: float, sampler: Sampler) -> Verdict:
+    witness = {s.name: float(values[0]) + 0.0 for s, values in state.items() if s not in sampler.constants}
+    evidence = f"{claim.failure.format(defect)} at {_values(witness)}"
+    return Verdict(claim.name, "refuted", claim.statement, evidence, witness)
+
+
+def _sampled(claim: Claim, finding: Finding, attempt: Attempt, sampler: Sampler) -> Verdict:
+    subject = sampler.subject
+    region = f"with {_inequalities(subject.region)}" if subject.region else "of any size and sign"
+    if claim.name in _AT_GIVEN_SPEED and subject.kinetic_speed and sampler.data:
+        region = "of the problem's initial and boundary data"
+    evidence = f"true at {finding.states} states {region}{claim.sampled_with}"
+    evidence += ", at the parameters' values" if subject.parameters else ""
+    evidence += "; the proof ran out of time" if attempt.out_of_time else ""
+    return Verdict(claim.name, "sampled", claim.statement, evidence, samples=finding.states)
+
+
+def _inequalities(constraints: Sequence[Constraint]) -> str:
+    return ", ".join(text(constraint.relation) for constraint in constraints)
+
+
+def _values(values: Mapping[str, float]) -> str:
+    return ", ".join(f"{name} = {repr(value).removesuffix('.0')}" for name, value in values.items())

@@ -1,0 +1,88 @@
+"""What the prover knows of functions: their ranges, their domains, and the cases of those that switch."""
+
+from collections.abc import Callable, Iterator
+
+import sympy as sp
+
+from kingen.model.constraints import Constraint
+from kingen.verification.proving.signs import ANY, NONNEGATIVE, POSITIVE, Signs
+
+SWITCHES = (sp.Piecewise, sp.Abs, sp.Max, sp.Min, sp.sign, sp.Heaviside)
+JUMPS = (sp.floor, sp.ceiling, sp.Mod)
+Case = tuple[sp.Expr, tuple[Constraint, ...]]
+
+_KEEP_SIGN = (sp.sinh, sp.tanh, sp.asinh, sp.atanh, sp.asin, sp.atan, sp.erf, sp.sign)
+_OPEN_RANGES = {sp.tanh: (-1, 1), sp.erf: (-1, 1), sp.erfc: (0, 2), sp.atan: (-sp.pi / 2, sp.pi / 2)}
+_CLOSED_RANGES = {sp.sin: (-1, 1), sp.cos: (-1, 1), sp.sign: (-1, 1), sp.acos: (0, sp.pi)}
+_ALWAYS_REAL = (
+    *(sp.exp, sp.sin, sp.cos, sp.tan, sp.atan, sp.atan2, sp.sinh, sp.cosh, sp.tanh, sp.asinh),
+    *(sp.erf, sp.erfc, sp.gamma, sp.polygamma, *SWITCHES, *JUMPS),
+)
+
+
+def facts_about(part: sp.Expr, sign_of: Callable[[sp.Expr], Signs]) -> list[tuple[sp.Expr, Signs]]:
+    """Expressions in the part whose signs are known."""
+    if part.is_Pow:
+        return [(part, _sign_of_power(part, sign_of(part.base)))]
+    if isinstance(part, sp.Max | sp.Min):
+        direction = 1 if isinstance(part, sp.Max) else -1
+        return [(direction * (part - argument), NONNEGATIVE) for argument in part.args]
+    if isinstance(part, sp.Abs | sp.cosh):
+        return [(part - part.func(0), NONNEGATIVE)]
+    if isinstance(part, sp.log):
+        return [(part, sign_of(part.args[0] - 1))]
+    facts = [(part, sign_of(part.args[0]))] if isinstance(part, _KEEP_SIGN) else []
+    for ranges, known in ((_OPEN_RANGES, POSITIVE), (_CLOSED_RANGES, NONNEGATIVE)):
+        if part.func in ranges:
+            facts += [(part - ranges[part.func][0], known), (ranges[part.func][1] - part, known)]
+    return facts
+
+
+def _sign_of_power(power: sp.Pow, base: Signs) -> Signs:
+    if base == POSITIVE:
+        return POSITIVE
+    return NONNEGATIVE if base <= NONNEGATIVE or power.exp.is_even else ANY
+
+
+def domain_of(node: sp.Expr) -> list[sp.Expr]:
+    """What must not be negative for the node to be real, if its arguments are; poles aside."""
+    if node.is_Pow:
+        return [node.base]
+    if isinstance(node, sp.log | sp.loggamma):
+        return [node.args[0]]
+    if isinstance(node, sp.asin | sp.acos | sp.atanh):
+        return [1 - node.args[0], 1 + node.args[0]]
+    if isinstance(node, sp.acosh):
+        return [node.args[0] - 1]
+    is_known = node.is_Add or node.is_Mul or isinstance(node, _ALWAYS_REAL) or (node.is_Atom and node.is_real)
+    return [] if is_known else [sp.S.NegativeOne]
+
+
+def cases(switch: sp.Expr) -> Iterator[Case]:
+    """Values of a switch, each with inequalities. Every state meets those of the value that it takes."""
+    if isinstance(switch, sp.Piecewise):
+        passed: tuple[Constraint, ...] = ()
+        for value, condition in switch.args:
+            yield value, (*passed, *_implied(condition))
+            passed += _implied(sp.Not(condition))
+    elif isinstance(switch, sp.Max | sp.Min):
+        direction = 1 if isinstance(switch, sp.Max) else -1
+        for value in switch.args:
+            yield value, tuple(Constraint(direction * (value - v), False) for v in switch.args if v != value)
+    else:
+        argument, *rest = switch.args
+        for sign, relation in ((1, sp.Gt), (-1, sp.Lt), (0, sp.Eq)):
+            value = sign * argument if isinstance(switch, sp.Abs) else switch.func(sign, *rest)
+            yield value, _implied(relation(argument, 0, evaluate=False))
+
+
+def _implied(condition: sp.Basic) -> tuple[Constraint, ...]:
+    """Inequalities that follow from a condition. A disjunction gives none, which only widens the case."""
+    condition = sp.to_nnf(condition, simplify=False) if isinstance(condition, sp.Not) else condition
+    if isinstance(condition, sp.And):
+        return tuple(constraint for entry in condition.args for constraint in _implied(entry))
+    if isinstance(condition, sp.Eq):
+        return tuple(Constraint(sign * (condition.lhs - condition.rhs), False) for sign in (1, -1))
+    if isinstance(condition, sp.Gt | sp.Ge | sp.Lt | sp.Le):
+        return (Constraint(condition.gts - condition.lts, isinstance(condition, sp.Gt | sp.Lt)),)
+    return ()

@@ -1,0 +1,65 @@
+"""Proofs about matrices: symmetry, definiteness, and where the eigenvalues lie."""
+
+from collections.abc import Iterator
+from itertools import combinations
+
+import sympy as sp
+from sympy.polys.matrices import DomainMatrix
+
+from kingen.symbolic.blocks import coupled_blocks
+from kingen.symbolic.rational import Mask
+from kingen.symbolic.spectrum import Spectrum
+from kingen.verification.proving.prover import Prover
+
+_LARGEST_BY_MINORS = 4
+
+
+def is_symmetric(prover: Prover, matrix: sp.MatrixBase) -> bool:
+    return prover.zero(matrix[i, j] - matrix[j, i] for i, j in combinations(range(matrix.rows), 2))
+
+
+def is_semidefinite(prover: Prover, matrix: sp.MatrixBase) -> bool:
+    """Whether yᵀ M y ≥ 0 for all y. M need not be symmetric."""
+    return all(
+        (block.rows > _LARGEST_BY_MINORS and _is_dominant(prover, block))
+        or all(map(prover.nonnegative, _minors(block)))
+        for block in _symmetric_blocks(prover, matrix)
+    )
+
+
+def is_definite(prover: Prover, matrix: sp.MatrixBase) -> bool:
+    """Sylvester's criterion."""
+    return all(
+        prover.positive(block[:size, :size].det(method="laplace"))
+        for block in _symmetric_blocks(prover, matrix)
+        for size in range(1, block.rows + 1)
+    )
+
+
+def has_no_negative_real_part(prover: Prover, spectrum: Spectrum) -> bool:
+    """Two eigenvalues lie in the closed right half-plane if their sum and product are not negative."""
+    return all(
+        prover.nonnegative(pair.mean) and prover.nonnegative(pair.mean**2 - pair.radicand)
+        for pair in spectrum.pairs
+    ) and all(_is_dominant(prover, block) or is_semidefinite(prover, block) for block in spectrum.unsolved)
+
+
+def _symmetric_blocks(prover: Prover, matrix: sp.MatrixBase) -> Iterator[sp.MatrixBase]:
+    symmetric = ((matrix + matrix.T) / 2).applyfunc(lambda entry: 0 if prover.zero([entry]) else entry)
+    return (symmetric.extract(block, block) for block in coupled_blocks([symmetric]))
+
+
+def _is_dominant(prover: Prover, matrix: sp.MatrixBase) -> bool:
+    """Gershgorin's discs lie in the right half-plane."""
+    rows = enumerate(matrix.tolist())
+    return all(prover.nonnegative(row[i] - sum(map(abs, row[:i] + row[i + 1 :]))) for i, row in rows)
+
+
+def _minors(matrix: sp.MatrixBase) -> Iterator[sp.Expr]:
+    """The principal minors; of a large matrix their sums by size, which tell as much of a symmetric one."""
+    if matrix.rows <= _LARGEST_BY_MINORS:
+        subsets = (s for size in range(matrix.rows) for s in combinations(range(matrix.rows), size + 1))
+        return (matrix.extract(subset, subset).det(method="laplace") for subset in subsets)
+    mask = Mask()
+    hidden = DomainMatrix.from_Matrix(-matrix.applyfunc(mask.hide))
+    return (mask.reveal(hidden.domain.to_sympy(coefficient)) for coefficient in hidden.charpoly())

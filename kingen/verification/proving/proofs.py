@@ -1,0 +1,95 @@
+"""Runs the arguments within their time, with symbolic parameters first, and remembers what they find."""
+
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, field
+
+import sympy as sp
+from sympy.polys.polyerrors import BasePolynomialError
+
+from kingen.errors import KingenError
+from kingen.model.constraints import Constraint
+from kingen.model.display import text
+from kingen.symbolic.calculus import derivative
+from kingen.verification.cache import ProofCache
+from kingen.verification.proving.prover import Prover
+from kingen.verification.proving.theorems import Argument, Theorem
+from kingen.verification.subject import Subject
+from kingen.verification.time_limit import Budget, OutOfTime
+
+# How SymPy says that it cannot do something; a KingenError says so of a closed form.
+BEYOND_ALGEBRA = (ArithmeticError, BasePolynomialError, KingenError, RuntimeError, TypeError, ValueError)
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """A proof if `reason` is not empty. It stands as long as the parameters in `values` keep theirs."""
+
+    reason: str = ""
+    provisos: list[str] = field(default_factory=list)
+    values: dict[str, float] = field(default_factory=dict)
+    out_of_time: bool = False
+
+
+class Proofs:
+    def __init__(self, subject: Subject, cache: ProofCache, seconds: float) -> None:
+        self._subject = subject
+        self._cache = cache
+        self._budget = Budget(seconds)
+        self._values = {symbol.name: value for symbol, value in subject.parameters.items()}
+        self._proved: dict[str, Attempt] = {}
+
+    def attempt(self, name: str, statement: str, theorem: Theorem, premises: Iterable[str]) -> Attempt:
+        if not set(premises) <= self._proved.keys():
+            return Attempt()
+        earlier = self._cache.read(statement, Attempt)
+        found = next((old for old in earlier if old.values.items() <= self._values.items()), None)
+        if found is None:
+            found = self._run(theorem, premises)
+            self._cache.write(statement, [asdict(entry) for entry in (found, *earlier)])
+        if found.reason:
+            self._proved[name] = found
+        return found
+
+    def _run(self, theorem: Theorem, premises: Iterable[str]) -> Attempt:
+        def both_ways() -> Attempt | None:
+            ways = (False, True) if self._values else (False,)
+            return next(filter(None, (self._argue(theorem, premises, way) for way in ways)), None)
+
+        try:
+            return self._budget.spend(both_ways) or Attempt(values=self._values)
+        except OutOfTime:
+            return Attempt(out_of_time=True)
+
+    def _argue(self, theorem: Theorem, premises: Iterable[str], use_values: bool) -> Attempt | None:
+        used = [self._proved[name] for name in premises]
+
+        def uses(*names: str) -> bool:
+            if are_proved := set(names) <= self._proved.keys():
+                used.extend(self._proved[name] for name in names)
+            return are_proved
+
+        subject = self._subject
+        try:
+            prover = Prover([*subject.assumptions, *_regular(subject)], subject.parameters, use_values)
+            reason = theorem(Argument(subject, prover, uses))
+        except BEYOND_ALGEBRA:
+            return None
+        if reason is None:
+            return None
+        provisos = {*map(text, prover.provisos), *(proviso for old in used for proviso in old.provisos)}
+        names = {symbol.name for proviso in prover.provisos for symbol in proviso.free_symbols}
+        names.update(*(old.values for old in used))
+        return Attempt(reason, sorted(provisos), {name: self._values[name] for name in sorted(names)})
+
+
+def _regular(subject: Subject) -> list[Constraint]:
+    """The region without the edges where the conserved variables do not tell a primitive, like a dry bed."""
+    conserved, primitives = subject.equation.conserved, subject.equation.primitives
+    columns = [[derivative(u, w) for u in conserved] for w in primitives]
+
+    def is_singular(margin: sp.Expr) -> bool:
+        return margin.is_Symbol and any(
+            all(entry == 0 or margin in sp.Mul.make_args(entry) for entry in column) for column in columns
+        )
+
+    return [Constraint(c.margin, c.strict or is_singular(c.margin)) for c in subject.region]

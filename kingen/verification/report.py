@@ -1,0 +1,116 @@
+"""Verdicts and their report, as plain data that prints as text and as Markdown."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+from kingen.errors import OptionError, choices
+from kingen.model.display import one_line
+from kingen.verification.formulas import Formula
+
+Status = Literal["proved", "refuted", "sampled"]
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What is known of one statement about a model.
+
+    Attributes:
+        name: A short name, such as "hyperbolicity".
+        status: "proved" for every admissible state; "refuted" at `witness`; or "sampled", which is true at
+            each state that was tried, and not proved.
+        statement: What is claimed.
+        evidence: In words: the proof and its provisos, the failure, or the region and the count.
+        witness: The values, by name, at which a refuted statement fails.
+        samples: How many states a sampled statement was tried at.
+    """
+
+    name: str
+    status: Status
+    statement: str
+    evidence: str
+    witness: Mapping[str, float] | None = None
+    samples: int | None = None
+
+    def __str__(self) -> str:
+        return f"{self.status:8} {self.name}: {one_line(self.statement)}\n{'':8} {one_line(self.evidence)}"
+
+
+@dataclass(frozen=True, repr=False)
+class Report:
+    """The derivation of a model and its verdicts. `report["hyperbolicity"]` is one verdict."""
+
+    verdicts: tuple[Verdict, ...]
+    _title: str
+    _declared: tuple[Formula, ...]
+    _derived: tuple[Formula, ...]
+    _notes: tuple[str, ...]
+
+    @property
+    def ok(self) -> bool:
+        """Whether nothing is refuted."""
+        return all(verdict.status != "refuted" for verdict in self.verdicts)
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    __iter__ = None  # or Python would iterate by calling __getitem__ with 0, 1, …
+
+    def __getitem__(self, name: str) -> Verdict:
+        by_name = {verdict.name: verdict for verdict in self.verdicts}
+        if name not in by_name:
+            raise OptionError(f"The report has no verdict {name!r}. {choices(str(name), by_name)}")
+        return by_name[name]
+
+    def markdown(self) -> str:
+        """With LaTeX between dollar signs, as GitHub and Jupyter show it."""
+        blocks = [f"# {_escape(self._title)}", self._summary]
+        for heading, formulas in (("Model", self._declared), ("Kinetic system", self._derived)):
+            blocks += [f"## {heading}", *(f"{f.title}:\n\n$$\n{f.latex}\n$$" for f in formulas)]
+        rows = [("Check", "Verdict", "Statement", "Evidence"), ("---",) * 4]
+        rows += [
+            (_escape(v.name), f"**{v.status}**", _escape(v.statement), _escape(v.evidence))
+            for v in self.verdicts
+        ]
+        blocks += [
+            "## Verdicts",
+            "\n".join(f"| {' | '.join(row)} |" for row in rows),
+            *map(_escape, self._notes),
+        ]
+        return "\n\n".join(blocks) + "\n"
+
+    def _repr_markdown_(self) -> str:
+        return self.markdown()
+
+    def __str__(self) -> str:
+        sections = {
+            f"Model {one_line(self._title)}": map(_as_text, self._declared),
+            "Kinetic system": map(_as_text, self._derived),
+            "Verdicts": map(str, self.verdicts),
+        }
+        blocks = ["\n".join([title, *entries]).replace("\n", "\n  ") for title, entries in sections.items()]
+        return "\n\n".join([*blocks, "\n".join([*self._notes, self._summary])])
+
+    def __repr__(self) -> str:
+        return f"<Report on {self._title!r}: {self._tally}>"
+
+    @property
+    def _tally(self) -> str:
+        statuses = [verdict.status for verdict in self.verdicts]
+        return ", ".join(
+            f"{statuses.count(s)} {s}" for s in ("proved", "sampled", "refuted") if s in statuses
+        )
+
+    @property
+    def _summary(self) -> str:
+        return f"{'Passed' if self.ok else 'Failed'}: {self._tally}."
+
+
+def _as_text(formula: Formula) -> str:
+    lines = formula.text.split("\n")
+    return f"{formula.title}: {lines[0]}" if len(lines) == 1 else "\n  ".join([f"{formula.title}:", *lines])
+
+
+def _escape(words: str) -> str:
+    return re.sub(r"([\\`*_\[\]<>|$#&~])", r"\\\1", one_line(words))

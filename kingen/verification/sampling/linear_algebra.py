@@ -1,0 +1,61 @@
+"""Linear algebra on stacks of matrices, of doubles or of mpmath numbers. What does not exist is NaN."""
+
+from typing import Any
+
+import numpy as np
+
+from kingen.verification.sampling.points import Array
+
+_LARGEST = 1e150
+
+
+def solve(matrices: Array, sides: Array) -> Array:
+    if matrices.dtype == object:
+        context = _context(matrices)
+        with context.extraprec(1100):  # mpmath takes a badly scaled matrix for a singular one
+            inverses = [context.inverse(context.matrix(matrix.tolist())).tolist() for matrix in matrices]
+        return np.array(inverses, dtype=object) @ sides
+    usable = _is_finite(matrices)
+    usable[usable] = np.linalg.slogdet(matrices[usable])[0] != 0
+    result = np.full(sides.shape, np.nan, dtype=np.result_type(matrices, sides))
+    result[usable] = np.linalg.solve(matrices[usable], sides[usable])
+    return result
+
+
+def eigenvalues(matrices: Array) -> Array:
+    if matrices.shape[-1] == 1:
+        return matrices[:, 0]
+    if matrices.dtype == object:
+        context = _context(matrices)
+        return np.array(
+            [context.eig(context.matrix(m.tolist()), right=False) for m in matrices], dtype=object
+        )
+    usable = _is_finite(matrices)
+    result = np.full(matrices.shape[:-1], complex(np.nan, np.nan))
+    result[usable] = np.linalg.eigvals(matrices[usable])
+    return result
+
+
+def radius(matrices: Array) -> Array:
+    return abs(eigenvalues(matrices)).max(axis=1)
+
+
+def transpose(matrices: Array) -> Array:
+    return matrices.swapaxes(1, 2)
+
+
+def real(values: Array) -> Array:
+    return np.frompyfunc(lambda z: z.real, 1, 1)(values) if values.dtype == object else values.real
+
+
+def imaginary(values: Array) -> Array:
+    return real(-1j * values)
+
+
+def _is_finite(matrices: Array) -> Array:
+    return np.asarray((abs(matrices) < _LARGEST).all(axis=(1, 2)))
+
+
+def _context(matrices: Array) -> Any:
+    """A copy of that of the entries, whose precision no other thread changes."""
+    return next(entry.context for entry in matrices.flat if hasattr(entry, "context")).clone()

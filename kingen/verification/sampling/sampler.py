@@ -1,0 +1,118 @@
+"""A subject's matrices and states as the searches need them. Nothing here is inverted or simplified."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+import sympy as sp
+
+from kingen.errors import ModelError
+from kingen.kinetic.physics import Physics
+from kingen.verification.entropy import derivatives
+from kingen.verification.sampling.linear_algebra import radius, solve
+from kingen.verification.sampling.points import (
+    Array,
+    Points,
+    admits,
+    count,
+    evaluate,
+    join,
+    select,
+    with_constants,
+)
+from kingen.verification.sampling.search import Finding, Search
+from kingen.verification.sampling.states import STATES, draw_states
+from kingen.verification.subject import Subject, rewritten
+
+WAVE_NUMBER, KINETIC_SPEED = sp.Dummy("wave number"), sp.Dummy("kinetic speed")
+
+
+class Sampler:
+    """Each float of the model is a constant of its own here, so that a search can disturb it."""
+
+    def __init__(self, subject: Subject, data: Points | None) -> None:
+        self.subject = subject
+        self._floats: dict[sp.Float, sp.Symbol] = {}
+        self.physics = Physics(rewritten(subject.equation, self._name_floats))
+        self._entropy = None if subject.entropy is None else self._name_floats(subject.entropy)
+        constants = {**subject.parameters, **{symbol: float(value) for value, symbol in self._floats.items()}}
+        self.constants, physics = constants, self.physics
+        self.U, self.F, self.B = physics.du_dw, physics.df_dw, physics.viscous_matrix
+        self.states = draw_states(subject.variables, subject.region, self.terms, constants)
+        self.data = None
+        if data is not None:
+            self.data = with_constants({w: data[w] for w in subject.variables}, constants)
+            known = select(self.data, admits(subject.region, self.data))
+            self.states = join([self.states, select(known, slice(None, None, 20))])
+        if not count(self.states):
+            raise ModelError(
+                f"No state was found that meets {', '.join(map(str, subject.region))}. "
+                "Correct `admissible`, or the parameters that it holds."
+            )
+
+    def _name_floats(self, expression: sp.Basic) -> sp.Basic:
+        for number in sorted(expression.atoms(sp.Float)):
+            self._floats.setdefault(number, sp.Dummy(f"float{len(self._floats)}", real=True))
+        return expression.xreplace(self._floats)
+
+    @cached_property
+    def terms(self) -> list[sp.Expr]:
+        equation = self.physics.equation
+        optional = [term for term in (self._entropy, equation.max_speed) if term is not None]
+        return [*self.B, *self.F, *self.U, *equation.flux[0], *equation.conserved, *optional]
+
+    @cached_property
+    def regular_states(self) -> Points:
+        """Those at which f′ and D are finite."""
+        return select(self.states, np.isfinite(self.coefficients(self.states)).all(axis=(0, 2, 3)))
+
+    def search(
+        self,
+        defect: Callable[..., Array],
+        *inputs: sp.ImmutableMatrix,
+        states: Points | None = None,
+        climb: bool = False,
+    ) -> Finding:
+        states = states or self.states
+        search = Search(self.subject.region, self.subject.variables, inputs, defect)
+        return search.among(join([states, search.uphill(states)]) if climb else states)
+
+    @cached_property
+    def entropy_derivatives(self) -> Sequence[sp.ImmutableMatrix]:
+        physics = self.physics
+        curved = [] if physics.equation.is_plain else physics.equation.conserved
+        return [*derivatives(self._entropy, physics), *(derivatives(u, physics)[1] for u in curved)]
+
+    @cached_property
+    def waves(self) -> sp.ImmutableMatrix:
+        waves = self.subject.waves
+        return sp.ImmutableMatrix([waves.speeds, waves.of_u, waves.of_f]).T.xreplace({waves.a: KINETIC_SPEED})
+
+    def coefficients(self, states: Points) -> tuple[Array, Array]:
+        """Matrices that are similar to f′ and to D."""
+        U, F, B = (evaluate(matrix, states) for matrix in (self.U, self.F, self.B))
+        return solve(U, F), solve(U, B)
+
+    def with_speed(self, states: Points, ratio: float) -> Points:
+        least = float(self.subject.waves.least_ratio) * radius(self.coefficients(states)[0])
+        return states | {KINETIC_SPEED: _round(ratio * _or_one(least), 4)}
+
+    def at_given_speed(self) -> Points:
+        return with_constants(self.data or self.states, {KINETIC_SPEED: self.subject.kinetic_speed or 0})
+
+    def with_modes(self, states: Points) -> Points:
+        """A wave number for each state: around the one at which convection and diffusion balance, and far."""
+        states = select(states, np.arange(max(count(states), STATES)) % count(states))
+        speed, diffusivity = (_or_one(radius(matrices)) for matrices in self.coefficients(states))
+        exponents = np.random.default_rng(0).normal(0.5, 1, count(states)) * np.resize(
+            [1, 1, 4], count(states)
+        )
+        return states | {WAVE_NUMBER: _round(speed / diffusivity * 10**exponents, 2)}
+
+
+def _or_one(scales: Array) -> Array:
+    return np.where(scales > 0, scales, 1)
+
+
+def _round(values: Array, digits: int) -> Array:
+    return np.array([float(f"{value:.{digits}g}") for value in values])

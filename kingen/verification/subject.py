@@ -1,0 +1,72 @@
+"""What is verified: an equation, the states and the parameters that it is taken at, and its waves."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import sympy as sp
+
+from kingen.kinetic.kinetic_model import KineticModel
+from kingen.kinetic.physics import Physics, physics_of
+from kingen.model.constraints import Constraint
+from kingen.model.coordinates import t, x
+from kingen.model.equation import Equation
+from kingen.symbolic.rational import rationalize
+from kingen.verification.waves import Waves, waves_of
+
+
+@dataclass(frozen=True)
+class Subject:
+    equation: Equation
+    entropy: sp.Expr | None
+    parameters: Mapping[sp.Symbol, float]
+    assumptions: tuple[Constraint, ...]  # on the parameters, and true of their values
+    extent: tuple[Constraint, ...]  # of x and t
+    make_kinetic: Callable[[Physics], KineticModel]
+    kinetic_speed: float | None = None
+
+    @cached_property
+    def coordinates(self) -> tuple[sp.Symbol, ...]:
+        """Those that something depends on. The analysis is local, so they count as part of the state."""
+        equation = self.equation
+        terms = [equation.conserved, *equation.flux, *(m for row in equation.diffusion for m in row)]
+        terms += [self.entropy, equation.max_speed, *(c.margin for c in equation.admissible)]
+        return tuple(c for c in (x, t) if any(term is not None and term.has(c) for term in terms))
+
+    @property
+    def variables(self) -> tuple[sp.Symbol, ...]:
+        return (*self.equation.primitives, *self.coordinates)
+
+    @cached_property
+    def region(self) -> tuple[Constraint, ...]:
+        return tuple(c for c in (*self.equation.admissible, *self.extent) if c.margin.has(*self.variables))
+
+    @cached_property
+    def waves(self) -> Waves:
+        return waves_of(self.make_kinetic, self.equation)
+
+    @cached_property
+    def physics(self) -> Physics:
+        """With each float as the fraction that it was meant to be."""
+        return physics_of(rewritten(self.equation, rationalize))
+
+    @cached_property
+    def kinetic(self) -> KineticModel:
+        return self.make_kinetic(self.physics)
+
+
+def rewritten(equation: Equation, change: Callable[[sp.Basic], sp.Basic]) -> Equation:
+    return replace(
+        equation,
+        conserved=change(equation.conserved),
+        flux=tuple(map(change, equation.flux)),
+        diffusion=tuple(tuple(map(change, row)) for row in equation.diffusion),
+        max_speed=None if equation.max_speed is None else change(equation.max_speed),
+        given_inverse=equation.given_inverse and tuple(map(change, equation.given_inverse)),
+    )
+
+
+def round_trip(equation: Equation) -> sp.ImmutableMatrix:
+    """The primitives, by way of the conserved variables and the inverse that the user gave."""
+    values = dict(zip(equation.conserved_symbols, equation.conserved, strict=True))
+    return sp.ImmutableMatrix(equation.given_inverse).xreplace(values)

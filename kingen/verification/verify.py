@@ -1,0 +1,142 @@
+"""`verify`: reads its arguments, and runs the derivation, the searches and the proofs in sequence."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from kingen.errors import ModelError, OptionError
+from kingen.kinetic.kinetic_model import KineticModel, two_waves
+from kingen.kinetic.physics import Physics
+from kingen.model.constraints import Constraint
+from kingen.model.coordinates import t, x
+from kingen.model.display import equation_latex, equation_lines, is_readable, latex, text
+from kingen.model.expressions import real_symbol
+from kingen.model.model import Model
+from kingen.model.parameters import finite_number, override
+from kingen.model.problem import Problem
+from kingen.model.setting import Setting
+from kingen.verification.cache import ProofCache
+from kingen.verification.claims import claims
+from kingen.verification.formulas import CONDITION, Formula, formulas
+from kingen.verification.judge import broken_by, judge, judge_parameters
+from kingen.verification.proving.proofs import Proofs
+from kingen.verification.report import Report, Verdict
+from kingen.verification.sampling.points import Points
+from kingen.verification.sampling.problem_states import problem_states
+from kingen.verification.sampling.sampler import Sampler
+from kingen.verification.subject import Subject
+
+TIME_LIMIT = 15.0
+_SHARE_OF_FORMULAS = 0.3
+
+
+def verify(
+    model: Model | Problem,
+    *,
+    parameters: Mapping[Any, float] | None = None,
+    kinetic_speed: float | None = None,
+    time_limit: float = TIME_LIMIT,
+) -> Report:
+    """Prove, refute or sample what the method needs of a model, over its admissible states.
+
+    Args:
+        model: A model, or a problem, which adds its parameters, its domain and its states.
+        parameters: Other values for parameters.
+        kinetic_speed: An a to test: on a problem's initial and boundary data, or on all states of a model.
+        time_limit: About how many seconds the algebra may take. What is not proved by then is sampled.
+
+    >>> u = sp.Symbol("u")
+    >>> verify(Model(conserved=u, diffusion=u))["parabolicity"].witness
+    {'u': -1.0}
+    >>> verify(Model(conserved=u, diffusion=u, admissible=u >= 0))["parabolicity"].status
+    'proved'
+    """
+    if not isinstance(model, Model | Problem):
+        raise OptionError(
+            f"verify takes a Model or a Problem, not {model!r}. For a file, pass load(path).model."
+        )
+    if kinetic_speed is not None and finite_number(kinetic_speed, "The kinetic speed", OptionError) <= 0:
+        raise OptionError(f"The kinetic speed must be positive, not {kinetic_speed!r}.")
+    if finite_number(time_limit, "The time limit", OptionError) < 0:
+        raise OptionError(f"The time limit must be zero or more seconds, not {time_limit!r}.")
+    speed = None if kinetic_speed is None else float(kinetic_speed)
+    with np.errstate(all="ignore"):
+        return examine(model, two_waves, override(model.parameters, parameters), speed, float(time_limit))
+
+
+def examine(
+    target: Model | Problem,
+    make_kinetic: Callable[[Physics], KineticModel],
+    values: Mapping[str, float],
+    kinetic_speed: float | None = None,
+    seconds: float = TIME_LIMIT,
+) -> Report:
+    """`verify`, for any kinetic model."""
+    model, problem = (target.model, target) if isinstance(target, Problem) else (target, None)
+    setting = problem._evaluate(values) if problem else None
+    equation, numbers = model._equation, {real_symbol(name): value for name, value in values.items()}
+    assumed = [*(problem._signs if problem else model._parameter_signs)]
+    assumed += [c for c in equation.admissible if c.margin.free_symbols <= set(numbers) and c not in assumed]
+    own = {symbol: numbers[symbol] for symbol in equation.parameters}
+    broken = broken_by(numbers, assumed)
+    held = tuple(c for c in assumed if c not in broken and c.margin.free_symbols <= set(own))
+    subject = Subject(equation, model._entropy, own, held, _extent(setting), make_kinetic, kinetic_speed)
+
+    cache = ProofCache(equation, subject.entropy, held, subject.region, make_kinetic.__qualname__, seconds)
+    derived = formulas(subject, cache, _SHARE_OF_FORMULAS * seconds)
+    condition = next(formula.text for formula in derived if formula.title == CONDITION)
+    verdicts = [judge_parameters(numbers, assumed)] if assumed else []
+    try:
+        sampler = Sampler(
+            subject, _data(problem, setting, is_needed=kinetic_speed is not None and not broken)
+        )
+    except ModelError:
+        if not broken:
+            raise
+    else:
+        verdicts += judge(
+            claims(subject, condition), sampler, Proofs(subject, cache, (1 - _SHARE_OF_FORMULAS) * seconds)
+        )
+    return Report(
+        tuple(verdicts), model.name, tuple(_declared(subject)), derived, tuple(_notes(subject, verdicts))
+    )
+
+
+def _extent(setting: Setting | None) -> tuple[Constraint, ...]:
+    if setting is None:
+        return (Constraint(t, strict=False),)
+    (left, right), start, end = setting.domain, setting.t_start, setting.t_end
+    return tuple(Constraint(margin, strict=False) for margin in (x - left, right - x, t - start, end - t))
+
+
+def _data(problem: Problem | None, setting: Setting | None, is_needed: bool) -> Points | None:
+    """A problem's states. Unless a kinetic speed is tested on them, they only add to the samples."""
+    with suppress(*(() if is_needed else (ModelError,))):
+        return problem_states(problem, setting) if problem and setting else None
+    return None
+
+
+def _declared(subject: Subject) -> Iterator[Formula]:
+    yield Formula("Equation", "\n".join(equation_lines(subject.equation)), equation_latex(subject.equation))
+    lists = {
+        "Parameters": [sp.Eq(s, value, evaluate=False) for s, value in subject.parameters.items()],
+        "Admissible states": [constraint.relation for constraint in subject.region],
+        "Entropy": [subject.entropy] if subject.entropy is not None and is_readable(subject.entropy) else [],
+    }
+    for title, entries in lists.items():
+        if entries:
+            yield Formula(title, ", ".join(map(text, entries)), r", \quad ".join(map(latex, entries)))
+
+
+def _notes(subject: Subject, verdicts: list[Verdict]) -> Iterator[str]:
+    if any(entry != 0 for entry in subject.equation.source):
+        yield "The source is left out of every verdict: it may rightly make a solution grow."
+    if subject.coordinates:
+        yield f"The coefficients are frozen at each {' and '.join(map(str, subject.coordinates))}."
+    if any(
+        v.witness and v.name not in ("parameters", "kinetic speed", "kinetic stability") for v in verdicts
+    ):
+        yield "If no run can meet a state that fails, rule it out with `admissible`."
