@@ -1,6 +1,7 @@
 """The options of a run, checked, with the scheme's defaults filled in."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from numbers import Integral
 from typing import Any
 
@@ -83,7 +84,7 @@ def read_times(times: Any, start: float, end: float) -> list[float]:
         listed = [listed]
     values = [finite_number(time, "Each of `times`", OptionError) for time in listed]
     slack = 1e-12 * max(abs(start), abs(end))  # what np.arange may overshoot by
-    if not values or any(later <= earlier for earlier, later in zip(values, values[1:], strict=False)):
+    if not values or any(later <= earlier for earlier, later in pairwise(values)):
         raise OptionError(f"`times` must be one or more increasing times, not {_brief(values)}. Sort them.")
     if values[0] < start - slack or values[-1] > end + slack:
         raise OptionError(

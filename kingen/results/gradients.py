@@ -19,7 +19,9 @@ def gradient(values: Array, spacing: float, is_periodic: bool) -> Array:
     """
     cells = values.shape[-1]
     offsets = range(-_RADIUS, _RADIUS + 1)
-    result = sum(w * np.roll(values, -k, axis=-1) for k, w in zip(offsets, _weights(offsets), strict=True))
+    result = np.zeros_like(values)
+    for offset, weight in zip(offsets, _weights(offsets), strict=True):
+        result += weight * np.roll(values, -offset, axis=-1)
     if not is_periodic:
         points = min(_AT_WALLS, cells)
         for cell in {*range(min(_RADIUS, cells)), *range(max(cells - _RADIUS, 0), cells)}:
