@@ -1,22 +1,39 @@
-"""Compressible Navier-Stokes equations of an ideal gas."""
+"""Compressible Navier-Stokes equations of an ideal gas.
 
-from sympy import pi, sin, symbols
+    ρ_t + (ρu)_x = 0,    (ρu)_t + (ρu² + p)_x = τ_x,    E_t + ((E + p)u)_x = (τu − q)_x
 
-from kingen import Model, Problem, dx, x
+The acoustic wave and the shocks are those of section 6 in Gauthier Wissocq and Rémi Abgrall, "A new local and
+explicit kinetic method for linear and non-linear convection-diffusion problems with finite kinetic speeds:
+I. One-dimensional case".
+"""
 
-rho, u, p, gamma, Pr, mu = symbols("rho u p gamma Pr mu", real=True)
+from collections.abc import Callable
+
+import numpy as np
+from sympy import log, pi, sin, sqrt, symbols, tanh
+
+from kingen import Maxwellian, Model, Problem, dx, x
+
+rho, u, p = symbols("rho u p", real=True)
+gamma, Pr, Ma = symbols("gamma Pr Ma", positive=True)
+mu = symbols("mu", nonnegative=True)
 
 E = p / (gamma - 1) + rho * u**2 / 2
 stress = 4 * mu / 3 * dx(u)
 heat_flux = -mu * gamma / ((gamma - 1) * Pr) * dx(p / rho)
+specific_entropy = log(p / rho**gamma) / (gamma - 1)
 
 model = Model(
     conserved={"density": rho, "momentum": rho * u, "energy": E},
     flux=[rho * u, rho * u**2 + p, (E + p) * u],
     viscous_flux=[0, stress, stress * u - heat_flux],
     admissible=[rho > 0, p > 0],
+    entropy=-rho * specific_entropy,
+    outputs={"temperature": p / rho, "entropy": specific_entropy},
     parameters={gamma: 1.4, Pr: 0.75, mu: 1e-3},
 )
+
+# A nonlinear wave that steepens, and that viscosity keeps smooth.
 density = 1 + 0.2 * sin(2 * pi * x)
 smooth = Problem(
     model,
@@ -24,4 +41,84 @@ smooth = Problem(
     boundary="periodic",
     initial={rho: density, u: 0.5 * sin(2 * pi * x), p: density**gamma},
     t_end=0.5,
+    cells=512,
 )
+
+
+def sound_wave(component: int) -> Callable[..., np.ndarray]:
+    """A conserved variable of the downstream acoustic mode on ρ = p = 1 at Mach 2, to first order in 1e-5."""
+
+    def profile(x: np.ndarray, t: float = 0, *, gamma: float, Pr: float, mu: float) -> np.ndarray:
+        k, speed, conduction = 2 * np.pi, 2 * np.sqrt(gamma), gamma * mu / Pr
+        # The equations for (ρ, u, p), linearised.
+        convection = np.array([[speed, 1, 0], [0, speed, 1], [0, gamma, speed]])
+        diffusion = np.array([[0, 0, 0], [0, 4 * mu / 3, 0], [-conduction, 0, conduction]])
+        frequencies, modes = np.linalg.eig(k * convection - 1j * k**2 * diffusion)
+        fastest = frequencies.real.argmax()
+        to_conserved = np.array([[1, 0, 0], [speed, 1, 0], [speed**2 / 2, speed, 1 / (gamma - 1)]])
+        amplitude = 1e-5 * to_conserved[component] @ modes[:, fastest] / modes[0, fastest]
+        mean = [1, speed, 1 / (gamma - 1) + speed**2 / 2][component]
+        return mean + (amplitude * np.exp(1j * (k * x - frequencies[fastest] * t))).real
+
+    return profile
+
+
+wave = {"density": sound_wave(0), "momentum": sound_wave(1), "energy": sound_wave(2)}
+acoustic = Problem(
+    model,
+    domain=(0, 1),
+    boundary="periodic",
+    initial=wave,
+    exact=wave,
+    t_end=0.005,
+    parameters={Pr: 0.71},
+    cells=80,
+)
+
+
+def shock_volume(x: np.ndarray, gamma: float, mu: float, Ma: float) -> np.ndarray:
+    """v = 1/ρ in Becker's steady shock, for Pr = 3/4: x = L (ln 2(1 − s) − θ ln 2s), v = θ + (1 − θ)s."""
+    theta = (gamma - 1 + 2 / Ma**2) / (gamma + 1)
+    length = 8 * np.sqrt(gamma) * mu / (3 * (gamma + 1) * Ma * (1 - theta))
+    target = x / length - (1 - theta) * np.log(2)
+    logit = np.zeros_like(target)  # ln(s/(1 − s)), in which x is concave, so that Newton's method converges
+    for _ in range(12):
+        softplus = np.logaddexp(0, logit)
+        residual = theta * logit + (1 - theta) * softplus + target
+        logit -= residual / (theta + (1 - theta) * np.exp(logit - softplus))
+    return theta + (1 - theta) * np.exp(-np.logaddexp(0, -logit))
+
+
+def steady_shock(quantity: Callable[..., np.ndarray]) -> Callable[..., np.ndarray]:
+    """A function of ρ, u, p and γ along that shock."""
+
+    def profile(x: np.ndarray, t: float = 0, *, gamma: float, mu: float, Ma: float) -> np.ndarray:
+        v = shock_volume(x, gamma, mu, Ma)
+        pressure = (1 + (gamma - 1) / 2 * Ma**2 * (1 - v**2)) / v
+        return quantity(1 / v, v * Ma * np.sqrt(gamma), pressure, gamma)
+
+    return profile
+
+
+theta = (gamma - 1 + 2 / Ma**2) / (gamma + 1)
+upstream = {rho: 1, u: Ma * sqrt(gamma), p: 1}
+downstream = {rho: 1 / theta, u: theta * Ma * sqrt(gamma), p: (2 * gamma * Ma**2 - gamma + 1) / (gamma + 1)}
+delta = 2 * Ma / (Ma**2 - 1) * mu * sqrt(pi / 2)
+rise = (1 + tanh(x / (2 * delta))) / 2
+
+shock_mach2 = Problem(
+    model,
+    domain=(-125 * delta, 125 * delta),
+    boundary={"left": Maxwellian(upstream), "right": Maxwellian(downstream)},
+    initial={w: upstream[w] + (downstream[w] - upstream[w]) * rise for w in (rho, u, p)},
+    exact={
+        rho: steady_shock(lambda rho, u, p, gamma: rho),
+        u: steady_shock(lambda rho, u, p, gamma: u),
+        p: steady_shock(lambda rho, u, p, gamma: p),
+        "entropy": steady_shock(lambda rho, u, p, gamma: np.log(p / rho**gamma) / (gamma - 1)),
+    },
+    t_end=200 * delta / downstream[u],
+    parameters={Ma: 2},
+    cells=2500,
+)
+shock_mach10 = shock_mach2.replace(parameters={Ma: 10})
