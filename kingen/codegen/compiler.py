@@ -46,6 +46,10 @@ class Compiler:
         includes = dict.fromkeys(f"-I{sysconfig.get_path(name)}" for name in ("include", "platinclude"))
         files = [c_file.name, "-o", library.name]
         _run([*self.command, *flags, *includes, *files, *_link_flags(), "-lm"], source.parent)
+        if not library.is_file():
+            raise BuildError(
+                f"{shlex.join(self.command)} is not a C compiler: it wrote no library. {_HOW_TO_GET_ONE}"
+            )
         return library
 
     def _accepted_flags(self, folder: Path) -> list[str]:
@@ -66,13 +70,21 @@ def find_compiler() -> Compiler:
 @cache
 def _find(chosen: str, flags: str, search_path: str) -> Compiler:
     for command in [_words(chosen, "CC")] if chosen.strip() else [["cc"], ["gcc"], ["clang"]]:
-        if program := shutil.which(command[0], path=search_path):
+        if program := shutil.which(command[0], path=search_path or os.defpath):
             found = (str(Path(program).absolute()), *command[1:])
-            return Compiler(found, tuple(_words(flags, "KINGEN_CFLAGS")), _run([*found, "--version"], None))
+            return Compiler(found, tuple(_words(flags, "KINGEN_CFLAGS")), _version(found))
     sought = (
         f"CC is {chosen!r}, which was not found" if chosen.strip() else "none of cc, gcc and clang was found"
     )
     raise BuildError(f"kingen needs a C compiler, but {sought}. {_HOW_TO_GET_ONE}")
+
+
+def _version(command: tuple[str, ...]) -> str:
+    """macOS has a `cc` that only says that there is none."""
+    try:
+        return _run([*command, "--version"], None)
+    except BuildError as error:
+        raise BuildError(f"kingen needs a C compiler that works. {_HOW_TO_GET_ONE}\n{error}") from None
 
 
 @cache
@@ -104,7 +116,7 @@ def _run(command: list[str], folder: Path | None) -> str:
     try:
         result = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace")
     except OSError as error:
-        raise BuildError(f"{shlex.join(command)} could not be run: {error}. {_HOW_TO_GET_ONE}") from None
+        raise BuildError(f"{shlex.join(command)} could not be run: {error}.") from None
     if result.returncode:
         output = (result.stdout + result.stderr).strip()[-4000:]
         raise BuildError(

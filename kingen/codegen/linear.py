@@ -9,6 +9,7 @@ from kingen.codegen.program import Program
 from kingen.symbolic.blocks import coupled_blocks
 
 _SMALLEST_PIVOT = 1e-8
+_LARGEST_ADJUGATE = 4  # its cost is exponential in the size
 _LARGEST_CRAMER = 3  # stages
 
 
@@ -18,7 +19,10 @@ def inverse(program: Program, matrix: sp.Matrix) -> sp.Matrix:
     result = sp.zeros(size, size)
     for block in coupled_blocks([matrix]):
         rows = program.let_matrix("z", (sp.eye(size) - matrix * result)[block, :])
-        adjugate, determinant = _adjugate(program, matrix[block, block])
+        if len(block) <= _LARGEST_ADJUGATE:
+            adjugate, determinant = _adjugate(program, matrix[block, block])
+        else:
+            adjugate, determinant = _gauss_jordan(program, matrix[block, block])[0], sp.S.One
         solved = program.let_matrix("z", program.let_matrix("z", adjugate * rows) / determinant)
         for position, row in enumerate(block):
             result[row, :] = solved[position, :]

@@ -68,7 +68,7 @@ class _Printer(StrPrinter):
         return {"1.0": "", "-1.0": "-"}.get(value, f"{value}*") + "*".join(factors)
 
     def _print_Pow(self, power: sp.Pow) -> str:
-        base = self.parenthesize(power.base, PRECEDENCE["Mul"])
+        base = self.parenthesize(power.base, PRECEDENCE["Pow"])  # u**3 is printed as a product
         if power.exp == -1:
             return f"1.0/{base}"
         if not is_product(power):
@@ -84,6 +84,10 @@ class _Printer(StrPrinter):
                 "elementary functions of its variables."
             )
         return self._call(_C_NAMES.get(name, name), *call.args)
+
+    def _print_re(self, part: sp.re) -> str:
+        """SymPy brings it in where it cannot tell that an argument is real."""
+        return f"({self._print(part.args[0])})"
 
     def _print_Heaviside(self, step: sp.Heaviside) -> str:
         return self._call("heaviside", *step.args)

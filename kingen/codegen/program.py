@@ -139,7 +139,9 @@ class Program:
 
 
 def _is_trivial(value: sp.Expr) -> bool:
-    return not value.free_symbols or value.is_Atom or (-value).is_Atom
+    return (
+        value.is_Atom or not value.free_symbols or (value.is_Mul and value.args[0] == -1 and (-value).is_Atom)
+    )
 
 
 def entry_name(hint: str, matrix: sp.MatrixBase, row: int, column: int, tag: str = "") -> str:

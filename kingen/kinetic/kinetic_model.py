@@ -9,6 +9,7 @@ import sympy as sp
 from kingen.errors import OptionError
 from kingen.kinetic.physics import Physics, physics_of
 from kingen.model.model import Model
+from kingen.symbolic.blocks import adjugate_and_determinant
 from kingen.symbolic.rational import tidy
 
 _LARGEST_INVERTED = 3
@@ -34,19 +35,20 @@ class KineticModel:
     @cached_property
     def K(self) -> sp.ImmutableMatrix:
         """m₂′ − f′², which the subcharacteristic condition keeps positive."""
-        return (self.m2_prime - self.jacobian**2).applyfunc(tidy)
+        difference = self.m2_prime - self.jacobian * self.jacobian
+        return difference.applyfunc(tidy) if difference.rows <= _LARGEST_INVERTED else difference
 
     @cached_property
     def T(self) -> sp.ImmutableMatrix | sp.MatrixExpr:
         """The matrix of relaxation times, D K⁻¹. The inverse of a large K is left unevaluated."""
-        if self.diffusion.is_zero_matrix:
+        if not self.diffusion.todok():
             return self.diffusion
-        if self.K.is_diagonal():
+        if all(row == column for row, column in self.K.todok()):
             return self.diffusion * sp.diag(*(1 / entry for entry in self.K.diagonal()))
         if self.K.rows > _LARGEST_INVERTED:
             return sp.MatMul(self.diffusion, sp.Inverse(self.K))
-        numerators = (self.diffusion * self.K.adjugate(method="laplace").applyfunc(tidy)).applyfunc(tidy)
-        return numerators / tidy(self.K.det(method="laplace"))
+        adjugate, determinant = adjugate_and_determinant(self.K)
+        return (self.diffusion * adjugate).applyfunc(tidy) / determinant
 
     @cached_property
     def collision_matrix(self) -> sp.ImmutableMatrix | sp.MatrixExpr:

@@ -7,9 +7,12 @@ import sympy as sp
 
 from kingen.errors import ModelError
 from kingen.model.equation import Equation
+from kingen.symbolic.blocks import coupled_blocks, inverse_by_blocks
 from kingen.symbolic.calculus import jacobian
 from kingen.symbolic.rational import rationalize, tidy
 from kingen.symbolic.spectrum import Spectrum, spectrum
+
+_LARGEST_INVERTED = 3
 
 
 @dataclass(frozen=True)
@@ -37,8 +40,17 @@ class Physics:
 
     @cached_property
     def dw_du(self) -> sp.ImmutableMatrix:
-        """From the inverse map, so that no matrix is inverted."""
+        """The inverse of du_dw or, as no large matrix is inverted, the derivative of the inverse map."""
         equation = self.equation
+        if max(map(len, coupled_blocks([self.du_dw]))) <= _LARGEST_INVERTED:
+            try:
+                return inverse_by_blocks(self.du_dw)
+            except ZeroDivisionError:
+                raise ModelError(
+                    f"The conserved variables {list(equation.conserved)} do not determine "
+                    f"{list(equation.primitives)}: their Jacobian is singular. Make them independent; an "
+                    "equation with no time derivative is out of scope."
+                ) from None
         values = dict(zip(equation.conserved_symbols, equation.conserved, strict=True))
         return jacobian(self.inverse, equation.conserved_symbols).xreplace(values).applyfunc(tidy)
 

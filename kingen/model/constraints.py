@@ -30,6 +30,16 @@ class Constraint:
         return str(self.relation)
 
 
+class WholeNumber(Constraint):
+    """`margin` is an integer."""
+
+    def holds(self, margin: Any) -> Any:
+        return margin % 1 == 0
+
+    def __str__(self) -> str:
+        return f"that {self.margin} is a whole number"
+
+
 def inequalities(declared: Any) -> list[Constraint]:
     """The constraints in one inequality, in a conjunction or in a list of either."""
     if declared is None or declared is True or declared is sp.true:
@@ -38,6 +48,8 @@ def inequalities(declared: Any) -> list[Constraint]:
         entries = declared.args if isinstance(declared, sp.And) else declared
         return [constraint for entry in entries for constraint in inequalities(entry)]
     if isinstance(declared, sp.Gt | sp.Ge | sp.Lt | sp.Le):
+        if declared.gts is sp.oo or declared.lts is -sp.oo:
+            return []
         return [Constraint(declared.gts - declared.lts, strict=isinstance(declared, sp.Gt | sp.Lt))]
     raise ModelError(
         f"`admissible` takes inequalities that some state meets, such as [rho > 0, u <= 1], not {declared!r}."

@@ -1,6 +1,7 @@
 """Reads what a user wrote into SymPy expressions over real symbols, or says why it cannot."""
 
 from collections.abc import Collection, Iterable, Mapping
+from decimal import Decimal
 from numbers import Real
 from typing import Any
 
@@ -9,28 +10,9 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from kingen.errors import ModelError, choices
-from kingen.model.coordinates import dx
+from kingen.model.functions import C_FUNCTIONS as C_FUNCTIONS
+from kingen.model.functions import compilable as compilable
 
-C_FUNCTIONS = (
-    *(sp.exp, sp.log, sp.erf, sp.erfc, sp.gamma, sp.loggamma),
-    *(sp.sin, sp.cos, sp.tan, sp.asin, sp.acos, sp.atan, sp.atan2),
-    *(sp.sinh, sp.cosh, sp.tanh, sp.asinh, sp.acosh, sp.atanh),
-    *(sp.Abs, sp.sign, sp.Heaviside, sp.Piecewise, sp.floor, sp.ceiling, sp.Mod),
-)
-_EQUIVALENTS = {
-    sp.sec: lambda a: 1 / sp.cos(a),
-    sp.csc: lambda a: 1 / sp.sin(a),
-    sp.cot: lambda a: sp.cos(a) / sp.sin(a),
-    sp.sech: lambda a: 1 / sp.cosh(a),
-    sp.csch: lambda a: 1 / sp.sinh(a),
-    sp.coth: lambda a: 1 / sp.tanh(a),
-    sp.acot: lambda a: sp.atan(1 / a),
-    sp.asec: lambda a: sp.acos(1 / a),
-    sp.acsc: lambda a: sp.asin(1 / a),
-    sp.acoth: lambda a: sp.atanh(1 / a),
-    sp.sinc: lambda a: sp.Piecewise((1, sp.Eq(a, 0)), (sp.sin(a) / a, True)),
-    sp.frac: lambda a: a - sp.floor(a),
-}
 _OUT_OF_SCOPE = (
     (
         (sp.Derivative,),
@@ -44,7 +26,8 @@ _OUT_OF_SCOPE = (
     ),
     (
         (sp.I,),
-        "the imaginary unit. Complex fields are out of scope: write equations for the two real parts",
+        "the imaginary unit. Complex fields are out of scope: write equations for the two real parts. For "
+        "a variable of that name, declare I = Symbol('I')",
     ),
     ((sp.nan, sp.zoo, sp.oo, -sp.oo), "a number that is not finite. Look for a division by zero"),
 )
@@ -66,9 +49,14 @@ def name_of(key: Any, role: str) -> str:
 
 
 def is_sequence(value: Any) -> bool:
-    return isinstance(value, list | tuple | sp.MatrixBase | sp.Tuple) or (
-        isinstance(value, np.ndarray) and value.ndim > 0
+    return isinstance(value, list | tuple | range | sp.MatrixBase | sp.Tuple) or (
+        isinstance(value, np.ndarray | sp.NDimArray) and len(value.shape) > 0
     )
+
+
+def entries_of(sequence: Any) -> list[Any]:
+    """The rows of an array; the entries of a matrix. A row of a numpy.matrix would be a matrix again."""
+    return np.asarray(sequence).tolist() if isinstance(sequence, np.ndarray) else list(sequence)
 
 
 def as_sympy(value: Any, role: str) -> sp.Expr:
@@ -77,7 +65,9 @@ def as_sympy(value: Any, role: str) -> sp.Expr:
         value = value.item()
     if isinstance(value, np.generic):
         value = value.item()
-    if isinstance(value, Real | complex) and not isinstance(value, bool):
+    if isinstance(value, sp.Poly):
+        value = value.as_expr()
+    if isinstance(value, Real | Decimal | complex) and not isinstance(value, bool):
         value = sp.sympify(value)
     if isinstance(value, sp.Expr) and not isinstance(value, sp.Lambda | sp.MatrixBase | sp.MatrixExpr):
         return value
@@ -92,12 +82,22 @@ def as_sympy(value: Any, role: str) -> sp.Expr:
 
 def make_real(expression: sp.Basic, role: str) -> sp.Basic:
     """Symbols are matched by name and taken as real."""
+    bounds = [relation for relation in expression.atoms(sp.Rel) if {sp.oo, -sp.oo} & set(relation.args)]
+    expression = expression.xreplace({relation: _with_real_symbols(relation) for relation in bounds})
     for kinds, reason in _OUT_OF_SCOPE:
         if expression.has(*kinds):
             raise ModelError(f"{role} = {expression} holds {reason}.")
     for symbol in expression.free_symbols:
-        if not isinstance(symbol, sp.Symbol) or symbol.is_real is False:
+        if not isinstance(symbol, sp.Symbol):
+            raise ModelError(
+                f"{role} holds {symbol}, which is not a plain symbol. Use sympy.symbols('a0:3')."
+            )
+        if symbol.is_real is False:
             raise ModelError(f"{role} holds {symbol}, which is not real. Complex fields are out of scope.")
+    return _with_real_symbols(expression)
+
+
+def _with_real_symbols(expression: sp.Basic) -> sp.Basic:
     return expression.xreplace({symbol: real_symbol(symbol.name) for symbol in expression.free_symbols})
 
 
@@ -110,29 +110,12 @@ def require_declared(expression: sp.Basic, known: Collection[sp.Symbol], role: s
         )
 
 
-def compilable(expression: sp.Basic, role: str) -> sp.Basic:
-    """The expression in the functions that C has."""
-    for function, equivalent in _EQUIVALENTS.items():
-        if expression.has(function):
-            expression = expression.replace(function, equivalent)
-    for call in expression.atoms(sp.Function):
-        if call.free_symbols and not isinstance(call, (*C_FUNCTIONS, dx)):
-            raise ModelError(
-                f"{role} holds {call.func.__name__}, a function with no C form. Write it, or an "
-                "approximation, with elementary functions, powers, erf, Abs, Min, Max and Piecewise."
-            )
-    for gradient in expression.atoms(dx):
-        if gradient.args[0].has(dx):
-            raise ModelError(f"{role} holds {gradient}. Higher derivatives are out of scope.")
-    return expression
-
-
 def symbols_in(declared: Any) -> Iterable[sp.Symbol]:
     """Every symbol in a nest of mappings, sequences and expressions."""
     if isinstance(declared, Mapping):
         yield from symbols_in([*declared, *declared.values()])
     elif is_sequence(declared):
-        for entry in declared:
+        for entry in entries_of(declared):
             yield from symbols_in(entry)
     elif isinstance(declared, sp.Basic):
         yield from sorted(declared.atoms(sp.Symbol), key=sp.default_sort_key)

@@ -31,7 +31,7 @@ class InitialState:
         equation = self._equation
         given = [profile.sample(points, time, values) for profile in self._profiles.values()]
         function = _state_map(equation, self._variables)
-        conserved, margins, returned = function(
+        conserved, margins, recovered, returned = function(
             points, time, *(values[p.name] for p in equation.parameters), *given
         )
         state = np.empty((equation.size, len(points)))
@@ -56,16 +56,32 @@ class InitialState:
             require(
                 np.isfinite(state).all(axis=0), "The conserved variables are not finite", "Correct `initial`"
             )
-        for before, after in zip(state, returned, strict=False):
-            agrees = np.isclose(before, after, rtol=1e-8, atol=1e-8 * abs(before).max())
-            require(agrees, "`primitives` does not invert `conserved`", "Correct the inverse")
+        for name, before, after in zip(self._profiles, given, recovered, strict=False):
+            remedy = "Correct `initial`" + (", or the inverse" if equation.given_inverse else "")
+            rule = (
+                "`primitives` does not invert `conserved`"
+                if equation.given_inverse
+                else f"No state has this {name}"
+            )
+            require(_agree(before, after, state), rule, remedy)
+        for before, after in returned:
+            remedy = "Correct the inverse, or keep `initial` on its branch"
+            require(_agree(before, after, state), "`primitives` does not invert `conserved`", remedy)
         return state
+
+
+def _agree(before: Array, after: Array, state: Array) -> Any:
+    """But for round-off, which the largest conserved variable may bring into a small primitive."""
+    return abs(after - before) <= 1e-7 * np.max(abs(before)) + 1e-13 * abs(state).max()
 
 
 @lru_cache(maxsize=64)
 def _state_map(equation: Equation, variables: tuple[sp.Expr, ...]) -> Callable[..., list[Any]]:
-    """From the variables' values to the conserved ones, to the margins of the admissible states and, where
-    the user gave the inverse, to the conserved ones again by way of it."""
+    """From the variables' values to the conserved ones and to the margins of the admissible states.
+
+    Two round trips follow, where they can fail: to the values again, as sqrt(u) = −1 has no solution, and to
+    the primitives before and after an inverse that the user gave.
+    """
     given = [sp.Dummy(real=True) for _ in variables]
     has_gradients = any(variable.has(dx) for variable in variables)
     found = None if has_gradients else equation.solve_for_primitives(dict(zip(given, variables, strict=True)))
@@ -78,12 +94,9 @@ def _state_map(equation: Equation, variables: tuple[sp.Expr, ...]) -> Callable[.
     known = primitives | dict(zip(variables, given, strict=True))
     conserved = [known.get(entry, entry.xreplace(primitives)) for entry in equation.conserved]
     margins = [constraint.margin.xreplace(primitives) for constraint in equation.admissible]
-    returned = []
-    if equation.given_inverse:
-        values = dict(zip(equation.conserved_symbols, conserved, strict=True))
-        inverse = {
-            w: e.xreplace(values) for w, e in zip(equation.primitives, equation.given_inverse, strict=True)
-        }
-        returned = list(equation.conserved.xreplace(inverse))
-    results = [sp.Tuple(*group) for group in (conserved, margins, returned)]
+    is_rational = not equation.given_inverse and all(e.is_rational_function() for e in [*found, *variables])
+    recovered = [] if is_rational else [variable.xreplace(primitives) for variable in variables]
+    values = dict(zip(equation.conserved_symbols, conserved, strict=True))
+    returned = [(w, e.xreplace(values)) for w, e in zip(found, equation.given_inverse or (), strict=False)]
+    results = [sp.Tuple(*group) for group in (conserved, margins, recovered, returned)]
     return numpy_function([x, t, *equation.parameters, *given], results)

@@ -2,9 +2,10 @@
 
 import os
 import sys
+import threading
 import traceback
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
@@ -14,6 +15,8 @@ from kingen.errors import KingenError, ModelError, OptionError, choices
 from kingen.model.model import Model, default_name
 from kingen.model.problem import Problem
 from kingen.paths import MODELS
+
+_running = threading.RLock()  # a running file has changed sys.path and sys.modules
 
 
 @dataclass(frozen=True)
@@ -62,7 +65,7 @@ def _execute(path: Path) -> dict[str, Any]:
     module = ModuleType(f"kingen_model_file_{len(sys.modules)}")
     module.__file__ = str(path)
     try:
-        with _as_script(module, path):
+        with _running, _as_script(module, path):
             exec(compile(path.read_bytes(), str(path), "exec", dont_inherit=True), vars(module))
     except (Exception, SystemExit) as error:
         raise ModelError(_describe(error, path)) from error
@@ -72,18 +75,41 @@ def _execute(path: Path) -> dict[str, Any]:
 @contextmanager
 def _as_script(module: ModuleType, path: Path) -> Iterator[None]:
     """Lets the file import its neighbours and define dataclasses, and names its models after it."""
-    folder = str(path.absolute().parent)
+    folder = path.absolute().parent
     token = default_name.set(path.stem)
     sys.modules[module.__name__] = module
-    sys.path.append(folder)
+    try:
+        with _neighbours(folder):
+            yield
+    finally:
+        sys.modules.pop(module.__name__, None)
+        default_name.reset(token)
+
+
+@contextmanager
+def _neighbours(folder: Path) -> Iterator[None]:
+    """They are forgotten afterwards, or another folder's file would get these for its own of the same name."""
+    if any(Path(entry).absolute() == folder for entry in sys.path):
+        yield
+        return
+    before = set(sys.modules)
+    sys.path.append(str(folder))
     try:
         yield
     finally:
-        sys.path.reverse()
-        sys.path.remove(folder)
-        sys.path.reverse()
-        sys.modules.pop(module.__name__, None)
-        default_name.reset(token)
+        new = set(sys.modules) - before
+        local = {name for name in new if _lies_in(folder, name)}
+        for name in new:
+            if name.partition(".")[0] in local:
+                del sys.modules[name]
+        with suppress(ValueError):
+            sys.path.remove(str(folder))
+
+
+def _lies_in(folder: Path, name: str) -> bool:
+    spec = getattr(sys.modules[name], "__spec__", None)
+    places = [] if spec is None else spec.submodule_search_locations or [spec.origin]
+    return any(place and Path(place).parent == folder for place in places)
 
 
 def _describe(error: BaseException, path: Path) -> str:

@@ -10,7 +10,7 @@ from typing import Any
 import sympy as sp
 
 from kingen.errors import ModelError, choices
-from kingen.model.constraints import Constraint, assumed_sign, inequalities
+from kingen.model.constraints import Constraint, WholeNumber, assumed_sign, inequalities
 from kingen.model.coordinates import COORDINATES, expand_gradients, x
 from kingen.model.display import equation_latex
 from kingen.model.equation import Equation, conserved_symbols
@@ -77,7 +77,11 @@ class Model:
         terms = [flux, diffusion, viscous_flux, source, admissible, entropy, outputs, primitives, max_speed]
         written = list(dict.fromkeys(symbols_in([conserved, *terms, parameters])))
         self._written_symbols = {real_symbol(symbol.name): symbol for symbol in reversed(written)}
-        self._parameter_signs = _signs(written, reader.parameters)
+        self._parameter_signs = _signs(written, reader.parameters) + [
+            WholeNumber(real_symbol(s.name), False)
+            for s in written
+            if s.is_integer and s.name in self._parameters
+        ]
         declared = [
             Constraint(reader.scalar(c.margin, "admissible"), c.strict) for c in inequalities(admissible)
         ]

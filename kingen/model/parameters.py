@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
 from kingen.errors import KingenError, ModelError, OptionError, choices
 from kingen.model.constraints import Constraint
@@ -20,6 +21,8 @@ def read_parameters(declared: Any, error: type[KingenError] = ModelError) -> dic
     values = {}
     for key, value in declared.items():
         name = name_of(key, "`parameters`")
+        if not isinstance(key, str | sp.Symbol):
+            raise error(f"A key of `parameters` must be one symbol or its name, not the expression {key}.")
         if name in COORDINATES:
             raise error(f"{name!r} is a coordinate and cannot name a parameter. Choose another name.")
         values[name] = finite_number(value, f"The parameter {name!r}", error)
@@ -28,7 +31,8 @@ def read_parameters(declared: Any, error: type[KingenError] = ModelError) -> dic
 
 def finite_number(value: Any, role: str, error: type[KingenError] = ModelError) -> float:
     try:
-        number = math.nan if isinstance(value, str | bytes | bool | np.complexfloating) else float(value)
+        is_number = not isinstance(value, str | bytes | bool | np.bool_ | np.complexfloating)
+        number = float(value) if is_number else math.nan
     except (TypeError, ValueError, OverflowError):
         number = math.nan
     if not math.isfinite(number):
@@ -50,5 +54,5 @@ def require_signs(values: Mapping[str, float], signs: Iterable[Constraint]) -> N
         if not sign.holds(int(factor) * values[symbol.name]):
             raise ModelError(
                 f"The symbol of the parameter {symbol.name!r} assumes {sign}, but its value is "
-                f"{values[symbol.name]:g}. Change the value, or declare the symbol with real=True."
+                f"{values[symbol.name]:g}. Change the value, or declare the symbol with real=True alone."
             )

@@ -1,5 +1,6 @@
 """Initial and exact profiles: numbers, expressions, Python functions or arrays, sampled on a grid."""
 
+import traceback
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -30,14 +31,13 @@ class Profile:
 
     def sample(self, points: Array, time: float, values: Mapping[str, float]) -> Array:
         try:
-            result = np.asarray(self._function(points, time, values))
-            if result.dtype.kind not in "fiub":
-                result = result.astype(complex)
-                result = np.where(result.imag == 0, result.real, np.nan)
+            result = _real_values(self._function(points, time, values))
         except KingenError:
             raise
         except Exception as error:
-            raise ModelError(f"{self.role} raised {type(error).__name__}: {error}") from error
+            raise ModelError(
+                f"{self.role} raised {type(error).__name__}{self._line(error)}: {error}"
+            ) from error
         if result.shape == points.shape:
             return result.astype(float, copy=False)
         if result.ndim:
@@ -46,6 +46,14 @@ class Profile:
                 f"{result.shape}. Change `cells`, or give a function of x."
             )
         return np.full(points.shape, result, dtype=float)
+
+    def _line(self, error: Exception) -> str:
+        """Where in the user's own function."""
+        file = getattr(getattr(self.declared, "__code__", None), "co_filename", None)
+        lines = [
+            frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == file
+        ]
+        return f" in {file}, line {lines[-1]}" if lines else ""
 
     @cached_property
     def _function(self) -> Callable[[Array, float, Mapping[str, float]], Any]:
@@ -59,7 +67,9 @@ class Profile:
             raise ModelError(
                 f"{self.role} = {self.declared} has no form in NumPy or SciPy. Give it as a Python function."
             ) from None
-        return lambda points, time, values: function(points, time, *map(values.get, self.parameters))[0]
+        return lambda points, time, values: _on_grid(
+            lambda where: function(where, time, *map(values.get, self.parameters))[0], points
+        )
 
     @cached_property
     def _keywords(self) -> list[str]:
@@ -77,13 +87,31 @@ class Profile:
     def _call(self, points: Array, time: float, values: Mapping[str, float]) -> Any:
         later = (time,) if self.takes_time else ()
         keywords = {name: values[name] for name in self._keywords}
-        try:
-            return self.declared(points.copy(), *later, **keywords)
-        except (TypeError, ValueError):  # written for one number, with `math` or `if`
-            return [self.declared(point, *later, **keywords) for point in points.tolist()]
+        return _on_grid(lambda where: self.declared(where, *later, **keywords), points)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if not name.startswith("_")}
+
+
+def _on_grid(function: Callable[[Any], Any], points: Array) -> Any:
+    """Point by point if it takes no array: it may be written with `math`, `if`, SymPy or an integral."""
+    try:
+        return function(points.copy())
+    except (TypeError, ValueError, AttributeError):
+        return [function(point) for point in points.tolist()]
+
+
+def _real_values(values: Any) -> NDArray[Any]:
+    """NaN for what is masked or complex."""
+    if hasattr(values, "filled"):
+        values = values.astype(complex).filled(np.nan)
+    result = np.asarray(values)
+    if result.dtype.kind in "fiub":
+        return result
+    if result.dtype.kind in "SU" or values is None:
+        raise TypeError(f"it must give numbers, not {values!r:.40}")
+    result = result.astype(complex)
+    return np.where(result.imag == 0, result.real, np.nan)
 
 
 def read_profiles(model: Model, declared: Any, role: str, parameters: Sequence[str]) -> dict[str, Profile]:
@@ -109,6 +137,8 @@ def read_profiles(model: Model, declared: Any, role: str, parameters: Sequence[s
 
 def _read_value(value: Any, role: str, parameters: Sequence[str]) -> Any:
     if isinstance(value, sp.Lambda):
+        if len(value.variables) > 2:
+            raise ModelError(f"{role} = {value} must be a function of x, or of x and t.")
         value = value(*(x, t)[: len(value.variables)])
     if callable(value) and not isinstance(value, sp.Basic):
         return value
@@ -116,6 +146,9 @@ def _read_value(value: Any, role: str, parameters: Sequence[str]) -> Any:
         return _read_array(value, role)
     expression = as_sympy(value, role)
     expression = expression.xreplace({s: real_symbol(s.name) for s in expression.free_symbols})
+    expression = expression.replace(lambda part: isinstance(part, sp.Derivative), lambda part: part.doit())
+    if expression.has(sp.zoo):
+        raise ModelError(f"{role} = {expression} is not finite. Look for a division by zero.")
     require_declared(expression, {x, t, *map(real_symbol, parameters)}, role)
     if expression.has(dx):
         raise ModelError(f"{role} = {expression} holds dx. Differentiate a function of x with .diff(x).")
@@ -125,7 +158,7 @@ def _read_value(value: Any, role: str, parameters: Sequence[str]) -> Any:
 def _read_array(value: Any, role: str) -> Array:
     try:
         if not np.iscomplexobj(value):
-            return np.array(value, dtype=float)
+            return np.array(_real_values(value), dtype=float)
     except (TypeError, ValueError):
         pass
     raise ModelError(f"{role} is a list, so it must hold one real number for each cell.")

@@ -12,6 +12,7 @@ from kingen.model.coordinates import dx, expand_gradients, t, x
 from kingen.model.expressions import (
     as_sympy,
     compilable,
+    entries_of,
     is_sequence,
     make_real,
     real_symbol,
@@ -48,7 +49,7 @@ class TermReader:
         size = len(self.variables.conserved)
         if declared is None:
             return sp.ImmutableMatrix.zeros(size, 1)
-        entries = list(declared) if is_sequence(declared) else [declared]
+        entries = entries_of(declared) if is_sequence(declared) else [declared]
         if len(entries) != size:
             raise ModelError(
                 f"`{role}` must have one entry for each of the {size} conserved variables, but it has "
@@ -82,6 +83,11 @@ class TermReader:
         slopes = {dx(w): sp.Dummy(real=True) for w in primitives}
         expanded = [expand_gradients(entry, primitives).xreplace(slopes) for entry in column]
         matrix = sp.ImmutableMatrix([[derivative(e, slope) for slope in slopes.values()] for e in expanded])
+        if not any(entry != 0 for entry in expanded):
+            raise ModelError(
+                f"viscous_flux = {list(column)} is zero, as nothing inside dx changes smoothly with the "
+                "variables. For no diffusion, leave `viscous_flux` out."
+            )
         return matrix, sp.ImmutableMatrix(expanded).xreplace(dict.fromkeys(slopes.values(), sp.S.Zero))
 
 
@@ -99,7 +105,9 @@ def along_x(declared: Any, role: str) -> Any:
 
 
 def _rows(declared: Any) -> list[list[Any]]:
-    if isinstance(declared, sp.MatrixBase | np.ndarray):
+    if isinstance(declared, sp.MatrixExpr) and all(size.is_Integer for size in map(sp.S, declared.shape)):
+        declared = declared.as_explicit()
+    if isinstance(declared, sp.MatrixBase | sp.NDimArray | np.ndarray):
         declared = declared.tolist()
     rows = declared if is_sequence(declared) else [declared]
     return [list(row) if is_sequence(row) else [row] for row in rows]

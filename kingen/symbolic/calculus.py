@@ -34,12 +34,34 @@ def derivative(expression: sp.Expr, variable: sp.Symbol) -> sp.Expr:
         return derivative(_as_piecewise(expression, variable), variable)
     if expression.is_Mul:
         expression = sp.powsimp(expression, combine="exp", deep=False)
+        if odd := _odd_power(expression):
+            return _through_zero(expression, *odd, variable)
     return sp.Add(
         *(
             _chain(_partial(expression, index), derivative(argument, variable))
             for index, argument in enumerate(expression.args)
             if argument.has(variable)
         )
+    )
+
+
+def _odd_power(product: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
+    """g and n, if sign(g)·|g|**n is among the factors."""
+    powers = dict(factor.as_base_exp() for factor in sp.Mul.make_args(product))
+    for base, exponent in powers.items():
+        if isinstance(base, sp.Abs) and powers.get(sp.sign(base.args[0])) == 1 and not exponent.is_negative:
+            return base.args[0], exponent
+    return None
+
+
+def _through_zero(product: sp.Expr, g: sp.Expr, n: sp.Expr, variable: sp.Symbol) -> sp.Expr:
+    """sign(g)·|g|**n has the slope n·|g|**(n − 1) at g = 0 too, where the product rule would give 0."""
+    odd = sp.sign(g) * sp.Abs(g) ** n
+    rest = sp.Mul(*(factor for factor in product.args if factor not in sp.Mul.make_args(odd)))
+    return (
+        _chain(rest * n * sp.Abs(g) ** (n - 1), derivative(g, variable))
+        + _chain(rest * odd * sp.log(sp.Abs(g)), derivative(n, variable))
+        + _chain(odd, derivative(rest, variable))
     )
 
 
@@ -56,6 +78,8 @@ def _partial(expression: sp.Expr, index: int) -> sp.Expr:
         return exponent * base**lowered if index == 0 else expression * sp.log(base)
     if isinstance(expression, sp.Abs):
         return sp.sign(arguments[0])
+    if isinstance(expression, sp.re):  # SymPy writes Abs(exp(g)) as exp(re(g))
+        return sp.S.One
     if isinstance(expression, sp.Mod):
         return sp.S.One if index == 0 else -sp.floor(arguments[0] / arguments[1])
     return expression.fdiff(index + 1)
@@ -67,6 +91,8 @@ def _is_whole(number: sp.Expr) -> bool:
 
 def _chain(outer: sp.Expr, inner: sp.Expr) -> sp.Expr:
     """outer × inner, but zero wherever a switch turns one of them off, even if the other is infinite."""
+    if inner == 0:
+        return inner
     if isinstance(inner, sp.Piecewise):
         return sp.Piecewise(*((outer * value, where) for value, where in inner.args))
     product = outer * inner

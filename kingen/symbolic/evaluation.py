@@ -1,6 +1,7 @@
 """SymPy expressions as NumPy functions."""
 
 from collections.abc import Callable, Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import sympy as sp
 from sympy.printing.numpy import NumPyPrinter, SciPyPrinter
 
 
-class _ExactFloats:
+class _Corrections:
     def _print_Float(self, number: sp.Float) -> str:
         """SymPy's own printers keep 15 digits, which loses the last bits."""
         return repr(float(number))
@@ -17,12 +18,31 @@ class _ExactFloats:
         """NumPy takes a Python integer beyond 64 bits as an object."""
         return str(number) if abs(number) < 2**53 else repr(float(number))
 
+    def _print_And(self: Any, conditions: sp.And, function: str = "logical_and") -> str:
+        """SymPy stacks the conditions, which fails for one on x beside one on t."""
+        name = self._module_format(f"numpy.{function}")
+        return reduce(lambda a, b: f"{name}({a}, {b})", map(self._print, conditions.args))
 
-class _NumPyPrinter(_ExactFloats, NumPyPrinter):
+    def _print_Or(self, conditions: sp.Or) -> str:
+        return self._print_And(conditions, "logical_or")
+
+    def _print_Xor(self, conditions: sp.Xor) -> str:
+        return self._print_And(conditions, "logical_xor")
+
+    def _print_ITE(self: Any, choice: sp.ITE) -> str:
+        return f"{self._module_format('numpy.where')}({', '.join(map(self._print, choice.args))})"
+
+    def _print_Piecewise(self: Any, pieces: sp.Piecewise) -> str:
+        """SymPy simplifies the conditions first, in a time that is exponential in their number."""
+        values, conditions = (", ".join(map(self._print, part)) for part in zip(*pieces.args, strict=True))
+        return f"{self._module_format('numpy.select')}([{conditions}], [{values}], {self._print(sp.nan)})"
+
+
+class _NumPyPrinter(_Corrections, NumPyPrinter):
     pass
 
 
-class _SciPyPrinter(_ExactFloats, SciPyPrinter):
+class _SciPyPrinter(_Corrections, SciPyPrinter):
     pass
 
 

@@ -8,7 +8,8 @@ from collections.abc import Collection, Mapping, Sequence
 
 import sympy as sp
 
-from kingen.symbolic.rational import tidy
+from kingen.symbolic.polynomials import TooLarge, quotient, ring_of
+from kingen.symbolic.rational import Mask, tidy
 
 _LARGEST_OPERATIONS = 2000
 _INVERSES = {
@@ -45,9 +46,12 @@ def invert(
 
 
 def _substitute(expression: sp.Expr, found: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
+    """Tidied once it grows, or each step of a dense linear map would multiply its size."""
     result = expression.xreplace(found)
-    is_linear = result.is_polynomial() and all(power.is_Symbol for power in result.atoms(sp.Pow))
-    return sp.expand(result) if is_linear and sp.count_ops(result) > 20 else result
+    is_linear = result.is_polynomial() and not result.has(sp.Pow)
+    return (
+        tidy(result, largest=10 * _LARGEST_OPERATIONS) if is_linear and sp.count_ops(result) > 20 else result
+    )
 
 
 def _eliminate(
@@ -74,7 +78,7 @@ def _isolate(
         return value
     holders = [argument for argument in expression.args if argument.has(unknown)]
     if len(holders) != 1:
-        return _solve_linear_fraction(expression, value, unknown)
+        return _solve_linear_fraction(expression, value, unknown, nonnegative)
     inner = _undo(expression, holders[0], value, nonnegative)
     return None if inner is None else _isolate(holders[0], inner, unknown, nonnegative)
 
@@ -91,22 +95,49 @@ def _undo(
     if node.is_Pow and argument == node.exp:
         return sp.log(value) / sp.log(node.base)
     if node.is_Pow:
-        return _root(value, node.exp, is_nonnegative=argument in nonnegative)
+        return _root(value, node.exp, _sign(argument, nonnegative))
     return _INVERSES[node.func](value) if node.func in _INVERSES else None
 
 
-def _root(value: sp.Expr, exponent: sp.Expr, is_nonnegative: bool) -> sp.Expr | None:
+def _sign(argument: sp.Expr, nonnegative: Collection[sp.Expr]) -> int:
+    """±1 if some c·argument − d ≥ 0, with numbers c and d ≥ 0, fixes the sign, and otherwise 0."""
+    for margin in nonnegative:
+        scale, _ = margin.as_coeff_Add()[1].as_content_primitive()
+        if margin == argument:
+            return 1
+        for sign in 1, -1:
+            offset = margin / scale - sign * argument
+            if offset.is_number and offset <= 0:
+                return sign
+    return 0
+
+
+def _root(value: sp.Expr, exponent: sp.Expr, sign: int) -> sp.Expr | None:
     is_whole = exponent.is_Number and float(exponent).is_integer()
-    if is_nonnegative or not is_whole or exponent == -1:
+    if sign > 0 or not is_whole or exponent == -1:
         return value ** (1 / exponent)
-    return sp.sign(value) * sp.Abs(value) ** (1 / exponent) if int(exponent) % 2 else None
+    if int(exponent) % 2:
+        return sp.sign(value) * sp.Abs(value) ** (1 / exponent)
+    return -(value ** (1 / exponent)) if sign else None
 
 
-def _solve_linear_fraction(expression: sp.Expr, value: sp.Expr, unknown: sp.Symbol) -> sp.Expr | None:
-    """Solve (a w + b)/(c w + d) = value."""
-    numerator, denominator = tidy(expression).as_numer_denom()
-    residual = numerator - value * denominator
-    if not residual.is_polynomial(unknown):
+def _solve_linear_fraction(
+    expression: sp.Expr, value: sp.Expr, unknown: sp.Symbol, nonnegative: Collection[sp.Expr]
+) -> sp.Expr | None:
+    """Solve (a g + b)/(c g + d) = value, where g is the unknown or one function of it."""
+    mask = Mask()
+    hidden = mask.hide(expression)
+    holders = [symbol for symbol in hidden.free_symbols if mask.reveal(symbol).has(unknown)]
+    if len(holders) != 1 or hidden.is_Symbol:
         return None
-    slope = sp.expand(sp.diff(residual, unknown))
-    return None if slope == 0 or slope.has(unknown) else -residual.xreplace({unknown: 0}) / slope
+    try:
+        ring = ring_of(hidden.free_symbols)
+        reduced = quotient(hidden, ring)
+        above, below = reduced.numerator, reduced.multiplied_denominator()
+    except (TooLarge, ZeroDivisionError):
+        return None
+    g = ring(holders[0])
+    if max(above.degree(g), below.degree(g)) != 1:
+        return None
+    a, b, c, d = (mask.reveal(p.coeff_wrt(g, power).as_expr()) for p in (above, below) for power in (1, 0))
+    return _isolate(mask.reveal(holders[0]), (d * value - b) / (a - c * value), unknown, nonnegative)

@@ -4,7 +4,9 @@ from fractions import Fraction
 
 import sympy as sp
 
-_LARGEST_TIDIED = 200  # operations; factoring grows exponentially beyond
+from kingen.symbolic.polynomials import TooLarge, quotient, ring_of
+
+_LARGEST_TIDIED = 300  # operations
 _LARGEST_POWER = 4
 
 
@@ -35,7 +37,7 @@ class Mask:
         self._symbols: dict[sp.Expr, sp.Symbol] = {}
 
     def hide(self, expression: sp.Expr) -> sp.Expr:
-        if expression.is_Atom:
+        if expression.is_Symbol or expression.is_Rational or expression.is_Float:
             return rationalize(expression)
         if expression.is_Add or expression.is_Mul:
             return expression.func(*map(self.hide, expression.args))
@@ -47,16 +49,30 @@ class Mask:
         return expression.xreplace({symbol: part for part, symbol in self._symbols.items()})
 
 
-def tidy(expression: sp.Expr) -> sp.Expr:
+def tidy(expression: sp.Expr, largest: int = _LARGEST_TIDIED) -> sp.Expr:
     """The shortest of an expression, its factored and its expanded form.
 
     >>> rho, u = sp.symbols("rho u")
     >>> tidy((rho * u + rho) / rho - 1)
     u
     """
-    if expression.is_Atom or sp.count_ops(expression) > _LARGEST_TIDIED:
+    operations = 0 if expression.is_Atom else sp.count_ops(expression)
+    if not 0 < operations <= largest:
         return expression
     mask = Mask()
-    factored = sp.factor(sp.cancel(mask.hide(expression)))
-    forms = [mask.reveal(factored), mask.reveal(sp.expand(factored)), expression]
-    return min(forms, key=sp.count_ops)
+    hidden = mask.hide(expression)
+    try:
+        reduced = quotient(hidden, ring_of(hidden.free_symbols))
+    except (TooLarge, ZeroDivisionError):
+        return expression
+    if len(reduced.numerator) > operations + 1:
+        return expression
+    forms = [expression, mask.reveal(reduced.factored()), mask.reveal(reduced.expanded())]
+    return _join_powers(min(forms, key=sp.count_ops))
+
+
+def _join_powers(expression: sp.Expr) -> sp.Expr:
+    """u**n/u is 0/0 where u**(n - 1) is not."""
+    if all(power.exp.is_Integer for power in expression.atoms(sp.Pow)):
+        return expression
+    return sp.Add(*(sp.powsimp(term, combine="exp", deep=False) for term in sp.Add.make_args(expression)))

@@ -1,17 +1,22 @@
 """Eigenvalues in closed form, where that is quick to find and cheap to evaluate."""
 
+from collections import Counter
 from dataclasses import dataclass
+from random import Random
 
 import sympy as sp
 from sympy.polys.matrices import DomainMatrix
+from sympy.polys.rings import PolyElement
 
 from kingen.symbolic.blocks import coupled_blocks
+from kingen.symbolic.polynomials import Quotient, TooLarge, over_common_denominator, quotient, ring_of
 from kingen.symbolic.rational import Mask, tidy
 
 # Beyond these, factoring a characteristic polynomial takes long and seldom succeeds.
 _LARGEST_BLOCK = 5
 _LARGEST_OPERATIONS = 400
 _MOST_SYMBOLS = 10
+_MOST_TERMS = 120
 
 
 @dataclass(frozen=True)
@@ -55,30 +60,44 @@ def _closed_form(block: sp.ImmutableMatrix) -> list[Pair]:
         return [Pair(tidy((a + d) / 2), tidy((a - d) ** 2 / 4 + b * c))]
     if block.rows > _LARGEST_BLOCK or sum(map(sp.count_ops, block)) > _LARGEST_OPERATIONS:
         return []
-    return _from_factors(block)
+    try:
+        return _from_factors(block)
+    except (TooLarge, ZeroDivisionError):
+        return []
 
 
 def _from_factors(block: sp.ImmutableMatrix) -> list[Pair]:
     """The roots of the characteristic polynomial, if no factor has a degree above two."""
     mask = Mask()
     hidden = block.applyfunc(mask.hide)
-    if len(hidden.free_symbols) > _MOST_SYMBOLS or hidden.has(sp.NumberSymbol):
+    if len(hidden.free_symbols) > _MOST_SYMBOLS:
         return []
-    # A common denominator keeps the work in a polynomial ring, free of greatest common divisors.
-    denominator, numerators = DomainMatrix.from_Matrix(hidden).to_field().clear_denoms(convert=True)
-    pairs = []
-    for factor, _ in numerators.charpoly_factor_list():
-        if len(factor) > 3:
-            return []
-        pair = _roots([numerators.domain.to_sympy(coefficient) for coefficient in factor])
-        scale = denominator.to_sympy()
-        mean, radicand = sp.factor(pair.mean / scale), sp.factor(pair.radicand / scale**2)
-        pairs.append(Pair(mask.reveal(mean), mask.reveal(radicand)))
-    return pairs
+    ring = ring_of(hidden.free_symbols)
+    entries, denominator = over_common_denominator([quotient(entry, ring) for entry in hidden])
+    if sum(map(len, entries)) > _MOST_TERMS or not _splits_at_a_point(entries, block.rows):
+        return []
+    numerators = DomainMatrix.from_list_flat(entries, block.shape, ring.to_domain())
+    if sum(map(len, numerators.charpoly())) > _MOST_TERMS:
+        return []
+    factors = [factor for factor, _ in numerators.charpoly_factor_list()]
+    if max(map(len, factors)) > 3:
+        return []
+    return [Pair(*map(mask.reveal, _roots(factor, denominator))) for factor in factors]
 
 
-def _roots(coefficients: list[sp.Expr]) -> Pair:
-    if len(coefficients) == 2:
-        return Pair(-coefficients[1] / coefficients[0])
-    a, b, c = coefficients
-    return Pair(-b / (2 * a), sp.expand(b**2 - 4 * a * c) / (4 * a**2))
+def _splits_at_a_point(entries: list[PolyElement], size: int) -> bool:
+    """Numbers for the symbols keep every factor, so a cubic one here spares the long search for none."""
+    random = Random(0)
+    point = [random.randrange(100, 1000) for _ in entries[0].ring.gens]
+    numbers = DomainMatrix.from_list_flat([entry(*point) for entry in entries], (size, size), sp.QQ)
+    return all(len(factor) <= 3 for factor, _ in numbers.charpoly_factor_list())
+
+
+def _roots(coefficients: list[PolyElement], scale: Counter[PolyElement]) -> tuple[sp.Expr, sp.Expr]:
+    """The mean and the radicand, over the scale. A factor of a monic polynomial leads with a number."""
+    leading, b, *rest = coefficients
+    if not rest:
+        return Quotient(-b / leading.LC, scale).factored(), sp.S.Zero
+    mean = -b / (2 * leading.LC)
+    radicand = mean**2 - rest[0] / leading.LC
+    return Quotient(mean, scale).factored(), Quotient(radicand, scale + scale).factored()
