@@ -3,7 +3,7 @@
 The names here are the whole public interface. Everything in the subpackages is private.
 """
 
-from kingen.api import build, solve
+from kingen.api import build, converge, solve
 from kingen.errors import KingenError, KingenWarning
 from kingen.kinetic.kinetic_model import derive
 from kingen.model.conditions import Maxwellian
@@ -22,6 +22,7 @@ __all__ = [
     "Problem",
     "Solution",
     "build",
+    "converge",
     "critical_cfl",
     "derive",
     "dx",

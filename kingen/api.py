@@ -1,6 +1,6 @@
-"""`solve` and `build`."""
+"""`solve`, `converge` and `build`."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,12 +9,19 @@ from numpy.typing import ArrayLike
 
 from kingen import pipeline
 from kingen.codegen.cache import load_kernel
-from kingen.errors import OptionError, RunError
+from kingen.diagnosis.accuracy import warn_of_model_error
+from kingen.errors import OptionError, RunError, choices
 from kingen.model.model import Model
 from kingen.model.problem import Problem
-from kingen.planning.options import read_cells, read_method, read_speeds, read_times
+from kingen.planning.options import flag, positive, read_cells, read_method, read_speeds, read_times
 from kingen.planning.plan import Plan, specify
+from kingen.results.convergence import Convergence
 from kingen.results.solution import Solution
+from kingen.studies.convergence import study_convergence
+from kingen.studies.extrapolation import solve_extrapolated
+from kingen.studies.tolerance import solve_to_tolerance
+
+_LEAST_TOLERANCE = 1e-12
 
 
 def solve(
@@ -24,12 +31,14 @@ def solve(
     order: int = 4,
     times: ArrayLike | None = None,
     parameters: Mapping[Any, float] | None = None,
+    tolerance: float | None = None,
     progress: Callable[[float], None] | None = None,
     kinetic_speed: float | None = None,
     speed_ratio: float | None = None,
     cfl: float | None = None,
     stencil: int | None = None,
     iterations: int | None = None,
+    extrapolate: bool | None = None,
     published: bool = False,
 ) -> Solution:
     """Solve a problem on a uniform grid. Its kernel is built at the first call and then cached.
@@ -40,6 +49,8 @@ def solve(
         order: The order of accuracy, from 1 to 8.
         times: The times to save, which steps end on exactly; by default the first and the last.
         parameters: Other values for the parameters. They need no new build.
+        tolerance: In place of `cells`, the relative L2 error to stay under, in each conserved and primitive
+            variable at each saved time. The estimate is `diagnostics["estimated_error"]`; it warns if it is larger.
         progress: Called now and then with the share of the run that is done.
 
     Options for experts, which kingen chooses if they are left out:
@@ -48,23 +59,84 @@ def solve(
         cfl: aΔt/Δx.
         stencil: The order of the differences in space: central if it is even, upwind-biased if it is odd.
         iterations: The sweeps of deferred correction in a step.
+        extrapolate: Combine runs at a, √2 a and 2a to remove most of the model error. By default, only
+            `tolerance` does, where that is cheaper.
         published: The method of Wissocq and Abgrall and nothing else, at order 1, 2 or 4.
     """
-    if not isinstance(problem, Problem):
-        raise OptionError(f"solve takes a Problem, not {problem!r}. For a file, pass load(path).problem().")
     if progress is not None and progress is not False and not callable(progress):
         raise OptionError(f"`progress` must be a function of the share that is done, not {progress!r}.")
+    if not isinstance(problem, Problem):
+        raise OptionError(f"solve takes a Problem, not {problem!r}. For a file, pass load(path).problem().")
+    if tolerance is not None:
+        tolerance = _read_tolerance(tolerance, cells, kinetic_speed, speed_ratio, cfl, published or None)
     setting = problem._setting(parameters)
     method = read_method(order, stencil, iterations, published)
     speeds = read_speeds(kinetic_speed, speed_ratio, cfl, method.published)
     saved = read_times(times, setting.t_start, setting.t_end)
-    plan = Plan(problem, setting, read_cells(cells, problem.cells), saved, method, speeds)
+    plan = Plan(problem, setting, 0 if tolerance else read_cells(cells, problem.cells), saved, method, speeds)
+    extrapolate = tolerance is not None if extrapolate is None else flag("extrapolate", extrapolate)
     try:
-        return pipeline.run(plan, progress or None)
+        if tolerance is not None:
+            may_widen = stencil is None and iterations is None
+            return solve_to_tolerance(plan, progress or None, tolerance, extrapolate, may_widen)
+        if extrapolate:
+            return solve_extrapolated(plan, progress or None)
+        solution = pipeline.run(plan, progress or None)
     except MemoryError:
-        raise RunError(
-            f"A grid of {plan.cells:,} cells cannot fit in memory. Use fewer cells or times."
-        ) from None
+        grid = f"A grid of {plan.cells:,} cells" if plan.cells else "The grid that `tolerance` needs"
+        raise RunError(f"{grid} cannot fit in memory. Use fewer cells or times.") from None
+    warn_of_model_error(plan, solution.diagnostics)
+    return solution
+
+
+def _read_tolerance(tolerance: Any, *others: Any) -> float:
+    names = ("cells", "kinetic_speed", "speed_ratio", "cfl", "published")
+    if given := [f"`{name}`" for name, value in zip(names, others, strict=True) if value is not None]:
+        raise OptionError(
+            f"With `tolerance`, kingen chooses the cells, a and the step. Drop {' and '.join(given)}, or `tolerance`."
+        )
+    number = positive("tolerance", tolerance) or 0.0
+    if not _LEAST_TOLERANCE <= number < 1:
+        raise OptionError(
+            f"`tolerance` is a relative error, below 1 and at least {_LEAST_TOLERANCE:g}, where round-off takes "
+            f"over, but it is {number:g}. Try 1e-5."
+        )
+    return number
+
+
+def converge(
+    problem: Problem,
+    cells: int | Sequence[int] | None = None,
+    *,
+    kinetic_speed: float | Sequence[float] | None = None,
+    speed_ratio: float | Sequence[float] | None = None,
+    variables: Any = None,
+    norm: str = "l2",
+    **options: Any,
+) -> Convergence:
+    """The error and the observed order over a list of grids, or over a list of kinetic speeds on one grid.
+
+    Errors are relative, at the last saved time, against the problem's `exact`, or else by Richardson
+    extrapolation from the runs themselves, of which there must then be three.
+
+    Args:
+        problem: What to solve.
+        cells: An increasing list; by default 32, 64, 128 and 256. In a study over a, one number.
+        kinetic_speed: One number, or an increasing list to study the model error.
+        speed_ratio: Likewise, in its place.
+        variables: Those to measure; by default those of `exact`, or else the conserved ones.
+        norm: "l2", "l1" or "max".
+        options: Any other keyword of `solve`, except `tolerance`.
+    """
+    if not isinstance(problem, Problem):
+        raise OptionError(
+            f"converge takes a Problem, not {problem!r}. For a file, pass load(path).problem()."
+        )
+    known = solve.__kwdefaults__.keys() - {"tolerance"}  # type: ignore[union-attr]
+    for name in options.keys() - known:
+        raise OptionError(f"converge has no option {name!r}. {choices(name, sorted(known))}")
+    varied = {"cells": cells, "kinetic_speed": kinetic_speed, "speed_ratio": speed_ratio}
+    return study_convergence(solve, problem, varied | options, variables, norm)
 
 
 @dataclass(frozen=True, repr=False)

@@ -43,4 +43,4 @@ def run(plan: Plan, progress: Progress | None = None) -> Solution:
             recorder.keep(index, state)
     except Stopped as stopped:
         raise explain(stopped.fault, Snapshot(plan, kernel, state)) from None
-    return recorder.solution(state, plan.settings, {"kinetic_speed": state.clock["kinetic_speed"]})
+    return recorder.solution(state, plan.settings, watch.diagnostics(state))

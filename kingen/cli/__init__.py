@@ -8,6 +8,7 @@ import typer
 
 from kingen.cli.build import build
 from kingen.cli.cfl import cfl
+from kingen.cli.converge import converge
 from kingen.cli.models import list_models, new
 from kingen.cli.run import run
 from kingen.errors import KingenError, OptionError
@@ -23,6 +24,7 @@ app.command()(new)
 app.command("list")(list_models)
 app.command()(build)
 app.command()(run)
+app.command()(converge)
 app.command()(cfl)
 
 

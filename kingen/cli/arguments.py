@@ -25,6 +25,7 @@ Published = Annotated[
 ]
 KineticSpeed = Annotated[float | None, typer.Option(help=f"{_EXPERT}the speed a of the kinetic waves.")]
 SpeedRatio = Annotated[float | None, typer.Option(help=f"{_EXPERT}a over the largest wave speed.")]
+Extrapolate = Annotated[bool | None, typer.Option(help=f"{_EXPERT}remove the model error with three runs.")]
 Cfl = Annotated[float | None, typer.Option(help=f"{_EXPERT}a dt/dx.")]
 
 

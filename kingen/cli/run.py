@@ -9,6 +9,7 @@ from kingen.api import solve
 from kingen.cli.arguments import (
     Assignments,
     Cfl,
+    Extrapolate,
     Iterations,
     KineticSpeed,
     Order,
@@ -33,6 +34,9 @@ def run(
     cells: Annotated[
         int | None, typer.Option(help=f"The number of cells; by default the problem's, or {_DEFAULT_CELLS}.")
     ] = None,
+    tolerance: Annotated[
+        float | None, typer.Option(help="In place of --cells, the relative L2 error to stay under.")
+    ] = None,
     order: Order = 4,
     assignments: Assignments = None,
     t_end: Annotated[float | None, typer.Option(help="Another end for the run.")] = None,
@@ -42,6 +46,7 @@ def run(
     cfl: Cfl = None,
     stencil: StencilOrder = None,
     iterations: Iterations = None,
+    extrapolate: Extrapolate = None,
     published: Published = False,
 ) -> None:
     """Solve a problem and print a summary, with the error if the exact solution is known.
@@ -54,16 +59,18 @@ def run(
     with progress_bar() as progress:
         solution = solve(
             problem,
-            (problem.cells or _DEFAULT_CELLS) if cells is None else cells,
+            (problem.cells or _DEFAULT_CELLS) if cells is None and tolerance is None else cells,
             order=order,
             times=None if times is None else read_numbers(times, "--times"),
             parameters=read_assignments(assignments),
+            tolerance=tolerance,
             progress=progress,
             kinetic_speed=kinetic_speed,
             speed_ratio=speed_ratio,
             cfl=cfl,
             stencil=stencil,
             iterations=iterations,
+            extrapolate=extrapolate,
             published=published,
         )
     typer.echo(
@@ -86,4 +93,16 @@ def _summary(problem: Problem, solution: Solution) -> str:
     ]
     table = render([TextTable(["variable", "min", "max", "total"], rows)], TableFormat.text)
     errors = [f"relative L2 error of {name}: {solution.error(name)[-1]:.3e}\n" for name in problem._exact]
-    return "".join([table, *errors])
+    return "".join([table, _accuracy(solution), *errors])
+
+
+def _accuracy(solution: Solution) -> str:
+    found = solution.diagnostics
+    extrapolated = " (extrapolated)" if solution.settings.get("extrapolate") else ""
+    text = (
+        f"kinetic speed a: {found['kinetic_speed']:.4g}{extrapolated}, Knudsen number: {found['knudsen_number']:.2g}, "
+        f"estimated model error: {found['model_error']:.0e}\n"
+    )
+    if "tolerance" in found:
+        text += f"estimated error: {found['estimated_error']:.1e}, for the tolerance {found['tolerance']:g}\n"
+    return text

@@ -1,66 +1,18 @@
-"""Tables as text, Markdown, LaTeX or CSV. Whatever a title or a cell holds stays text."""
+"""The format of a command's tables, and where they go."""
 
-import csv
-import io
-import re
-import unicodedata
-from collections.abc import Sequence
-from dataclasses import dataclass
-from enum import StrEnum
 from pathlib import Path
 
 from kingen.errors import OptionError
+from kingen.results.tables import TableFormat, TextTable, render
 
-
-class TableFormat(StrEnum):
-    text = "text"
-    markdown = "markdown"
-    latex = "latex"
-    csv = "csv"
-
-
-@dataclass(frozen=True)
-class TextTable:
-    """Cells that are already formatted. Columns are aligned to the right, as numbers are."""
-
-    headers: Sequence[str]
-    rows: Sequence[Sequence[str]]
-    title: str = ""
-
+__all__ = ["TableFormat", "TextTable", "choose_format", "emit", "render"]
 
 _SUFFIXES = {".md": TableFormat.markdown, ".tex": TableFormat.latex, ".csv": TableFormat.csv}
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*([eE][+-]?\d+)?|\.\d+|inf)?")
-
-# pdfLaTeX has no Greek letters in text mode, and no command for those that look Latin.
-_GREEK = {
-    letter: unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda")
-    for letter in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
-}
-_LATEX = str.maketrans(
-    {sign: "\\" + sign for sign in "&%$#_{}"}
-    | {sign: "{" + sign + "}" for sign in "[]*"}  # which a preceding \\ would take as its arguments
-    | {sign: f"${sign}$" for sign in "<>|"}
-    | {letter: f"$\\{name.title() if letter.isupper() else name}$" for letter, name in _GREEK.items()}
-    | {"\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}"}
-    | {"∞": r"$\infty$", "−": "$-$", "′": "$'$"}
-)
 
 
 def choose_format(chosen: TableFormat | None, output: Path | None) -> TableFormat:
     """The format asked for, else the one that the file's suffix implies, else text."""
     return chosen or _SUFFIXES.get(output.suffix.lower() if output else "", TableFormat.text)
-
-
-def render(tables: Sequence[TextTable], form: TableFormat) -> str:
-    """The tables, with a blank line between them. CSV has no place for a title.
-
-    >>> print(render([TextTable(["cells", "error"], [["64", "1.2e-05"]])], TableFormat.markdown), end="")
-    | cells |   error |
-    | ----: | ------: |
-    |    64 | 1.2e-05 |
-    """
-    renderer = {"text": _text, "markdown": _markdown, "latex": _latex, "csv": _csv}[form]
-    return "\n".join("".join(f"{line}\n" for line in renderer(table)) for table in tables)
 
 
 def emit(text: str, output: Path | None) -> None:
@@ -72,59 +24,3 @@ def emit(text: str, output: Path | None) -> None:
         output.write_text(text, encoding="utf-8")
     except OSError as error:
         raise OptionError(f"Cannot write {output}: {error.strerror}. Give -o another file.") from error
-
-
-def _text(table: TextTable) -> list[str]:
-    header, *rows = _aligned([[_one_line(cell) for cell in row] for row in _all_rows(table)])
-    lines = ["  ".join(row) for row in (header, ["-" * len(cell) for cell in header], *rows)]
-    return [_one_line(table.title), *lines] if table.title else lines
-
-
-def _markdown(table: TextTable) -> list[str]:
-    header, *rows = _aligned([[_in_markdown(cell).rjust(2) for cell in row] for row in _all_rows(table)])
-    rule = [":".rjust(len(cell), "-") for cell in header]
-    lines = [f"| {' | '.join(row)} |" for row in (header, rule, *rows)]
-    return [f"**{_in_markdown(table.title).strip()}**", "", *lines] if table.title else lines
-
-
-def _latex(table: TextTable) -> list[str]:
-    cells = _aligned([[_in_latex(cell) for cell in row] for row in _all_rows(table)])
-    header, *rows = (" & ".join(row) + r" \\" for row in cells)
-    opening = rf"\begin{{tabular}}{{{'r' * len(table.headers)}}}"
-    tabular = [opening, r"\hline", header, r"\hline", *rows, r"\hline", r"\end{tabular}"]
-    caption = [rf"\caption{{{_in_latex(table.title)}}}"] if table.title else []
-    return [r"\begin{table}", r"\centering", *tabular, *caption, r"\end{table}"]
-
-
-def _csv(table: TextTable) -> list[str]:
-    stream = io.StringIO()
-    csv.writer(stream).writerows([_in_csv(cell) for cell in row] for row in _all_rows(table))
-    return stream.getvalue().splitlines()
-
-
-def _all_rows(table: TextTable) -> list[Sequence[str]]:
-    return [table.headers, *table.rows]
-
-
-def _aligned(rows: list[list[str]]) -> list[list[str]]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return [[cell.rjust(width) for cell, width in zip(row, widths, strict=True)] for row in rows]
-
-
-def _one_line(text: str) -> str:
-    """Line breaks would end the row, and other control characters would drive the terminal."""
-    return "".join(character if character.isprintable() else " " for character in text)
-
-
-def _in_markdown(text: str) -> str:
-    return re.sub(r"[\\`*_\[\]<>|&~$]", r"\\\g<0>", _one_line(text))
-
-
-def _in_latex(text: str) -> str:
-    return _one_line(text).translate(_LATEX)
-
-
-def _in_csv(text: str) -> str:
-    """A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first."""
-    text = _one_line(text)
-    return f"'{text}" if text.lstrip().startswith(tuple("=+-@")) and not _NUMBER.fullmatch(text) else text

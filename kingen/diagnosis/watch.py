@@ -3,6 +3,9 @@
 from collections.abc import Callable
 from types import ModuleType
 
+from kingen.diagnosis.accuracy import diagnose
+from kingen.diagnosis.diagnostics import Diagnostics
+from kingen.diagnosis.duration import Forecast
 from kingen.diagnosis.posedness import ill_posed
 from kingen.diagnosis.snapshot import Snapshot
 from kingen.errors import RunError, warn
@@ -17,9 +20,11 @@ class Watch:
         self._plan = plan
         self._kernel = kernel
         self._progress = progress
+        self._forecast = Forecast(plan, kernel.transport_limit)
 
     def at_start(self, state: State) -> None:
         self._require_well_posed(state)
+        self._first_peaks = state.peaks
         cfl, clock = self._plan.speeds.cfl, state.clock
         limit = clock["stable_step"] * clock["kinetic_speed"] / state.grid["dx"]
         if cfl is not None and cfl > limit * (1 + 1e-9):
@@ -29,9 +34,13 @@ class Watch:
 
     def after_burst(self, state: State) -> None:
         self._require_well_posed(state)
+        self._forecast.update(state)
         if self._progress is not None:
             start, end = self._plan.setting.t_start, self._plan.times[-1]
             self._progress((state.clock["t"] - start) / (end - start))
+
+    def diagnostics(self, state: State) -> Diagnostics:
+        return diagnose(self._plan, state, self._first_peaks)
 
     def _require_well_posed(self, state: State) -> None:
         """The kernel tests, at every step, the eigenvalues that have a closed form."""

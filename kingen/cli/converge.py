@@ -1,0 +1,96 @@
+"""`kingen converge`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from kingen import api
+from kingen.cli.arguments import (
+    Assignments,
+    Cfl,
+    Extrapolate,
+    Iterations,
+    Order,
+    Published,
+    StencilOrder,
+    Target,
+    load_target,
+    read_assignments,
+    read_numbers,
+)
+from kingen.cli.progress import progress_bar
+from kingen.cli.tables import TableFormat, choose_format, emit
+from kingen.results.convergence_plot import require_image_file
+
+
+def converge(
+    target: Target,
+    cells: Annotated[
+        str | None,
+        typer.Option(
+            metavar="N1,N2,...", help="The grids; by default 32,64,128,256. One, in a study over a."
+        ),
+    ] = None,
+    kinetic_speed: Annotated[
+        str | None, typer.Option(metavar="A1,A2,...", help="One kinetic speed a, or several to study.")
+    ] = None,
+    speed_ratio: Annotated[
+        str | None, typer.Option(metavar="R1,R2,...", help="Likewise, a over the largest wave speed.")
+    ] = None,
+    order: Order = 4,
+    variable: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="A variable to measure. May be repeated.")
+    ] = None,
+    norm: Annotated[str, typer.Option(metavar="l2|l1|max", help="The norm of the error.")] = "l2",
+    assignments: Assignments = None,
+    t_end: Annotated[float | None, typer.Option(help="Another end for the runs.")] = None,
+    form: Annotated[
+        TableFormat | None,
+        typer.Option("--format", help="By default text, or what the suffix of -o implies."),
+    ] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="Write the table to this file.")
+    ] = None,
+    plot: Annotated[Path | None, typer.Option(help="Draw the errors and orders in this image file.")] = None,
+    cfl: Cfl = None,
+    stencil: StencilOrder = None,
+    iterations: Iterations = None,
+    extrapolate: Extrapolate = None,
+    published: Published = False,
+) -> None:
+    """Print the error and the observed order, over grids or over kinetic speeds.
+
+    Example: kingen converge burgers:sine --cells 128,256,512 --plot burgers.png
+    """
+    file, name = load_target(target)
+    problem = file.problem(name) if t_end is None else file.problem(name).replace(t_end=t_end)
+    if plot is not None:
+        require_image_file(plot)
+    with progress_bar() as progress:
+        study = api.converge(
+            problem,
+            _one_or_many(cells, "--cells"),
+            kinetic_speed=_one_or_many(kinetic_speed, "--kinetic-speed"),
+            speed_ratio=_one_or_many(speed_ratio, "--speed-ratio"),
+            variables=variable or None,
+            norm=norm,
+            order=order,
+            parameters=read_assignments(assignments),
+            progress=progress,
+            cfl=cfl,
+            stencil=stencil,
+            iterations=iterations,
+            extrapolate=extrapolate,
+            published=published,
+        )
+    emit(study.table(choose_format(form, output)), output)
+    if plot is not None:
+        study.plot(plot)
+
+
+def _one_or_many(text: str | None, option: str) -> Any:
+    if text is None:
+        return None
+    numbers = [int(number) if number.is_integer() else number for number in read_numbers(text, option)]
+    return numbers if len(numbers) > 1 else numbers[0]

@@ -1,0 +1,1 @@
+"""Many runs of one problem: extrapolation in a, a grid for a tolerance, and convergence."""

@@ -1,0 +1,57 @@
+"""The runs of one study: each is made once, and their work is counted."""
+
+from dataclasses import replace
+
+from kingen import pipeline
+from kingen.diagnosis.watch import Progress
+from kingen.planning.options import Method, Speeds
+from kingen.planning.plan import Plan
+from kingen.results.solution import Solution
+
+_OVERHEAD = 2e4  # the work that takes as long as setting up a run
+
+
+class Runs:
+    def __init__(self, plan: Plan, progress: Progress | None) -> None:
+        self.plan = plan
+        self.work = 0.0
+        self._progress = progress
+        self._reported = 0.0
+        self._expected = 0.0
+        self._made: dict[tuple[Method, int, Speeds], Solution] = {}
+
+    def __len__(self) -> int:
+        return len(self._made)
+
+    def __call__(self, cells: int, speeds: Speeds, steps: float = 0) -> Solution:
+        """`steps` is a guess, for the report of progress."""
+        key = self.plan.method, cells, speeds
+        if key not in self._made:
+            plan, cost = replace(self.plan, cells=cells, speeds=speeds), self.cost(cells, steps)
+            progress = (lambda share: self._report(self.work + share * cost)) if self._progress else None
+            solution = self._made[key] = pipeline.run(plan, progress)
+            self.work += self.cost(cells, solution.steps)
+        return self._made[key]
+
+    def start(self, cells: int, speeds: Speeds) -> Solution:
+        """A run of no steps, whose diagnostics give the speeds at the start."""
+        return pipeline.run(replace(self.plan, cells=cells, speeds=speeds, times=[self.plan.setting.t_start]))
+
+    def cost(self, cells: float, steps: float) -> float:
+        """Work is cells × steps × equations², to which time is roughly proportional."""
+        return cells * steps * self.plan.problem.model._equation.size**2 + _OVERHEAD
+
+    def expect(self, work: float) -> None:
+        """Progress is reported against this much work from now."""
+        self._expected = self.work + work
+
+    def finish(self) -> None:
+        if self._progress is not None:
+            self._progress(1.0)
+
+    def _report(self, done: float) -> None:
+        """It never falls, and is 1 only at the end."""
+        if self._expected:
+            self._reported = max(self._reported, min(done / self._expected, 0.99))
+        if self._progress is not None:
+            self._progress(self._reported)

@@ -1,0 +1,190 @@
+"""`tolerance=`: refines the grid until the estimated error is small enough, with the cheaper of two ways to take a.
+
+One is the default a, whose model error falls with the grid's. The other is a moderate a with extrapolation.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+from kingen.diagnosis.diagnostics import amend
+from kingen.diagnosis.watch import Progress
+from kingen.errors import RunError, warn
+from kingen.planning.options import Speeds
+from kingen.planning.plan import Plan
+from kingen.results.solution import Solution
+from kingen.studies.estimation import Estimate, estimate
+from kingen.studies.extrapolation import (
+    RATIO,
+    default_steps,
+    extrapolate,
+    extrapolated_steps,
+    faster,
+    moderate_speed,
+)
+from kingen.studies.runs import Runs
+from kingen.studies.sampling import Sampling
+
+WORK_LIMIT = 4e9  # cells × steps × equations², over all runs
+_MARGIN = 0.5  # of the tolerance, which the estimate must be under
+_SHORT_LIMIT = WORK_LIMIT / 20  # for a search with little hope
+_HOPELESS = 1e3 * WORK_LIMIT
+_GAIN = 1.5  # by which extrapolation must be cheaper, to pay for its fourth run
+_CHEAP = 2e6
+_WIDE_STENCIL = 9
+_BUILD = 2e8  # the work that takes as long as building a kernel
+# Each is 4/3 or 3/2 of the last, and has faces at the simple fractions of the domain where users put jumps.
+_GRIDS = (20, 40, 60, 80, *(cells * 2**k for k in range(14) for cells in (120, 180)))
+
+
+@dataclass(frozen=True)
+class _Trial:
+    solution: Solution
+    estimate: Estimate
+
+
+def solve_to_tolerance(
+    plan: Plan, progress: Progress | None, tolerance: float, may_extrapolate: bool, may_widen: bool
+) -> Solution:
+    runs = Runs(plan, progress)
+    search = _Search(runs, _MARGIN * tolerance, may_extrapolate, may_widen)
+    trial = search.best()
+    runs.finish()
+    error, cells = trial.estimate.total, len(trial.solution.x)
+    if error > search.target:
+        verdict = "was not reached" if error > tolerance else "may not have been reached"
+        warn(
+            f"tolerance = {tolerance:g} {verdict}: the estimated error is {error:.1e} on {cells:,} cells. "
+            f"{search.obstacle} Ask for a larger tolerance, or give `cells`."
+        )
+    diagnostics = amend(
+        trial.solution.diagnostics, estimated_error=error, tolerance=tolerance, runs=len(runs)
+    )
+    if trial.solution.settings.get("extrapolate"):
+        diagnostics = amend(diagnostics, model_error=trial.estimate.model)
+    return replace(trial.solution, diagnostics=amend(diagnostics, grid_error=trial.estimate.grid))
+
+
+class _Search:
+    def __init__(self, runs: Runs, target: float, may_extrapolate: bool, may_widen: bool) -> None:
+        self.target = target
+        self.obstacle = "No finer grid is tried."
+        self._runs = runs
+        self._sampling = Sampling(runs.plan)
+        self._may_extrapolate = may_extrapolate
+        self._may_widen = may_widen and not runs.plan.problem._boundary.sides
+        self._level = 2  # the finest of the three grids that are compared
+        self._slowest: Speeds | None = None  # while extrapolating: the speed of the fourth run
+        self._pilot = runs.start(_GRIDS[2], runs.plan.speeds)  # later, the finest run at the default a
+
+    def best(self) -> _Trial:
+        earlier, trial = None, self._first_to_finish(None)
+        while trial is not earlier and not self._is_done(earlier, trial) and self._advance(trial):
+            earlier, trial = trial, self._first_to_finish(trial)
+        return trial
+
+    def _is_done(self, earlier: _Trial | None, trial: _Trial) -> bool:
+        """An irregular estimate should follow from the one before. While runs are cheap, they go on until it does."""
+        found = trial.estimate
+        if found.total > self.target:
+            return False
+        if found.is_regular or self._runs.work > _CHEAP:
+            return True
+        if earlier is None:
+            return False
+        expected = earlier.estimate.grid * (len(earlier.solution.x) / len(trial.solution.x)) ** found.order
+        return expected / 1.5 <= found.grid <= 1.5 * expected
+
+    def _first_to_finish(self, earlier: _Trial | None) -> _Trial:
+        """A run may fail for a grid that is too coarse, or for a moderate a that the waves outgrow."""
+        while True:
+            try:
+                return self._try()
+            except RunError as error:
+                if self._slowest is not None:
+                    self._slowest, self._may_extrapolate = None, False
+                else:
+                    self._level += 1
+                # A solution that really blows up fails on every grid, so failures get little of the limit.
+                if self._cost(_GRIDS[self._level], None) > _SHORT_LIMIT or self._level + 1 == len(_GRIDS):
+                    if earlier is None:
+                        raise
+                    self.obstacle = f"A finer run failed. {error}"
+                    return earlier
+
+    def _try(self) -> _Trial:
+        grids = _GRIDS[self._level - 2 : self._level + 1]
+        solutions = [self._solve(cells, self._slowest and faster(self._slowest)) for cells in grids]
+        slower = None if self._slowest is None else self._solve(grids[-1], self._slowest)
+        found = estimate(self._runs.plan, solutions, slower)
+        if self._slowest is None:
+            self._pilot = solutions[-1]
+        if found.total <= self.target:
+            unseen = self._sampling.unseen(grids[-2], grids[-1], negligible=self.target / 100)
+            found = replace(found, grid=max(found.grid, unseen))
+        return _Trial(solutions[-1], found)
+
+    def _solve(self, cells: int, speeds: Speeds | None) -> Solution:
+        if speeds is None:
+            return self._runs(cells, self._runs.plan.speeds, self._steps(cells, None))
+        return extrapolate(self._runs, cells, speeds, self._steps(cells, speeds))
+
+    def _advance(self, trial: _Trial) -> bool:
+        """Choose the next trial, and say whether it is within the limit."""
+        found = trial.estimate
+        if self._slowest is not None and found.model > found.grid:
+            self._slowest = faster(self._slowest)
+        elif self._is_worth_widening(trial):
+            plan, self._may_widen = self._runs.plan, False
+            self._runs.plan = replace(plan, method=replace(plan.method, stencil=_WIDE_STENCIL))
+        elif self._level + 1 < len(_GRIDS):
+            self._level += 1
+        else:
+            return False
+        self._choose_speed(trial)
+        return self._is_affordable(trial)
+
+    def _is_worth_widening(self, trial: _Trial) -> bool:
+        """A wide stencil saves most of the work on a smooth solution, but needs a kernel of its own."""
+        is_smooth = self._runs.plan.method.order == 4 and trial.estimate.order > 3
+        return self._may_widen and is_smooth and self._cost(self._last_grid(trial), self._slowest) > _BUILD
+
+    def _choose_speed(self, trial: _Trial) -> None:
+        """Extrapolate while that is cheaper on the grid that is expected to be the last, or on one not far off."""
+        if self._may_extrapolate and self._slowest is None and trial.estimate.grid < 0.01:
+            speed = moderate_speed(trial.solution.diagnostics, self.target / 2)
+            self._slowest = replace(self._runs.plan.speeds, kinetic_speed=speed / RATIO) if speed else None
+            cells, gain = _GRIDS[self._level], _GAIN
+        else:
+            cells, gain = self._last_grid(trial), 1.0
+        if self._slowest is not None and gain * self._cost(cells, self._slowest) > self._cost(cells, None):
+            self._slowest, self._may_extrapolate = None, gain > 1
+
+    def _is_affordable(self, trial: _Trial) -> bool:
+        runs, order = self._runs, trial.estimate.order
+        needed = self._cost(self._last_grid(trial), self._slowest)
+        limit = _SHORT_LIMIT if needed > _HOPELESS and order < 1 else WORK_LIMIT
+        runs.expect(min(2 * needed, limit))
+        if runs.work + self._cost(_GRIDS[self._level], self._slowest) <= limit:
+            return True
+        self.obstacle = (
+            f"Reaching it would pass the cost limit of {WORK_LIMIT:.0e} cells × steps × equations²."
+        )
+        if order < 1.5:
+            self.obstacle += (
+                f" The error falls only at order {order:.1f}, as at a jump or an unresolved layer."
+            )
+        return False
+
+    def _last_grid(self, trial: _Trial) -> int:
+        refinement = (trial.estimate.grid / self.target) ** (1 / trial.estimate.order)
+        return max(_GRIDS[self._level], math.ceil(min(len(trial.solution.x) * refinement, 1e12)))
+
+    def _cost(self, cells: int, slowest: Speeds | None) -> float:
+        if slowest is None:
+            return self._runs.cost(cells, self._steps(cells, None))
+        return 3 * self._runs.cost(cells, self._steps(cells, faster(slowest)) / 3)
+
+    def _steps(self, cells: int, speeds: Speeds | None) -> float:
+        if speeds is not None:
+            return extrapolated_steps(self._runs.plan, cells, speeds.kinetic_speed or 0)
+        return default_steps(self._runs.plan, self._pilot, cells)
