@@ -124,7 +124,7 @@ def _stability(subject: Subject) -> Iterator[Claim]:
     )
     yield Claim(
         "stability",
-        "no Fourier mode of the linearised equation grows",
+        "no Fourier mode of the linearised equation grows exponentially",
         "one grows at the rate {:.6g}",
         checks.equation_stability,
         theorems.equation_stability,
@@ -134,7 +134,7 @@ def _stability(subject: Subject) -> Iterator[Claim]:
     free = f" and {checks.FREE_RATIO} times the least {a}"
     yield Claim(
         "kinetic stability",
-        "no Fourier mode of the linearised kinetic system grows"
+        "no Fourier mode of the linearised kinetic system grows exponentially"
         + (f" at {a} = {speed:.15g}" if speed else ""),
         "one grows at the rate {:.6g}",
         checks.kinetic_stability,

@@ -1,8 +1,8 @@
 """The terms in 1/a² of the Chapman-Enskog expansion, by which the kinetic system misses the equation.
 
 The moments m_n = Σ speedⁿ F obey m_n = μ_n − T ∂_t m_n − T ∂_x m_(n+1), where μ_n is that of the Maxwellians.
-Put into itself, this gives the flux m_1 as a sum over words in T ∂_t and T ∂_x. And T = D (m₂′ − f′²)⁻¹ is
-D (1 + f′²/m₂′ + …)/m₂′, with m₂′ a multiple of a².
+Put into itself, this gives the flux m_1 as a sum over words in T ∂_t and T ∂_x. The word x holds the diffusion,
+as T m₂′ = D + T f′². All that is left is T = O(1/a²) times a sum, in which T = D/m₂′ + O(1/a⁴) is enough.
 """
 
 from collections.abc import Iterator, Sequence
@@ -15,31 +15,36 @@ from kingen.kinetic.physics import Physics
 from kingen.symbolic.calculus import jacobian
 from kingen.verification.waves import Waves
 
-_LONGEST_WORD = 3  # a word of n letters is of the order 1/a^(n − 1) at most, and of an even order
+_LONGEST_WORD = 3  # longer ones are of the order 1/a⁴
 
 
 @dataclass(frozen=True)
 class Term:
-    """weight · D ∂_word[0] (D ∂_word[1] (… operand)); with `corrects_t`, D f′² stands for the first D."""
+    """weight · f′^power ∂_word[0] (D ∂_word[1] (D … operand))."""
 
     weight: sp.Expr
     word: str
     operand: str
-    corrects_t: bool = False
+    power: int = 0
 
 
 def error_terms(waves: Waves) -> list[Term]:
-    """What the kinetic flux has beyond f − D u_x, up to the order 1/a²."""
-    return [term for term in _expansion(waves) if -2 <= term.weight.as_coeff_exponent(waves.a)[1] < 0]
+    """The flux of the kinetic system is f − D u_x + T Σ terms + O(1/a⁴)."""
+    leading = (
+        term for term in _words(waves) if term.weight != 0 and term.weight.as_coeff_exponent(waves.a)[1] >= 0
+    )
+    return [
+        Term(sp.S.NegativeOne, "x", "u", power=2),
+        *(t for t in leading if (t.word, t.operand) != ("x", "u")),
+    ]
 
 
-def _expansion(waves: Waves) -> Iterator[Term]:
+def _words(waves: Waves) -> Iterator[Term]:
     m2_prime, _ = waves.moment(2)
     for length in range(1, _LONGEST_WORD + 1):
         for word in map("".join, product("tx", repeat=length)):
             for operand, weight in zip("uf", waves.moment(1 + word.count("x")), strict=True):
-                yield Term(weight / (-m2_prime) ** length, word, operand)
-                yield Term(weight / (-m2_prime) ** length / m2_prime, word, operand, corrects_t=True)
+                yield Term(-weight / (-m2_prime) ** (length - 1), word, operand)
 
 
 class Jets:
@@ -60,9 +65,7 @@ class Jets:
         value = physics.equation.conserved if term.operand == "u" else physics.equation.flux[0]
         for position, letter in reversed(list(enumerate(term.word))):
             value = self._along_x(value) if letter == "x" else self._in_time(value)
-            if term.corrects_t and position == 0:
-                value = physics.jacobian * (physics.jacobian * value)
-            value = physics.diffusion * value
+            value = (physics.diffusion if position else physics.jacobian**term.power) * value
         return term.weight * value
 
     def _along_x(self, column: sp.MatrixBase) -> sp.MatrixBase:

@@ -17,7 +17,7 @@ from kingen.verification.time_limit import Budget, OutOfTime
 CONDITION = "Subcharacteristic condition"
 
 _LARGEST_RELAXATION = 3  # equations; beyond, K is dense and T has no closed form
-_LARGEST_EXPANDED = 40  # operations in f and D
+_LARGEST_EXPANDED = 40  # operations in f and D, or half of those in K
 
 Written = tuple[str, str]  # as text and as LaTeX
 
@@ -39,7 +39,8 @@ def formulas(subject: Subject, cache: ProofCache, seconds: float) -> tuple[Formu
         except (OutOfTime, *BEYOND_ALGEBRA):
             written = None
         found.append(Formula(title, *(written or fallback)))
-    cache.write("formulas", list(map(asdict, found)))
+    if not budget.was_starved:
+        cache.write("formulas", list(map(asdict, found)))
     return tuple(found)
 
 
@@ -65,7 +66,7 @@ def _table(subject: Subject) -> list[tuple[str, Callable[[], Written | None], Wr
         ("Maxwellians", lambda: _maxwellians(subject), _general_maxwellians(subject)),
         ("Second moment", lambda: _named(("m₂ =", "m_2 ="), subject.kinetic.m2), _second_moment(subject)),
         ("Kinetic diffusion", lambda: _named(K, subject.kinetic.K, defined=True) if is_small else None, K),
-        ("Relaxation times", lambda: _named(T, subject.kinetic.T, defined=True) if is_small else None, T),
+        ("Relaxation times", lambda: _relaxation_times(subject, T) if is_small else None, T),
         ("Model error in the flux", lambda: _error_in_derivatives(subject), error),
     ]
 
@@ -75,6 +76,11 @@ def _named(definition: Written, value: sp.Basic, defined: bool = False) -> Writt
         return None
     left_text, left_latex = (side if defined else side.partition(" =")[0] for side in definition)
     return f"{left_text} = {text(value)}", f"{left_latex} = {latex(value)}"
+
+
+def _relaxation_times(subject: Subject, definition: Written) -> Written | None:
+    is_short = sum(map(sp.count_ops, subject.kinetic.K)) <= 2 * _LARGEST_EXPANDED
+    return _named(definition, subject.kinetic.T, defined=True) if is_short else None
 
 
 def _statement(relation: sp.Basic, remark: str = "") -> Written:
@@ -126,45 +132,36 @@ def _second_moment(subject: Subject) -> Written:
 
 
 def _error_in_derivatives(subject: Subject) -> Written | None:
-    physics, a = subject.physics, subject.waves.a
+    physics = subject.physics
     if physics.viscous_matrix.is_zero_matrix:
         return "0", "0"
     size = sum(map(sp.count_ops, [*physics.equation.flux[0], *physics.viscous_matrix]))
     if subject.coordinates or subject.equation.size > 2 or size > _LARGEST_EXPANDED:
         return None
-    error = (
-        Jets(physics)
-        .evaluate(error_terms(subject.waves))
-        .applyfunc(lambda e: tidy(sp.expand(a**2 * e)) / a**2)
-    )
-    return _with_remainder(subject, text(error), latex(error)) if is_readable(error) else None
+    error = Jets(physics).evaluate(error_terms(subject.waves)).applyfunc(lambda e: tidy(sp.expand(e)))
+    return _times_t(subject, text(error), latex(error)) if is_readable(error) else None
 
 
 def _error_in_operators(subject: Subject) -> Written:
-    terms, scale = error_terms(subject.waves), subject.waves.a**2
-
-    def total(write: Callable[[sp.Expr], str], *notation: str) -> str:
-        weights = [term.weight * scale for term in terms]
-        signs = ["-" if weight.could_extract_minus_sign() else "+" for weight in weights]
-        sizes = ["" if abs(weight) == 1 else f"{write(abs(weight))} " for weight in weights]
-        words = (_word(term, *notation) for term in terms)
-        return " ".join(f"{s} {size}{word}" for s, size, word in zip(signs, sizes, words, strict=True))
-
-    as_text = total(text, "f′² ", "∂{} ", "({})")
-    as_latex = total(latex, "f'^2 ", r"\partial_{} ", r"\left({}\right)")
-    return _with_remainder(
-        subject, f"({as_text})/{text(scale)}", rf"{latex(1 / scale)} \left({as_latex}\right)"
+    terms = error_terms(subject.waves)
+    return _times_t(
+        subject,
+        " ".join(_term(term, text, "f′² ", "∂{} ", "(D {})") for term in terms),
+        " ".join(_term(term, latex, "f'^2 ", r"\partial_{} ", r"\left(D {}\right)") for term in terms),
     )
 
 
-def _word(term: Term, square: str, derivative: str, bracket: str) -> str:
-    written = term.operand
-    for position, letter in reversed(list(enumerate(term.word))):
-        inner = written if written == term.operand else bracket.format(written)
-        written = f"D {square if term.corrects_t and position == 0 else ''}{derivative.format(letter)}{inner}"
-    return written
+def _term(term: Term, write: Callable[[sp.Expr], str], square: str, derivative: str, times_d: str) -> str:
+    written = derivative.format(term.word[-1]) + term.operand
+    for letter in reversed(term.word[:-1]):
+        written = derivative.format(letter) + times_d.format(written)
+    size = "" if abs(term.weight) == 1 else f"{write(abs(term.weight))} "
+    return f"{'-' if term.weight.is_negative else '+'} {size}{square if term.power else ''}{written}"
 
 
-def _with_remainder(subject: Subject, as_text: str, as_latex: str) -> Written:
+def _times_t(subject: Subject, as_text: str, as_latex: str) -> Written:
     power = subject.waves.a**4
-    return f"{as_text} + O(1/{text(power)})", rf"{as_latex} + O\left(1/{latex(power)}\right)"
+    return (
+        f"T ({as_text}) + O(1/{text(power)})",
+        rf"T \left({as_latex}\right) + O\left(1/{latex(power)}\right)",
+    )

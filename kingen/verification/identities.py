@@ -61,7 +61,7 @@ def _blocks(kinetic: KineticModel) -> Iterator[tuple[int, int, Any]]:
         if isinstance(matrix, sp.BlockMatrix):
             block = matrix.blocks[i, j]
         else:
-            block = matrix[i * size : (i + 1) * size, j * size : (j + 1) * size]
+            block = matrix[i * size : (i + 1) * size, j * size : (j + 1) * size].as_immutable()
         if not isinstance(block, sp.ZeroMatrix) and block != sp.zeros(size):
             yield i, j, block
 

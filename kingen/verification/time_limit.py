@@ -1,71 +1,90 @@
 """Time limits for symbolic work that hold in any thread, where signals do not."""
 
 import ctypes
+import sys
 import threading
 import time
+import traceback
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 Result = TypeVar("Result")
 
 _POLL = 0.02
-_SLOWEST_SHARE = 3  # of the processor that a busy machine is allowed to give
-_PATIENCE = 2.0
+_LONGEST_WAIT = 3  # times the limit, on a busy machine
+_PATIENCE = 5.0  # seconds for an interrupted thread to end
+_ONE_AT_A_TIME = threading.Lock()
 
 
 class OutOfTime(BaseException):
     """Not an Exception, so that no handler inside SymPy swallows it."""
 
 
-def within(seconds: float, work: Callable[[], Result]) -> Result:
-    """The result of `work`, or OutOfTime. Processor time counts, so that load changes no verdict.
-
-    The work runs in a thread of its own, and the interruption can land nowhere else.
-    """
-    if seconds <= 0:
-        raise OutOfTime
-    outcome: dict[str, Any] = {}
-    worker = threading.Thread(target=_record, args=(work, outcome), name="kingen proof", daemon=True)
-    used_up, too_late = time.process_time() + seconds, time.monotonic() + _SLOWEST_SHARE * seconds
-    worker.start()
-    try:
-        while worker.is_alive() and time.process_time() < used_up and time.monotonic() < too_late:
-            worker.join(_POLL)
-    finally:
-        _interrupt(worker)
-    if "result" in outcome:
-        return outcome["result"]
-    raise outcome.get("error", OutOfTime)
-
-
-def _record(work: Callable[[], Any], outcome: dict[str, Any]) -> None:
-    try:
-        try:
-            outcome["result"] = work()
-        except Exception as error:
-            outcome["error"] = error
-    except OutOfTime:
-        pass
-
-
-def _interrupt(worker: threading.Thread) -> None:
-    """Repeated, because an exception that lands in a finalizer is lost."""
-    give_up = time.monotonic() + _PATIENCE
-    while worker.is_alive() and time.monotonic() < give_up:
-        thread = ctypes.c_ulong(worker.ident or 0)
-        ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(OutOfTime))
-        worker.join(10 * _POLL)
-
-
 class Budget:
-    """Seconds for a series of tasks. One may take a third, and late ones still get a little."""
+    """Seconds of processor time for a series of tasks. One may take a third; late ones still get a little.
+
+    `was_starved` tells that a task was stopped early because other work held the processor.
+    """
 
     def __init__(self, seconds: float) -> None:
         self._whole = self._left = seconds
+        self.was_starved = False
 
     def spend(self, work: Callable[[], Result]) -> Result:
-        start = time.process_time()
+        """The result of `work`, or OutOfTime."""
+        seconds = max(min(self._left, self._whole / 3), self._whole / 40)
+        if seconds <= 0:
+            raise OutOfTime
+        worker = _Worker(work)
+        with _ONE_AT_A_TIME:
+            worker.run_for(seconds)
+        self._left -= seconds if worker.used is None else worker.used
+        if "result" in worker.outcome:
+            return worker.outcome["result"]
+        self.was_starved |= not worker.outcome and (worker.used or 0) < 0.7 * seconds
+        raise worker.outcome.get("error", OutOfTime)
+
+
+class _Worker(threading.Thread):
+    """The work has a thread of its own, so that the interruption can land nowhere else."""
+
+    def __init__(self, work: Callable[[], Any]) -> None:
+        super().__init__(name="kingen proof", daemon=True)
+        self._work = work
+        self.outcome: dict[str, Any] = {}
+        self.used: float | None = None
+
+    def run(self) -> None:
         try:
-            return within(max(min(self._left, self._whole / 3), self._whole / 40), work)
+            try:
+                self.outcome["result"] = self._work()
+            except Exception as error:
+                self.outcome["error"] = error
+            finally:
+                self.used = time.thread_time()
+        except OutOfTime:
+            pass
+
+    def run_for(self, seconds: float) -> None:
+        used_up, too_late = time.process_time() + seconds, time.monotonic() + _LONGEST_WAIT * seconds
+        self.start()
+        try:
+            while self.is_alive() and time.process_time() < used_up and time.monotonic() < too_late:
+                self.join(_POLL)
         finally:
-            self._left -= time.process_time() - start
+            self._interrupt()
+
+    def _interrupt(self) -> None:
+        """Repeated, because an exception that lands in a finalizer is lost."""
+        give_up = time.monotonic() + _PATIENCE
+        while self.is_alive() and time.monotonic() < give_up:
+            if self.used is None and self._can_be_interrupted():
+                thread = ctypes.c_ulong(self.ident or 0)
+                ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(OutOfTime))
+            self.join(5 * _POLL)
+
+    def _can_be_interrupted(self) -> bool:
+        """Once the work has begun, and not during an import, which would be left half done."""
+        top = sys._current_frames().get(self.ident or 0)
+        codes = [frame.f_code for frame, _ in traceback.walk_stack(top)] if top else []
+        return _Worker.run.__code__ in codes and not any("importlib" in c.co_filename for c in codes)

@@ -1,11 +1,12 @@
 """What the prover knows of functions: their ranges, their domains, and the cases of those that switch."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from itertools import product
 
 import sympy as sp
 
 from kingen.model.constraints import Constraint
-from kingen.verification.proving.signs import ANY, NONNEGATIVE, POSITIVE, Signs
+from kingen.verification.proving.signs import NONNEGATIVE, POSITIVE, Signs
 
 SWITCHES = (sp.Piecewise, sp.Abs, sp.Max, sp.Min, sp.sign, sp.Heaviside)
 JUMPS = (sp.floor, sp.ceiling, sp.Mod)
@@ -23,7 +24,7 @@ _ALWAYS_REAL = (
 def facts_about(part: sp.Expr, sign_of: Callable[[sp.Expr], Signs]) -> list[tuple[sp.Expr, Signs]]:
     """Expressions in the part whose signs are known."""
     if part.is_Pow:
-        return [(part, _sign_of_power(part, sign_of(part.base)))]
+        return _facts_about_power(part, sign_of)
     if isinstance(part, sp.Max | sp.Min):
         direction = 1 if isinstance(part, sp.Max) else -1
         return [(direction * (part - argument), NONNEGATIVE) for argument in part.args]
@@ -38,10 +39,13 @@ def facts_about(part: sp.Expr, sign_of: Callable[[sp.Expr], Signs]) -> list[tupl
     return facts
 
 
-def _sign_of_power(power: sp.Pow, base: Signs) -> Signs:
-    if base == POSITIVE:
-        return POSITIVE
-    return NONNEGATIVE if base <= NONNEGATIVE or power.exp.is_even else ANY
+def _facts_about_power(power: sp.Pow, sign_of: Callable[[sp.Expr], Signs]) -> list[tuple[sp.Expr, Signs]]:
+    base = sign_of(power.base)
+    if not base <= NONNEGATIVE:
+        return [(power, NONNEGATIVE)] if power.exp.is_even else []
+    facts = [(power, POSITIVE if base == POSITIVE else NONNEGATIVE)]
+    is_rising = power.exp.is_Rational and power.exp > 0
+    return [*facts, (power - 1, sign_of(power.base - 1))] if is_rising else facts
 
 
 def domain_of(node: sp.Expr) -> list[sp.Expr]:
@@ -61,10 +65,10 @@ def domain_of(node: sp.Expr) -> list[sp.Expr]:
 def cases(switch: sp.Expr) -> Iterator[Case]:
     """Values of a switch, each with inequalities. Every state meets those of the value that it takes."""
     if isinstance(switch, sp.Piecewise):
-        passed: tuple[Constraint, ...] = ()
+        passed: list[sp.Basic] = []
         for value, condition in switch.args:
-            yield value, (*passed, *_implied(condition))
-            passed += _implied(sp.Not(condition))
+            yield from ((value, where) for where in _all_of([*passed, condition]))
+            passed.append(sp.Not(condition))
     elif isinstance(switch, sp.Max | sp.Min):
         direction = 1 if isinstance(switch, sp.Max) else -1
         for value in switch.args:
@@ -73,16 +77,25 @@ def cases(switch: sp.Expr) -> Iterator[Case]:
         argument, *rest = switch.args
         for sign, relation in ((1, sp.Gt), (-1, sp.Lt), (0, sp.Eq)):
             value = sign * argument if isinstance(switch, sp.Abs) else switch.func(sign, *rest)
-            yield value, _implied(relation(argument, 0, evaluate=False))
+            yield from ((value, where) for where in _alternatives(relation(argument, 0, evaluate=False)))
 
 
-def _implied(condition: sp.Basic) -> tuple[Constraint, ...]:
-    """Inequalities that follow from a condition. A disjunction gives none, which only widens the case."""
-    condition = sp.to_nnf(condition, simplify=False) if isinstance(condition, sp.Not) else condition
+def _all_of(conditions: Iterable[sp.Basic]) -> list[tuple[Constraint, ...]]:
+    return [sum(choice, ()) for choice in product(*map(_alternatives, conditions))]
+
+
+def _alternatives(condition: sp.Basic) -> list[tuple[Constraint, ...]]:
+    """Sets of inequalities, one of which holds wherever the condition does."""
+    if isinstance(condition, sp.Not | sp.ITE):
+        condition = sp.to_nnf(condition, simplify=False)
     if isinstance(condition, sp.And):
-        return tuple(constraint for entry in condition.args for constraint in _implied(entry))
-    if isinstance(condition, sp.Eq):
-        return tuple(Constraint(sign * (condition.lhs - condition.rhs), False) for sign in (1, -1))
+        return _all_of(condition.args)
+    if isinstance(condition, sp.Or):
+        return [where for entry in condition.args for where in _alternatives(entry)]
     if isinstance(condition, sp.Gt | sp.Ge | sp.Lt | sp.Le):
-        return (Constraint(condition.gts - condition.lts, isinstance(condition, sp.Gt | sp.Lt)),)
-    return ()
+        return [(Constraint(condition.gts - condition.lts, isinstance(condition, sp.Gt | sp.Lt)),)]
+    if isinstance(condition, sp.Eq | sp.Ne):
+        differs = isinstance(condition, sp.Ne)
+        sides = tuple(Constraint(sign * (condition.lhs - condition.rhs), differs) for sign in (1, -1))
+        return [(side,) for side in sides] if differs else [sides]
+    return [()]

@@ -30,7 +30,7 @@ def is_semidefinite(prover: Prover, matrix: sp.MatrixBase) -> bool:
 def is_definite(prover: Prover, matrix: sp.MatrixBase) -> bool:
     """Sylvester's criterion."""
     return all(
-        prover.positive(block[:size, :size].det(method="laplace"))
+        prover.positive(_determinant(block[:size, :size]))
         for block in _symmetric_blocks(prover, matrix)
         for size in range(1, block.rows + 1)
     )
@@ -55,11 +55,19 @@ def _is_dominant(prover: Prover, matrix: sp.MatrixBase) -> bool:
     return all(prover.nonnegative(row[i] - sum(map(abs, row[:i] + row[i + 1 :]))) for i, row in rows)
 
 
+def _determinant(matrix: sp.MatrixBase) -> sp.Expr:
+    """By cofactors, and not simplified: the prover does that far faster than `det`."""
+    if matrix.rows == 1:
+        return matrix[0]
+    entries = [(j, entry) for j, entry in enumerate(matrix.row(0)) if entry != 0]
+    return sp.Add(*((-1) ** j * entry * _determinant(matrix.minor_submatrix(0, j)) for j, entry in entries))
+
+
 def _minors(matrix: sp.MatrixBase) -> Iterator[sp.Expr]:
     """The principal minors; of a large matrix their sums by size, which tell as much of a symmetric one."""
     if matrix.rows <= _LARGEST_BY_MINORS:
         subsets = (s for size in range(matrix.rows) for s in combinations(range(matrix.rows), size + 1))
-        return (matrix.extract(subset, subset).det(method="laplace") for subset in subsets)
+        return (_determinant(matrix.extract(subset, subset)) for subset in subsets)
     mask = Mask()
     hidden = DomainMatrix.from_Matrix(-matrix.applyfunc(mask.hide))
     return (mask.reveal(hidden.domain.to_sympy(coefficient)) for coefficient in hidden.charpoly())

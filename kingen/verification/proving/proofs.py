@@ -45,7 +45,8 @@ class Proofs:
         found = next((old for old in earlier if old.values.items() <= self._values.items()), None)
         if found is None:
             found = self._run(theorem, premises)
-            self._cache.write(statement, [asdict(entry) for entry in (found, *earlier)])
+            if not self._budget.was_starved:
+                self._cache.write(statement, [asdict(entry) for entry in (found, *earlier)])
         if found.reason:
             self._proved[name] = found
         return found
@@ -79,7 +80,14 @@ class Proofs:
         provisos = {*map(text, prover.provisos), *(proviso for old in used for proviso in old.provisos)}
         names = {symbol.name for proviso in prover.provisos for symbol in proviso.free_symbols}
         names.update(*(old.values for old in used))
-        return Attempt(reason, sorted(provisos), {name: self._values[name] for name in sorted(names)})
+        return Attempt(
+            reason, _without_implied(provisos), {name: self._values[name] for name in sorted(names)}
+        )
+
+
+def _without_implied(provisos: set[str]) -> list[str]:
+    """γ > 1 says that γ > 0."""
+    return sorted(p for p in provisos if not (p.endswith(" > 0") and f"{p[:-1]}1" in provisos))
 
 
 def _regular(subject: Subject) -> list[Constraint]:

@@ -55,7 +55,9 @@ def hyperbolicity(sampler: Sampler) -> Finding:
 
 def subcharacteristic(sampler: Sampler) -> Finding:
     states = sampler.with_speed(sampler.states, 1.01)
-    return sampler.search(defects.not_monotone, sampler.U, sampler.F, sampler.waves, states=states)
+    return sampler.search(
+        defects.not_monotone, sampler.U, sampler.F, sampler.waves, _fastest_allowed(sampler), states=states
+    )
 
 
 def max_speed(sampler: Sampler) -> Finding:
@@ -64,7 +66,7 @@ def max_speed(sampler: Sampler) -> Finding:
 
 
 def kinetic_speed(sampler: Sampler) -> Finding:
-    bound = sp.ImmutableMatrix([KINETIC_SPEED / sampler.subject.waves.least_ratio])
+    bound = _fastest_allowed(sampler)
     states = sampler.at_given_speed()
     fastest = np.argsort(-np.nan_to_num(radius(sampler.coefficients(states)[0])), kind="stable")
     states = states if sampler.data is None else select(states, fastest)
@@ -118,6 +120,10 @@ def kinetic_stability(sampler: Sampler) -> Finding:
     )
     inputs = sampler.U, sampler.F, sampler.B, sp.ImmutableMatrix([WAVE_NUMBER]), sampler.waves
     return sampler.search(defects.kinetic_growth, *inputs, states=states)
+
+
+def _fastest_allowed(sampler: Sampler) -> sp.ImmutableMatrix:
+    return sp.ImmutableMatrix([KINETIC_SPEED / sampler.subject.waves.least_ratio])
 
 
 def _exact(matrix: Array) -> sp.ImmutableMatrix:

@@ -30,14 +30,15 @@ def speed_not_below(U: Array, F: Array, bound: Array) -> Array:
     return np.where(speed < (1 - 1e-12) * bound[:, 0], -speed, speed)
 
 
-def not_monotone(U: Array, F: Array, waves: Array) -> Array:
-    """How far the eigenvalues of each M′ and of K/a² are from the positive axis."""
+def not_monotone(U: Array, F: Array, waves: Array, bound: Array) -> Array:
+    """How far the eigenvalues of each M′ and of K/a² are from the positive axis, where a is large enough."""
     J = solve(U, F)
     slopes = _slopes(J, waves)
     squares = [waves[:, i, 0, None, None] ** 2 for i in range(len(slopes))]
     K = sum(square * slope for square, slope in zip(squares, slopes, strict=True)) - J @ J
     values = np.concatenate([eigenvalues(matrix) for matrix in (*slopes, K / squares[0])], axis=1)
-    return np.maximum(abs(imaginary(values)), -real(values)).max(axis=1, keepdims=True)
+    distance = np.maximum(abs(imaginary(values)), -real(values)).max(axis=1, keepdims=True)
+    return np.where(radius(J)[:, None] < bound[:, 0], distance, -abs(distance))
 
 
 def negative_diffusivity(U: Array, B: Array) -> Array:

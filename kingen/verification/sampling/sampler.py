@@ -74,7 +74,9 @@ class Sampler:
         climb: bool = False,
     ) -> Finding:
         states = states or self.states
-        search = Search(self.subject.region, self.subject.variables, inputs, defect)
+        # A kinetic speed that was chosen for a state does not suit one nearby, so no variable may move.
+        is_tied = KINETIC_SPEED in states and np.ptp(states[KINETIC_SPEED]) > 0
+        search = Search(self.subject.region, () if is_tied else self.subject.variables, inputs, defect)
         return search.among(join([states, search.uphill(states)]) if climb else states)
 
     @cached_property

@@ -88,7 +88,7 @@ class Search:
 
     def _rounded(self, state: Points) -> Points:
         """With as few digits as still fail."""
-        options = join([*(_with_digits(state, self.variables, digits) for digits in (1, 2, 3, 6, 9)), state])
+        options = join([*(_with_digits(state, self.variables, digits) for digits in range(1, 13)), state])
         fails = self._screen(options, self._defects(options)) & admits(self.region, options)
         return select(options, [np.argmax(fails) if fails.any() else -1])
 

@@ -49,7 +49,7 @@ def draw_states(
     )
 
 
-def _pools(marks: Array, random: np.random.Generator) -> list[Array]:
+def _pools(marks: Array, random: "np.random.Generator") -> list[Array]:
     """Values of one variable, of several kinds."""
     size = 2 * STATES
 
@@ -70,7 +70,7 @@ def _pools(marks: Array, random: np.random.Generator) -> list[Array]:
     ]
 
 
-def _mix(pools: Sequence[Array], random: np.random.Generator) -> Array:
+def _mix(pools: Sequence[Array], random: "np.random.Generator") -> Array:
     """In the first half, all variables are of one kind. In the second, each is of its own."""
     alike = np.concatenate([random.choice(pool, STATES // len(pools)) for pool in pools])
     mixed = random.permutation(np.concatenate([random.choice(pool, STATES) for pool in pools]))
@@ -78,7 +78,10 @@ def _mix(pools: Sequence[Array], random: np.random.Generator) -> Array:
 
 
 def _repair(
-    points: Points, variables: Sequence[sp.Symbol], region: Sequence[Constraint], random: np.random.Generator
+    points: Points,
+    variables: Sequence[sp.Symbol],
+    region: Sequence[Constraint],
+    random: "np.random.Generator",
 ) -> Points:
     """Move states across the inequalities that they break, by Newton steps that overshoot a little."""
     rows = [sp.ImmutableMatrix([c.margin, *jacobian([c.margin], variables)]) for c in region]
@@ -94,7 +97,7 @@ def _repair(
     return select(points, admits(region, points))
 
 
-def _between(points: Points, variables: Sequence[sp.Symbol], random: np.random.Generator) -> Points:
+def _between(points: Points, variables: Sequence[sp.Symbol], random: "np.random.Generator") -> Points:
     """States on the chords between others, which fill a set that few draws have hit."""
     if not count(points):
         return points
