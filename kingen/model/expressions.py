@@ -45,7 +45,10 @@ def name_of(key: Any, role: str) -> str:
         return key
     if isinstance(key, sp.Expr) and key.free_symbols:
         return str(key)
-    raise ModelError(f"A name in {role} must be a SymPy symbol or a string, not {key!r}.")
+    raise ModelError(
+        f"A name in {role} must be a SymPy symbol or a string, not {key!r}. SymPy's own E, I and gamma are "
+        "not symbols: declare yours with symbols('E I gamma')."
+    )
 
 
 def is_sequence(value: Any) -> bool:
@@ -70,7 +73,7 @@ def as_sympy(value: Any, role: str) -> sp.Expr:
     if isinstance(value, Real | Decimal | complex) and not isinstance(value, bool):
         value = sp.sympify(value)
     if isinstance(value, sp.Expr) and not isinstance(value, sp.Lambda | sp.MatrixBase | sp.MatrixExpr):
-        return value
+        return sp.S.Zero if value.is_Float and not value else value  # to SymPy, 0.0 != 0
     if isinstance(value, str):
         found = f"the string {value!r}. Write it with SymPy symbols, without quotes"
     elif callable(value):

@@ -4,7 +4,8 @@ SymPy writes the derivative of u**n as n*u**n/u and that of sqrt(Max(u, 0)) as a
 factor. Both are 0/0 on states that runs do meet.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import groupby
 
 import sympy as sp
 
@@ -29,7 +30,7 @@ def derivative(expression: sp.Expr, variable: sp.Symbol) -> sp.Expr:
     if expression == variable:
         return sp.S.One
     if isinstance(expression, sp.Piecewise):
-        return sp.Piecewise(*((derivative(value, variable), where) for value, where in expression.args))
+        return _piecewise((derivative(value, variable), where) for value, where in expression.args)
     if isinstance(expression, sp.Max | sp.Min):
         return derivative(_as_piecewise(expression, variable), variable)
     if expression.is_Mul:
@@ -43,6 +44,12 @@ def derivative(expression: sp.Expr, variable: sp.Symbol) -> sp.Expr:
             if argument.has(variable)
         )
     )
+
+
+def _piecewise(pieces: Iterable[tuple[sp.Expr, sp.Basic]]) -> sp.Expr:
+    """Joins equal neighbours first: SymPy would multiply their conditions out, in exponential time."""
+    runs = groupby(pieces, key=lambda piece: piece[0])
+    return sp.Piecewise(*((value, sp.Or(*(where for _, where in run))) for value, run in runs))
 
 
 def _odd_power(product: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:

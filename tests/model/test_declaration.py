@@ -65,6 +65,7 @@ def test_kinds_of_number_and_of_matrix(half):
         ({"parameters": {2 * k: 1}}, "one symbol"),
         ({"parameters": {"t": 1}}, "coordinate"),
         ({"admissible": sp.Eq(u, 1)}, "inequalities"),
+        ({"conserved": [u, sp.E]}, "SymPy's own E"),
         ({"conserved": [u, u]}, "distinct"),
         ({"conserved": [u * k]}, "value in `parameters`"),
         ({"conserved": [u + v, 2 * u + 2 * v]}, "singular"),
@@ -81,6 +82,11 @@ def test_a_parameter_must_meet_what_sympy_has_assumed(assumption, value):
     problem = Problem(Model(u, n * u, parameters={n: value}), (0, 1), 0, "periodic", 1)
     with pytest.raises(KingenError, match="'n' assumes"):
         solve(problem, 8)
+
+
+def test_zeros_that_are_floats_leave_equations_uncoupled():
+    diffusion = derive(Model([u, v], diffusion=np.diag([0.0, 1.0]))).diffusion
+    assert [entry == 0 for entry in diffusion] == [True, True, True, False]
 
 
 def test_an_infinite_bound_says_nothing():

@@ -74,6 +74,11 @@ def test_derivative_at_zero(expression, power, slope):
     assert numpy_function([u, n], [derivative(expression, u)])(0.0, power) == [slope]
 
 
+def test_derivative_of_many_pieces_with_one_slope():
+    stairs = Piecewise(*((2 * u + step, (u > step) & (u <= step + 1)) for step in range(30)), (0, True))
+    assert [at(derivative(stairs, u), u=point) for point in (-1, 17.5, 31)] == [0, 2, 0]
+
+
 @given(expressions | st.sampled_from(HARD))
 def test_tidying_keeps_the_value(expression):
     assert at(tidy(expression)) == pytest.approx(at(expression), rel=1e-9)
