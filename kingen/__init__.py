@@ -3,6 +3,8 @@
 The names here are the whole public interface. Everything in the subpackages is private.
 """
 
+from typing import TYPE_CHECKING, Any
+
 from kingen.api import build, converge, solve
 from kingen.errors import KingenError, KingenWarning
 from kingen.kinetic.kinetic_model import derive
@@ -13,6 +15,9 @@ from kingen.model.model import Model
 from kingen.model.problem import Problem
 from kingen.results.solution import Solution
 from kingen.scheme.stability import critical_cfl, stability_polynomial
+
+if TYPE_CHECKING:
+    from kingen.verification.verify import verify
 
 __all__ = [
     "KingenError",
@@ -30,7 +35,21 @@ __all__ = [
     "solve",
     "stability_polynomial",
     "t",
+    "verify",
     "x",
     "y",
     "z",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    """The prover loads when it is first used, as solving does not need it."""
+    if name == "verify":
+        from kingen.verification.verify import verify
+
+        return verify
+    raise AttributeError(f"module 'kingen' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -8,6 +8,7 @@ import typer
 
 from kingen.cli.build import build
 from kingen.cli.cfl import cfl
+from kingen.cli.check import check
 from kingen.cli.converge import converge
 from kingen.cli.models import list_models, new
 from kingen.cli.run import run
@@ -22,6 +23,7 @@ app = typer.Typer(
 )
 app.command()(new)
 app.command("list")(list_models)
+app.command()(check)
 app.command()(build)
 app.command()(run)
 app.command()(converge)

@@ -9,7 +9,10 @@ import typer
 
 from kingen import api
 from kingen.cli.arguments import Iterations, Order, Published, StencilOrder, Target, load_target
+from kingen.cli.check import TimeLimit
 from kingen.errors import OptionError
+from kingen.model.display import one_line
+from kingen.verification.time_limit import TIME_LIMIT
 
 
 def build(
@@ -19,14 +22,19 @@ def build(
         Path | None,
         typer.Option("--output", "-o", help="The folder to write to, in place of generated/<model>."),
     ] = None,
+    time_limit: TimeLimit = TIME_LIMIT,
     stencil: StencilOrder = None,
     iterations: Iterations = None,
     published: Published = False,
 ) -> None:
     """Derive, verify and compile a model, and write its kernel and its report for reading.
 
+    A refuted verdict is a warning here, since a run may never meet the state that fails.
+
     Example: kingen build burgers --order 6
     """
+    from kingen.verification.verify import verify  # here, so that other commands start without the prover
+
     started = perf_counter()
     file, name = load_target(target)
     problem = file.problem(name) if name or file.problems else None
@@ -37,6 +45,13 @@ def build(
     stem = _file_name(model.name)
     folder = output or Path("generated", stem)
     _write(folder / f"{stem}.pyx", solver.source)
+    report = verify(problem or model, time_limit=time_limit)
+    _write(folder / f"{stem}.md", report.markdown())
+    for verdict in report.verdicts:
+        if verdict.status == "refuted":
+            typer.echo(f"warning: {verdict.name} is refuted: {one_line(verdict.evidence)}.", err=True)
+    advice = "" if report.ok else " A run stops if it meets a state that fails. `kingen check` tells more."
+    typer.echo(f"Verdicts: {report.tally}.{advice}")
     typer.echo(f"Built {model.name} at order {order} in {perf_counter() - started:.1f} s. See {folder}.")
 
 

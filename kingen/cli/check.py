@@ -5,7 +5,11 @@ from typing import Annotated
 import typer
 
 from kingen.cli.arguments import Assignments, Target, load_target, read_assignments
-from kingen.verification.verify import TIME_LIMIT, verify
+from kingen.verification.time_limit import TIME_LIMIT
+
+TimeLimit = Annotated[
+    float, typer.Option(help="Seconds for the algebra of proofs. What is not proved by then is sampled.")
+]
 
 
 def check(
@@ -14,12 +18,12 @@ def check(
     kinetic_speed: Annotated[
         float | None, typer.Option(help="Test this kinetic speed on the problem's initial and boundary data.")
     ] = None,
-    time_limit: Annotated[
-        float, typer.Option(help="Seconds for the algebra. What is not proved by then is sampled.")
-    ] = TIME_LIMIT,
+    time_limit: TimeLimit = TIME_LIMIT,
     markdown: Annotated[bool, typer.Option("--markdown", help="Print Markdown with LaTeX.")] = False,
 ) -> None:
     """Prove, refute or sample what the method needs of a model. Exits with 1 if something is refuted."""
+    from kingen.verification.verify import verify  # here, so that other commands start without the prover
+
     file, name = load_target(target)
     problems = (problem for problem in file.problems.values() if problem.model is file.model)
     report = verify(

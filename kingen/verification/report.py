@@ -93,10 +93,11 @@ class Report:
         return "\n\n".join([*blocks, "\n".join([*self._notes, self._summary])])
 
     def __repr__(self) -> str:
-        return f"<Report on {self._title!r}: {self._tally}>"
+        return f"<Report on {self._title!r}: {self.tally}>"
 
     @property
-    def _tally(self) -> str:
+    def tally(self) -> str:
+        """Such as "9 proved, 2 sampled"."""
         statuses = [verdict.status for verdict in self.verdicts]
         return ", ".join(
             f"{statuses.count(s)} {s}" for s in ("proved", "sampled", "refuted") if s in statuses
@@ -104,7 +105,7 @@ class Report:
 
     @property
     def _summary(self) -> str:
-        return f"{'Passed' if self.ok else 'Failed'}: {self._tally}."
+        return f"{'Passed' if self.ok else 'Failed'}: {self.tally}."
 
 
 def _as_text(formula: Formula) -> str:

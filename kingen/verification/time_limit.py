@@ -10,6 +10,8 @@ from typing import Any, TypeVar
 
 Result = TypeVar("Result")
 
+TIME_LIMIT = 15.0  # seconds for all the algebra on one model
+
 _POLL = 0.02
 _LONGEST_WAIT = 3  # times the limit, on a busy machine
 _PATIENCE = 5.0  # seconds for an interrupted thread to end

@@ -28,8 +28,8 @@ from kingen.verification.sampling.points import Points
 from kingen.verification.sampling.problem_states import problem_states
 from kingen.verification.sampling.sampler import Sampler
 from kingen.verification.subject import Subject
+from kingen.verification.time_limit import TIME_LIMIT
 
-TIME_LIMIT = 15.0
 _SHARE_OF_FORMULAS = 0.3
 
 

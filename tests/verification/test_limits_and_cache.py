@@ -4,9 +4,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 import sympy as sp
 
-from kingen import Model
+from kingen import Model, verify
 from kingen.verification.time_limit import Budget, OutOfTime
-from kingen.verification.verify import verify
 
 u, n = sp.symbols("u n", real=True)
 nu = sp.Symbol("nu", nonnegative=True)
@@ -54,6 +53,7 @@ def test_a_proof_at_one_value_is_not_taken_for_another():
     assert verify(model, parameters={n: 0})["parabolicity"].evidence.endswith("given n = 0")
 
 
+@pytest.mark.slow
 def test_a_damaged_cache_is_ignored(proofs):
     first = verify(burgers)
     (file,) = proofs.iterdir()

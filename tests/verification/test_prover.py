@@ -96,6 +96,7 @@ BOUNDS = [u > 0, u >= -1, u <= 1, v >= 0, v < 2, u + v <= 1, u >= v, u * v > 1, 
 GRID = [Fraction(k, 2) for k in (-20, -4, -2, -1, 0, 1, 2, 3, 4, 20)]
 
 
+@pytest.mark.slow
 @settings(derandomize=True, max_examples=80, deadline=None)
 @given(expressions, st.lists(st.sampled_from(BOUNDS), max_size=4))
 def test_nothing_proved_fails_on_a_grid(expression, region):

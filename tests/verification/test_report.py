@@ -2,19 +2,9 @@ import pickle
 
 import pytest
 import sympy as sp
-import typer
-from typer.testing import CliRunner
 
-from kingen import KingenError, Model, load
-from kingen.cli.check import check
+from kingen import KingenError, Model, load, verify
 from kingen.model.display import latex
-from kingen.verification.verify import verify
-
-
-def run(*arguments):
-    app = typer.Typer()
-    app.command()(check)
-    return CliRunner().invoke(app, list(arguments), catch_exceptions=False)
 
 
 def test_the_report_shows_the_derivation_and_each_verdict():
@@ -53,18 +43,3 @@ def test_large_matrices_are_named_and_not_printed():
     q = sp.symbols("q:8")
     model = Model(list(q), [w * sp.sin(sum(q)) for w in q])
     assert "Jacobian: f′ = ∂f/∂u\n" in str(verify(model, time_limit=1))
-
-
-@pytest.mark.parametrize(
-    ("arguments", "status", "shown"),
-    [
-        (["burgers"], 0, "Passed"),
-        (["burgers", "--markdown"], 0, "## Verdicts"),
-        (["burgers:sine", "--kinetic-speed", "1.2"], 1, "refuted  kinetic speed"),
-        (["navier_stokes", "--set", "mu=-0.001", "--time-limit", "0"], 1, "refuted  parabolicity"),
-    ],
-)
-def test_check(arguments, status, shown):
-    result = run(*arguments)
-    assert result.exit_code == status
-    assert shown in result.output

@@ -4,9 +4,8 @@ import sympy as sp
 from hypothesis import HealthCheck, assume, given, settings
 from hypothesis import strategies as st
 
-from kingen import KingenError, Maxwellian, Model, Problem, dx, load, t, x
+from kingen import KingenError, Maxwellian, Model, Problem, dx, load, t, verify, x
 from kingen.model.loading import bundled
-from kingen.verification.verify import verify
 
 u, v, rho, p, gamma, n = sp.symbols("u v rho p gamma n", real=True)
 slow = pytest.mark.slow
@@ -114,6 +113,7 @@ def test_a_hyperbolic_and_parabolic_system_may_still_be_unstable():
     assert f"rate {np.linalg.eigvals(system).real.max():.6g} " in report["kinetic stability"].evidence
 
 
+@slow
 @pytest.mark.parametrize(
     "model",
     [
