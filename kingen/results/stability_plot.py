@@ -74,6 +74,9 @@ def _draw_curves(axes: "Axes", stencil: int, limit: float) -> float:
     finite = 0 < limit < np.inf
     numbers = (limit / 2, limit, 1.25 * limit) if finite else (0.5, 1.0, 2.0)
     symbol = standard_stencil(stencil).symbol(_THETA)
+    is_central = symbol.real.max() <= 1e-12
+    if is_central:  # the curve runs over one segment twice, which would fill in the dashes
+        symbol = np.array([-1j, 1j]) * symbol.imag.max()
     for rank, (number, colour) in enumerate(zip(numbers, _COLOURS, strict=True)):
         curve = -number * symbol
         axes.plot(
@@ -82,11 +85,9 @@ def _draw_curves(axes: "Axes", stencil: int, limit: float) -> float:
             color=colour,
             linestyle="-" if number == limit else "--",
             label=f"λ = {number:.3g}",
-            zorder=5
-            - rank,  # a central stencil's curves overlap: the shortest goes on top, with its ends marked
-            marker="" if symbol.real.max() > 1e-12 else "_",
+            zorder=5 - rank,  # segments overlap, so the shortest goes on top
+            marker="_" if is_central else "",
             markersize=10,
-            markevery=[int(curve.imag.argmin()), int(curve.imag.argmax())],
         )
     return max(numbers) * np.abs(symbol).max()
 

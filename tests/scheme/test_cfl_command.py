@@ -14,6 +14,7 @@ from kingen.cli.cfl import cfl
 from kingen.cli.tables import TableFormat, TextTable, render
 from kingen.errors import OptionError
 from kingen.results.stability_plot import stability_figure
+from tests.scheme.paper_tables import EXACT_ZEROS, PAPER
 
 
 def run(*arguments):
@@ -27,8 +28,9 @@ def run(*arguments):
 def test_no_options_give_the_papers_two_tables():
     first, second = (table.splitlines() for table in run().split("\n\n"))
     assert "IIIC" in first[0] and "IIIA" in second[0] and len(first) == len(second) == 9
-    assert first[-1].split() == ["4", "4", "0", "0", "1.26", "2.06", "0", "0.62"]
-    assert second[4].split() == ["2", "3", "0", "0.87", "1.22", "1.02", "1.08", "1.24"]
+    for line, (row, printed) in zip(first[3:] + second[3:], PAPER.items(), strict=True):
+        limits = [0 if (*row, sweeps) in EXACT_ZEROS else limit for sweeps, limit in enumerate(printed, 1)]
+        assert line.split() == [*map(str, row[1:]), *(f"{limit:.2f}" if limit else "0" for limit in limits)]
 
 
 def test_options_choose_the_schemes_and_the_suffix_chooses_the_format(tmp_path):
@@ -69,6 +71,12 @@ def test_a_wrong_call_names_its_cause(arguments, cause, tmp_path, monkeypatch):
 def test_plot_writes_an_image(tmp_path):
     run("--order", 2, "--stencil", 4, "--iterations", "2,implicit", "--plot", tmp_path / "region.png")
     assert (tmp_path / "region.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_central_stencil_is_one_segment_of_the_imaginary_axis():
+    (axes,) = stability_figure([(4, 4, "IIIC")], [4]).axes
+    (at_the_limit,) = (line for line in axes.lines if line.get_linestyle() == "-")
+    assert at_the_limit.get_xydata() == pytest.approx(np.array([[0, 8**0.5], [0, -(8**0.5)]]), abs=1e-4)
 
 
 def test_eulers_region_is_the_disc_that_upwinding_fills():

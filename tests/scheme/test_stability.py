@@ -21,24 +21,14 @@ from kingen.scheme.scheme import Scheme
 from kingen.scheme.stability import cfl_enclosure, critical_cfl, stability_polynomial
 from kingen.scheme.stencil import Stencil, standard_stencil
 from kingen.scheme.tableau import FAMILIES, Tableau, lobatto
+from tests.scheme.paper_tables import EXACT_ZEROS, PAPER
 
 z = sp.Symbol("z")
-PAPER = {  # family, order, stencil: 1 to 6 sweeps
-    ("IIIC", 2, 1): [1, 1, 1, 0.78, 0.71, 0.85],
-    ("IIIC", 2, 3): [0, 0.87, 0.87, 0.96, 0.88, 0.98],
-    ("IIIC", 2, 4): [0, 0, 0, 0.66, 1.03, 1.16],
-    ("IIIC", 4, 1): [1, 1, 1.26, 1.39, 1.46, 1.34],
-    ("IIIC", 4, 3): [0, 0.87, 1.63, 1.75, 1.81, 1.77],
-    ("IIIC", 4, 4): [0, 0, 1.26, 2.06, 0.04, 0.62],
-    ("IIIA", 2, 1): [1, 1, 1, 1, 1, 1],
-    ("IIIA", 2, 3): [0, 0.87, 1.22, 1.02, 1.08, 1.24],
-    ("IIIA", 2, 4): [0, 0, 1.46, 1.46, 0.03, 0.07],
-    ("IIIA", 4, 1): [1, 1, 1.26, 1.39, 1.77, 1.77],
-    ("IIIA", 4, 3): [0, 0.87, 1.63, 1.75, 2.06, 2.06],
-    ("IIIA", 4, 4): [0, 0, 1.26, 2.06, 2.52, 2.52],
-}
-EXACT_ZEROS = [("IIIC", 4, 4, 5), ("IIIA", 2, 4, 5), ("IIIA", 2, 4, 6)]
-ENTRIES = [(*row, sweeps) for row in PAPER for sweeps in range(1, 7)]
+ENTRIES = [  # the command's test has every entry; the exact roots for many sweeps are dear
+    pytest.param(*row, sweeps, marks=[pytest.mark.slow] if row[2] == 3 and sweeps > 3 else [])
+    for row in PAPER
+    for sweeps in range(1, 7)
+]
 
 
 def largest_amplification(scheme, cfl):
@@ -78,7 +68,11 @@ def test_the_three_zeros_grow_below_the_printed_limit(family, order, stencil, sw
     ("order", "stencil", "expected"),
     [
         *[(3, 3, 1.626), (4, 4, 2.061), (4, 5, 1.732), (5, 5, 1.644), (6, 6, 0)],
-        *[(6, 7, 1.540), (7, 7, 1.941), (8, 8, 1.962), (8, 9, 2.234)],
+        (6, 7, 1.540),
+        *(
+            pytest.param(*case, marks=pytest.mark.slow)
+            for case in [(7, 7, 1.941), (8, 8, 1.962), (8, 9, 2.234)]
+        ),
     ],
 )
 def test_limits_at_any_order(order, stencil, expected):
@@ -147,6 +141,7 @@ def test_a_users_tableau_with_square_roots():
     assert transport_cfl(Scheme(radau, standard_stencil(6), 5)) == 0
 
 
+@pytest.mark.slow
 @settings(derandomize=True, deadline=None, max_examples=30)
 @given(
     st.integers(1, 6),
@@ -176,6 +171,7 @@ def test_the_proof_does_not_trust_the_floats(monkeypatch, guess):
     assert low <= limit <= high <= low + sp.Rational(1, 10**10)
 
 
+@pytest.mark.slow
 def test_a_root_of_high_degree_is_the_one_that_sympy_builds():
     limit = critical_cfl(4, 3, 5)
     assert limit.poly.degree() > 60

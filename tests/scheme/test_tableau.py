@@ -30,7 +30,8 @@ def test_order_conditions_hold_exactly(order, family):
     assert family == "IIIA" or set(A.col(0)) == {A[-1, 0]}
 
 
-@pytest.mark.parametrize("order", [10, 12, pytest.param(14, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("order", [10, 12, 14])
 def test_high_orders_meet_the_conditions_too(order):
     tableau = lobatto(order)
     A, c = tableau.matrix, tableau.nodes
