@@ -89,36 +89,38 @@ def shock_volume(x: np.ndarray, gamma: float, mu: float, Ma: float) -> np.ndarra
     return theta + (1 - theta) * np.exp(-np.logaddexp(0, -logit))
 
 
-def steady_shock(quantity: Callable[..., np.ndarray]) -> Callable[..., np.ndarray]:
-    """A function of ρ, u, p and γ along that shock."""
+def becker(quantity: str) -> Callable[..., np.ndarray]:
+    """A variable along that shock. For another Prandtl number it is only a start, and unknown later."""
 
-    def profile(x: np.ndarray, t: float = 0, *, gamma: float, mu: float, Ma: float) -> np.ndarray:
-        v = shock_volume(x, gamma, mu, Ma)
+    def profile(x: np.ndarray, t: float = 0, *, gamma: float, Pr: float, mu: float, Ma: float) -> np.ndarray:
+        v = shock_volume(x, gamma, mu, Ma) if Pr == 0.75 or t == 0 else np.nan
         pressure = (1 + (gamma - 1) / 2 * Ma**2 * (1 - v**2)) / v
-        return quantity(1 / v, v * Ma * np.sqrt(gamma), pressure, gamma)
+        entropy = np.log(pressure * v**gamma) / (gamma - 1)
+        return {"rho": 1 / v, "u": v * Ma * np.sqrt(gamma), "p": pressure, "entropy": entropy}[quantity]
 
     return profile
 
 
+# The Rankine-Hugoniot states, and the shock's width δ. The default grid has Δx = δ/10.
 theta = (gamma - 1 + 2 / Ma**2) / (gamma + 1)
 upstream = {rho: 1, u: Ma * sqrt(gamma), p: 1}
 downstream = {rho: 1 / theta, u: theta * Ma * sqrt(gamma), p: (2 * gamma * Ma**2 - gamma + 1) / (gamma + 1)}
 delta = 2 * Ma / (Ma**2 - 1) * mu * sqrt(pi / 2)
-rise = (1 + tanh(x / (2 * delta))) / 2
 
 shock_mach2 = Problem(
     model,
     domain=(-125 * delta, 125 * delta),
     boundary={"left": Maxwellian(upstream), "right": Maxwellian(downstream)},
-    initial={w: upstream[w] + (downstream[w] - upstream[w]) * rise for w in (rho, u, p)},
-    exact={
-        rho: steady_shock(lambda rho, u, p, gamma: rho),
-        u: steady_shock(lambda rho, u, p, gamma: u),
-        p: steady_shock(lambda rho, u, p, gamma: p),
-        "entropy": steady_shock(lambda rho, u, p, gamma: np.log(p / rho**gamma) / (gamma - 1)),
-    },
-    t_end=200 * delta / downstream[u],
+    initial={name: becker(name) for name in ("rho", "u", "p")},
+    exact={name: becker(name) for name in ("rho", "u", "p", "entropy")},
+    t_end=25 * delta / downstream[u],
     parameters={Ma: 2},
     cells=2500,
 )
 shock_mach10 = shock_mach2.replace(parameters={Ma: 10})
+
+# The paper's start. It sheds a sound wave and an entropy wave, and settles on the same shock, displaced.
+rise = (1 + tanh(x / (2 * delta))) / 2
+forming_shock = shock_mach2.replace(
+    initial={w: upstream[w] + (downstream[w] - upstream[w]) * rise for w in (rho, u, p)}, exact=None
+)
