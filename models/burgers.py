@@ -52,10 +52,10 @@ def odd_wave(x: np.ndarray, t: float, nu: float) -> np.ndarray:
     shifts = range(-reach, reach + 1)
     shifted = sum(np.exp(-m * (m + 2 * (y - x)) / (4 * nu * t)) for m in shifts)  # the images m + y
     mirrored = sum(np.exp(-(m - 2 * y) * (m - 2 * x) / (4 * nu * t)) for m in shifts)  # and m − y
-    weight = np.exp(-exponent(y))
-    return (np.sin(2 * np.pi * y) * weight * (shifted - mirrored)).sum(0) / (
-        weight * (shifted + mirrored)
-    ).sum(0)
+    exponents = exponent(y)
+    weight = np.exp(exponents.min(0) - exponents)  # over a tiny ν, even the foot's round-off would overflow
+    total = (weight * (shifted + mirrored)).sum(0)
+    return (np.sin(2 * np.pi * y) * weight * (shifted - mirrored)).sum(0) / total
 
 
 def root(function: Callable, low: np.ndarray | float, high: np.ndarray | float) -> np.ndarray:
