@@ -68,6 +68,18 @@ def test_list_names_each_bundled_model_and_problem(command):
         (model_file("diffusion=lambda u: u"), "", 1, "a Python function"),
         (model_file("viscous_flux=u.diff(x)"), "", 1, "holds no dx"),
         (model_file("viscous_flux=dx(dx(u))"), "", 1, "out of scope"),
+        (model_file("viscous_flux=dx(u)**2"), "", 1, "not linear in dx.*out of scope"),
+        (model_file("flux=u * dx(u)"), "", 1, "goes in `viscous_flux`"),
+        (model_file("source=u * dx(u)"), "", 1, "non-conservative product, is out of scope"),
+        (model_file("flux=Integral(u, x)"), "", 1, "integral.*out of scope"),
+        (model_file("flux=I * u"), "", 1, "Complex fields are out of scope"),
+        (
+            HEAD + "model = Model([u + k, 2 * u + 2 * k])\n"
+            "p = Problem(model, (0, 1), {u: 0, k: 0}, 'periodic', 1)",
+            "",
+            1,
+            "no time derivative is out of scope",
+        ),
         (HEAD + "def f():\n    return 1 / 0\nf()", "", 1, "m.py, line 5: ZeroDivisionError"),
         (HEAD + "model = (", "", 1, "m.py, line 4: SyntaxError"),
         (HEAD + "raise SystemExit(0)", "", 1, "m.py, line 4: SystemExit"),
@@ -101,6 +113,13 @@ def test_no_compiler_says_how_to_get_one(command, monkeypatch, compiler):
     monkeypatch.setenv("CC", compiler)
     status, output = command("run", "m.py", "--order", "1", file=model_file("flux=u"))
     assert status == 1 and "apt install gcc" in output
+
+
+def test_no_compiler_on_the_path_says_how_to_get_one(command, monkeypatch, tmp_path):
+    monkeypatch.delenv("CC", raising=False)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    status, output = command("run", "m.py", "--order", "1", file=model_file("flux=7 * u"))
+    assert status == 1 and "none of cc, gcc and clang" in output and "apt install gcc" in output
 
 
 def test_ctrl_c_stops_a_run_that_would_take_days(tmp_path):

@@ -50,8 +50,12 @@ def test_four_builds_at_once_and_then_a_truncated_entry(cache):
     for library in written:
         os.truncate(library, library.stat().st_size // 2)
     assert answer(launch()) == ANSWER
+    for file in cache.glob("kernels/*/*"):
+        os.truncate(file, 0)
+    assert answer(launch()) == ANSWER
 
 
+@pytest.mark.slow
 def test_a_build_killed_while_its_library_is_half_written(cache, tmp_path, monkeypatch):
     fuse, compiler = tmp_path / "fuse", tmp_path / "compiler.sh"
     compiler.write_text(

@@ -23,6 +23,7 @@ def assert_agrees(model, initial, total_flux, tolerance=2e-5, order=4):
     return solution
 
 
+@pytest.mark.slow
 def test_primitives_of_shallow_water_a_gas_with_a_species_a_power_a_log_and_a_given_inverse():
     h, u, rho, v, Y, p, c, s, g, n, q = sp.symbols("h u rho v Y p c s g n q")
     model = Model(
@@ -115,13 +116,8 @@ def dense(size, viscosity):
     return Model(q, flux, sp.Matrix(diffusion) * (1 + q[0] ** 2)), waves(q), total_flux, speed
 
 
-@pytest.mark.parametrize(
-    ("size", "viscosity"),
-    [
-        (5, 0.005),
-        *(pytest.param(*case, marks=pytest.mark.slow) for case in [(4, 0.005), (10, 0.005), (10, 0)]),
-    ],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize(("size", "viscosity"), [(4, 0.005), (5, 0.005), (10, 0.005), (10, 0)])
 def test_dense_systems_whose_wave_speeds_have_no_closed_form(size, viscosity):
     model, initial, total_flux, speed = dense(size, viscosity)
     start, _ = states(assert_agrees(model, initial, total_flux), model.variables)
