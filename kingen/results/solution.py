@@ -71,7 +71,8 @@ class Solution:
         return vars(self) | {"_fields": fields, "_exact": {name: self.exact(name) for name in self._exact}}
 
     def __repr__(self) -> str:
-        return f"<Solution of {', '.join(self._fields)}: {len(self.t)} times to t = {self.t[-1]:g}, {len(self.x)} cells>"
+        names = ", ".join(self._fields)
+        return f"<Solution of {names}: {len(self.t)} times to t = {self.t[-1]:g}, {len(self.x)} cells>"
 
 
 def relative_norm(difference: Array, reference: Array, weights: Array, norm: str = "l2") -> Array:
