@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-slow lint paper
+.PHONY: demo test test-slow lint paper benchmark example
 
 demo: .venv/installed
 	$(BIN)/kingen build burgers -o build/burgers
@@ -21,6 +21,13 @@ lint: .venv/installed
 
 paper: .venv/installed
 	$(BIN)/python -m benchmarks.paper
+
+benchmark: .venv/installed
+	$(BIN)/python -m benchmarks.kernels
+
+example: .venv/installed
+	$(BIN)/kingen build burgers -o build/burgers
+	cp build/burgers/burgers.pyx generated/burgers/
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
