@@ -11,6 +11,11 @@ import kingen
 from kingen.cli import app
 
 
+@pytest.fixture
+def proofs():
+    """In place of a cache for each test: these share their kernels with the rest of the suite."""
+
+
 @pytest.fixture(autouse=True)
 def _empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -31,7 +36,9 @@ def model_file(text):
         (["burgers"], 0, "Passed"),
         (["burgers", "--markdown"], 0, "## Verdicts"),
         (["burgers:sine", "--kinetic-speed", "1.2"], 1, "refuted  kinetic speed"),
-        (["navier_stokes", "--set", "mu=-0.001", "--time-limit", "0"], 1, "refuted  parabolicity"),
+        pytest.param(
+            ["navier_stokes", "--set", "mu=-0.001"], 1, "refuted  parabolicity", marks=pytest.mark.slow
+        ),
     ],
 )
 def test_check_of_a_bundled_model(arguments, status, shown):
@@ -55,6 +62,14 @@ def test_check_refutes_with_a_witness(declaration, name, evidence):
     assert evidence in result.output.partition(f"refuted  {name}:")[2].splitlines()[1]
 
 
+def test_build_writes_the_report_beside_the_kernel():
+    built = run("build", "burgers", "-o", "out")
+    assert built.exit_code == 0 and "warning" not in built.output
+    assert {path.name for path in Path("out").iterdir()} == {"burgers.md", "burgers.pyx"}
+    assert "| Chapman-Enskog | **proved** |" in Path("out/burgers.md").read_text("utf-8")
+
+
+@pytest.mark.slow
 def test_build_warns_of_a_refuted_verdict_and_positive_data_still_run():
     file = model_file("model = Model(u, diffusion=u)\np = Problem(model, (0, 1), 1 + x, 'periodic', 0.01)")
     built = run("build", file, "--order", "1")

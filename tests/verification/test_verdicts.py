@@ -193,6 +193,7 @@ def test_the_states_of_a_problem_include_those_between_its_data():
     assert verify(problem, kinetic_speed=1.9)["kinetic speed"].witness["u"] == pytest.approx(0.5, abs=0.1)
 
 
+@slow
 def test_a_problem_bounds_x_and_t_and_a_source_is_left_out():
     model = Model(u, diffusion=x * (2 - t), source=u)
     problem = Problem(model, (1, 2), 1, "periodic", 2)
