@@ -34,7 +34,7 @@ class Equation:
     def size(self) -> int:
         return len(self.names)
 
-    @property
+    @cached_property
     def is_plain(self) -> bool:
         """Whether the primitives are the conserved variables themselves."""
         return tuple(self.conserved) == self.primitives
