@@ -66,6 +66,7 @@ def text(value: Any) -> str:
 
 
 def one_line(name: str) -> str:
+    """Line breaks would end a row or a formula, and other control characters would drive the terminal."""
     return "".join(character if character.isprintable() else " " for character in name)
 
 

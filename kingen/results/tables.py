@@ -8,6 +8,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 
+from kingen.model.display import one_line
+
 
 class TableFormat(StrEnum):
     text = "text"
@@ -55,9 +57,9 @@ def render(tables: Sequence[TextTable], form: TableFormat) -> str:
 
 
 def _text(table: TextTable) -> list[str]:
-    header, *rows = _aligned([[_one_line(cell) for cell in row] for row in _all_rows(table)])
+    header, *rows = _aligned([[one_line(cell) for cell in row] for row in _all_rows(table)])
     lines = ["  ".join(row) for row in (header, ["-" * len(cell) for cell in header], *rows)]
-    return [_one_line(table.title), *lines] if table.title else lines
+    return [one_line(table.title), *lines] if table.title else lines
 
 
 def _markdown(table: TextTable) -> list[str]:
@@ -91,20 +93,15 @@ def _aligned(rows: list[list[str]]) -> list[list[str]]:
     return [[cell.rjust(width) for cell, width in zip(row, widths, strict=True)] for row in rows]
 
 
-def _one_line(text: str) -> str:
-    """Line breaks would end the row, and other control characters would drive the terminal."""
-    return "".join(character if character.isprintable() else " " for character in text)
-
-
 def _in_markdown(text: str) -> str:
-    return re.sub(r"[\\`*_\[\]<>|&~$]", r"\\\g<0>", _one_line(text))
+    return re.sub(r"[\\`*_\[\]<>|&~$]", r"\\\g<0>", one_line(text))
 
 
 def _in_latex(text: str) -> str:
-    return _one_line(text).translate(_LATEX)
+    return one_line(text).translate(_LATEX)
 
 
 def _in_csv(text: str) -> str:
     """A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first."""
-    text = _one_line(text)
+    text = one_line(text)
     return f"'{text}" if text.lstrip().startswith(tuple("=+-@")) and not _NUMBER.fullmatch(text) else text
