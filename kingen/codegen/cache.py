@@ -20,9 +20,10 @@ from pathlib import Path
 from types import ModuleType
 
 from kingen.codegen.compiler import Compiler, find_compiler, processor
-from kingen.codegen.specification import Specification, fingerprint
+from kingen.codegen.specification import Specification
 from kingen.errors import BuildError
 from kingen.paths import cache_folder, source_digest
+from kingen.symbolic.fingerprint import fingerprint
 
 _ENVIRONMENT = ("KINGEN_CACHE_DIR", "CC", "KINGEN_CFLAGS")
 _ABANDONED_AFTER = 24 * 3600  # seconds

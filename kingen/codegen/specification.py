@@ -1,7 +1,6 @@
 """All that fixes a kernel. Whatever is not here is run-time data."""
 
-from dataclasses import dataclass, fields, is_dataclass
-from typing import Any
+from dataclasses import dataclass
 
 import sympy as sp
 
@@ -30,12 +29,3 @@ class Specification:
     def data(self) -> tuple[sp.Symbol, ...]:
         """The numbers that the kernel reads from `run.data`, in order."""
         return (*self.equation.parameters, *self.boundary.data)
-
-
-def fingerprint(value: Any) -> str:
-    """Text that is the same for equal values, in any process."""
-    if is_dataclass(value):
-        return fingerprint([getattr(value, field.name) for field in fields(value)])
-    if isinstance(value, list | tuple):
-        return f"[{', '.join(map(fingerprint, value))}]"
-    return sp.srepr(value) if isinstance(value, sp.Basic) else repr(value)

@@ -5,13 +5,13 @@ import json
 import os
 import tempfile
 from contextlib import suppress
-from dataclasses import fields, is_dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
 import sympy as sp
 
 from kingen.paths import cache_folder, source_digest
+from kingen.symbolic.fingerprint import fingerprint
 
 Record = TypeVar("Record")
 
@@ -22,7 +22,7 @@ class ProofCache:
     """Lists of records by topic, in one file for each declaration and version of kingen and SymPy."""
 
     def __init__(self, *declaration: Any) -> None:
-        key = _digest([source_digest(), sp.__version__, _describe(declaration)])
+        key = _digest([source_digest(), sp.__version__, fingerprint(declaration)])
         self._path = cache_folder() / "proofs" / f"{key}.json"
         self._topics = self._load()
 
@@ -54,9 +54,3 @@ class ProofCache:
 
 def _digest(data: Any) -> str:
     return hashlib.sha256(json.dumps(data).encode()).hexdigest()
-
-
-def _describe(value: Any) -> Any:
-    if is_dataclass(value):
-        return [_describe(getattr(value, field.name)) for field in fields(value)]
-    return [_describe(entry) for entry in value] if isinstance(value, tuple) else sp.srepr(value)
