@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from kingen.api import build, converge, solve
 from kingen.errors import KingenError, KingenWarning
 from kingen.kinetic.kinetic_model import derive
-from kingen.model.conditions import Maxwellian
+from kingen.model.conditions import Dirichlet, Flux, Maxwellian, Neumann, Outflow, Robin, Wall
 from kingen.model.coordinates import dx, t, x, y, z
 from kingen.model.loading import load
 from kingen.model.model import Model
@@ -20,12 +20,18 @@ if TYPE_CHECKING:
     from kingen.verification.verify import verify
 
 __all__ = [
+    "Dirichlet",
+    "Flux",
     "KingenError",
     "KingenWarning",
     "Maxwellian",
     "Model",
+    "Neumann",
+    "Outflow",
     "Problem",
+    "Robin",
     "Solution",
+    "Wall",
     "build",
     "converge",
     "critical_cfl",

@@ -37,8 +37,10 @@ def _context(specification: Specification) -> dict[str, Any]:
     terms = [equation.conserved, *equation.flux, *equation.diffusion[0]]
     if any(equation.source) or any(term.has(x, t) for term in terms):
         raise ModelError("kingen cannot yet solve an equation with a source, or with x or t in it.")
+    if any(side.kind != "maxwellian" for side in specification.boundary.walls.values()):
+        raise ModelError("kingen cannot yet solve a problem with a boundary other than Maxwellian.")
     kinetic = two_waves(physics_of(equation))
-    sides = zip(SIDES, specification.boundary.sides, strict=False)
+    sides = [(SIDES[index], side) for index, side in specification.boundary.walls.items()]
     return {
         "specification": specification,
         "equation": equation,
@@ -48,7 +50,7 @@ def _context(specification: Specification) -> dict[str, Any]:
         "survey": survey(specification),
         "starting_flux": pointwise.starting_flux(specification, kinetic),
         "primitives": pointwise.primitives(specification),
-        "walls": {side: pointwise.maxwellian_ghost(specification, rules) for side, rules in sides},
+        "walls": {side: pointwise.maxwellian_ghost(specification, wall.rules) for side, wall in sides},
     }
 
 

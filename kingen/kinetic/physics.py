@@ -1,6 +1,6 @@
 """f′, D and their spectra, by the chain rule through the primitive variables."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import sympy as sp
@@ -102,10 +102,4 @@ def physics_of(equation: Equation) -> Physics:
     if equation.is_plain:
         return Physics(equation)
     # The chain rule cancels terms, and floats would leave 1e-17 where a zero belongs.
-    exact = replace(
-        equation,
-        conserved=rationalize(equation.conserved),
-        flux=tuple(map(rationalize, equation.flux)),
-        diffusion=tuple(tuple(map(rationalize, row)) for row in equation.diffusion),
-    )
-    return Physics(exact)
+    return Physics(equation.rewritten(rationalize))

@@ -1,108 +1,66 @@
-"""Reads `boundary` into its form, which fixes a kernel, and its numbers, which are run-time data."""
+"""The form of a boundary, which fixes a kernel. Its numbers are run-time data."""
 
-from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Literal
 
 import sympy as sp
 
-from kingen.errors import ModelError
-from kingen.model.conditions import Condition, Maxwellian
-from kingen.model.coordinates import t
-from kingen.model.expressions import as_sympy, compilable, is_sequence, make_real, require_declared
-from kingen.model.model import Model
+SIDES = ("left", "right", "bottom", "top", "back", "front")  # the low and the high end of each axis
+GEOMETRIES = ("cartesian", "cylindrical", "spherical")  # an area grows as r to the power of the index
 
-SIDES = ("left", "right")
+RuleKind = Literal["dirichlet", "neumann", "robin", "flux"]
 
 
 @dataclass(frozen=True)
 class Rule:
-    """One condition on one variable, which is an expression in the primitives."""
+    """One condition on one variable, which is an expression in the primitives.
 
-    kind: str
+    It takes the place of the equation `row` at the wall, where it sets the primitive `primitive`.
+    """
+
+    kind: RuleKind
+    name: str
     variable: sp.Expr
     coefficients: tuple[sp.Expr, ...]
+    row: int
+    primitive: int
+
+
+@dataclass(frozen=True)
+class Side:
+    """A "closure" applies its rules, and lets the other equations flow out. A "maxwellian" side has a rule for
+    each equation. A "mirror" has none, and changes the sign of its `odd` primitives."""
+
+    kind: Literal["closure", "maxwellian", "mirror"]
+    rules: tuple[Rule, ...] = ()
+    odd: tuple[sp.Symbol, ...] = ()
 
 
 @dataclass(frozen=True)
 class Boundary:
-    """The rules of each side; a periodic boundary has no sides. `data` stand for numbers given at run time."""
+    """`sides` follow SIDES, with None where an axis is periodic, and are empty if all axes are."""
 
-    sides: tuple[tuple[Rule, ...], ...] = ()
-    data: tuple[sp.Symbol, ...] = ()
+    sides: tuple[Side | None, ...] = ()
+    data: tuple[sp.Symbol, ...] = ()  # stand for numbers that are given at run time
+    geometry: int = 0  # an index into GEOMETRIES
+    has_origin: bool = False
 
+    @property
+    def walls(self) -> dict[int, Side]:
+        return {index: side for index, side in enumerate(self.sides) if side is not None}
 
-class BoundaryReader:
-    """After `read`, `values` maps each of the boundary's `data` to an expression in the parameters."""
+    @property
+    def rules(self) -> list[Rule]:
+        return [rule for side in self.walls.values() for rule in side.rules]
 
-    def __init__(self, model: Model, parameters: Collection[sp.Symbol]) -> None:
-        self._model = model
-        self._parameters = parameters
-        self.values: dict[sp.Symbol, sp.Expr] = {}
+    def is_periodic(self, axis: int = 0) -> bool:
+        return not self.sides or self.sides[2 * axis] is None
 
-    def read(self, declared: Any) -> Boundary:
-        if isinstance(declared, str) and declared == "periodic":
-            return Boundary()
-        if not isinstance(declared, Mapping) or set(declared) != set(SIDES):
-            given = f"the sides {list(declared)}" if isinstance(declared, Mapping) else repr(declared)
-            raise ModelError(
-                "`boundary` must be 'periodic', or give a condition for both sides, as in "
-                f"{{'left': Maxwellian(1), 'right': Maxwellian(0)}}, not {given}."
-            )
-        sides = tuple(self._side(declared[side], f"boundary[{side!r}]") for side in SIDES)
-        return Boundary(sides, tuple(self.values))
-
-    def _side(self, declared: Any, role: str) -> tuple[Rule, ...]:
-        conditions = self._by_variable(declared, role)
-        rules = tuple(
-            self._rule(name, condition, f"{role}[{name!r}]") for name, condition in conditions.items()
-        )
-        if len(rules) != self._model._equation.size:
-            raise ModelError(
-                f"A Maxwellian side needs the whole state, {self._model._equation.size} values, but {role} "
-                f"gives {len(rules)}: {', '.join(conditions)}."
-            )
-        return rules
-
-    def _by_variable(self, declared: Any, role: str) -> dict[str, Any]:
-        names = self._model._equation.names
-        if isinstance(declared, Maxwellian):
-            values = declared.value
-            if is_sequence(values) and len(values) != len(names):
-                raise ModelError(f"{role} must list one value for each of {', '.join(names)}, not {values}.")
-            if not isinstance(values, Mapping):
-                values = dict(
-                    zip(names, values if is_sequence(values) else [values] * len(names), strict=True)
-                )
-            declared = {key: Maxwellian(value) for key, value in values.items()}
-        if not isinstance(declared, Mapping):
-            raise ModelError(_not_a_condition(declared, role))
-        return {self._model._variable_name(key, role): condition for key, condition in declared.items()}
-
-    def _rule(self, name: str, condition: Any, role: str) -> Rule:
-        if not isinstance(condition, Maxwellian):
-            raise ModelError(_not_a_condition(condition, role))
-        return Rule("maxwellian", self._model._variables[name], (self._coefficient(condition.value, role),))
-
-    def _coefficient(self, value: Any, role: str) -> sp.Expr:
-        """What is constant in a run becomes data, so that changing it compiles nothing."""
-        expression = make_real(as_sympy(value, role), role)
-        require_declared(expression, {*self._parameters, t}, role)
-        if not expression.has(t):
-            return self._datum(expression)
-        own = sorted(expression.free_symbols - {*self._model._equation.parameters, t}, key=str)
-        return compilable(expression, role).xreplace({symbol: self._datum(symbol) for symbol in own})
-
-    def _datum(self, value: sp.Expr) -> sp.Symbol:
-        symbol = sp.Dummy("given", dummy_index=len(self.values), real=True)
-        self.values[symbol] = value
-        return symbol
-
-
-def _not_a_condition(declared: Any, role: str) -> str:
-    if isinstance(declared, str) and declared == "periodic":
-        return f"{role} is 'periodic', which cannot hold on one side. Write boundary='periodic' for both."
-    names = ", ".join(kind.__name__ for kind in Condition.__subclasses__())
-    return (
-        f"{role} must be a condition ({names}), or a mapping from variables to conditions, not {declared!r}."
-    )
+    def corrects_weights(self, index: int) -> bool:
+        """Whether the midpoint rule needs end corrections at a side. It needs none for an even integrand."""
+        side = self.walls.get(index)
+        if side is None or side.kind == "maxwellian":
+            return False
+        if index == 0 and self.has_origin:
+            return self.geometry == 1
+        return side.kind == "closure" or self.geometry > 0

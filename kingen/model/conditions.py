@@ -1,11 +1,78 @@
-"""Boundary conditions, as the user writes them."""
+"""Boundary conditions, as the user writes them.
+
+A value is a number or an expression in t, the parameters and the position on the side. Gradients and fluxes
+point along the axis on both sides. Where a condition stands for a whole side, its value may also be a list
+with one entry for each primitive variable, or a mapping from variables.
+"""
 
 from dataclasses import dataclass
 from typing import Any
 
+from kingen.errors import ModelError
+
 
 class Condition:
     """What holds at one side of the domain, for one variable or for all."""
+
+
+@dataclass(frozen=True)
+class Dirichlet(Condition):
+    """u = value."""
+
+    value: Any
+
+
+@dataclass(frozen=True)
+class Neumann(Condition):
+    """u_x = gradient."""
+
+    gradient: Any
+
+
+@dataclass(frozen=True)
+class Robin(Condition):
+    """a·u + b·u_x = g."""
+
+    a: Any
+    b: Any
+    g: Any
+
+
+@dataclass(frozen=True)
+class Flux(Condition):
+    """The total flux f − D u_x of the variable's equation: `total` along +x, or `inward` into the domain.
+
+    It may also depend on the variables, which take their values at the wall.
+    """
+
+    total: Any = None
+    inward: Any = None
+
+    def __post_init__(self) -> None:
+        if (self.total is None) == (self.inward is None):
+            raise ModelError(
+                "Flux takes one value: Flux(total) along +x, or Flux(inward=...) into the domain."
+            )
+
+
+@dataclass(frozen=True)
+class Outflow(Condition):
+    """Waves leave freely and nothing diffuses through. A wave that enters brings the state that is there."""
+
+
+@dataclass(frozen=True, init=False)
+class Wall(Condition):
+    """A mirror that stops the named variables, such as a velocity, and lets nothing else through.
+
+    A keyword holds one more variable at a value: `Wall(u, temperature=300)`.
+    """
+
+    odd_variables: tuple[Any, ...]
+    held: tuple[tuple[str, Any], ...]
+
+    def __init__(self, *odd_variables: Any, **held: Any) -> None:
+        object.__setattr__(self, "odd_variables", odd_variables)
+        object.__setattr__(self, "held", tuple(held.items()))
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,9 @@
 """A model's mathematics in the one form that the later stages read."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import sympy as sp
 
@@ -14,7 +15,8 @@ from kingen.symbolic.inversion import invert
 class Equation:
     """U(w)_t + Σ_i f_i(w)_i = Σ_ij (B_ij(w) q_j)_i + s(w), in real symbols.
 
-    w are the primitives and i, j run over `axes`. q is w if `diffuses_primitives`, and otherwise U.
+    w are the primitives and i, j run over `axes`. q is w if `diffuses_primitives`, and otherwise U. A viscous
+    flux is also kept as it was declared: `conductance` times the gradients of the `potentials`.
     """
 
     names: tuple[str, ...]
@@ -29,6 +31,8 @@ class Equation:
     admissible: tuple[Constraint, ...]
     max_speed: sp.Expr | None
     given_inverse: tuple[sp.Expr, ...] | None  # w in terms of `conserved_symbols`
+    potentials: tuple[sp.Expr, ...] = ()
+    conductance: tuple[tuple[sp.ImmutableMatrix, ...], ...] = ()
 
     @property
     def size(self) -> int:
@@ -38,6 +42,40 @@ class Equation:
     def is_plain(self) -> bool:
         """Whether the primitives are the conserved variables themselves."""
         return tuple(self.conserved) == self.primitives
+
+    @cached_property
+    def diffusing_rows(self) -> tuple[int, ...]:
+        matrices = sum(self.diffusion, ())
+        return tuple(sorted({row for matrix in matrices for row, _ in matrix.todok()}))
+
+    @cached_property
+    def has_source(self) -> bool:
+        return bool(self.source.todok())
+
+    @cached_property
+    def terms(self) -> sp.Tuple:
+        """Every entry of u, f, D and s."""
+        matrices = [self.conserved, *self.flux, *sum(self.diffusion, ()), self.source]
+        return sp.Tuple(*(entry for matrix in matrices for entry in matrix))
+
+    def rewritten(self, change: Callable[[sp.Basic], sp.Basic]) -> "Equation":
+        """With a change applied to each expression and each matrix."""
+
+        def each(value: Any) -> Any:
+            if isinstance(value, Constraint):
+                return replace(value, margin=change(value.margin))
+            return (
+                tuple(map(each, value))
+                if isinstance(value, tuple)
+                else value
+                if value is None
+                else change(value)
+            )
+
+        changed = ("conserved", "flux", "diffusion", "source", "admissible", "max_speed", "given_inverse")
+        return replace(
+            self, **{name: each(getattr(self, name)) for name in (*changed, "potentials", "conductance")}
+        )
 
     @cached_property
     def conserved_symbols(self) -> tuple[sp.Symbol, ...]:

@@ -24,7 +24,7 @@ from kingen.model.expressions import (
     symbols_in,
 )
 from kingen.model.parameters import read_parameters
-from kingen.model.terms import TermReader, along_x
+from kingen.model.terms import TermReader, ViscousFlux, along_x
 from kingen.model.variables import Variables, read_variables
 
 # The stem of the model file that is being loaded.
@@ -40,7 +40,7 @@ class Model:
         flux: f. Zero by default.
         diffusion: D, the matrix that multiplies the gradient of the conserved variables. Zero by default.
         viscous_flux: D u_x written with `dx`, in place of `diffusion`.
-        source: s. Zero by default.
+        source: s, which may be stiff. Zero by default. Like f and D, it may depend on x and t.
         parameters: The value of each constant. A run may change them without a new build.
         admissible: Inequalities that every state meets, such as `rho > 0`.
         entropy: A convex entropy, for `verify`.
@@ -85,20 +85,22 @@ class Model:
         declared = [
             Constraint(reader.scalar(c.margin, "admissible"), c.strict) for c in inequalities(admissible)
         ]
-        matrix, remainder = _read_diffusion(reader, diffusion, viscous_flux)
+        viscous = _read_diffusion(reader, diffusion, viscous_flux)
         self._equation = Equation(
             names=tuple(variables.conserved),
             primitives=variables.primitives,
             parameters=tuple(reader.parameters),
             axes=(x,),
             conserved=sp.ImmutableMatrix(list(variables.conserved.values())),
-            flux=(reader.column(along_x(flux, "flux"), "flux") - remainder,),
-            diffusion=((matrix,),),
+            flux=(reader.column(along_x(flux, "flux"), "flux") - viscous.remainder,),
+            diffusion=((viscous.matrix,),),
             diffuses_primitives=viscous_flux is not None,
             source=reader.column(source, "source"),
             admissible=tuple(dict.fromkeys([*_signs(written, variables.primitives), *declared])),
             max_speed=None if max_speed is None else reader.scalar(max_speed, "max_speed"),
             given_inverse=_read_inverse(reader, primitives) if isinstance(primitives, Mapping) else None,
+            potentials=viscous.potentials,
+            conductance=((viscous.conductance,),),
         )
         self._entropy = None if entropy is None else reader.scalar(entropy, "entropy")
         self._outputs = _read_outputs(reader, outputs)
@@ -160,11 +162,13 @@ def _signs(written: list[sp.Symbol], among: Any) -> list[Constraint]:
     return [sign for symbol in written if real_symbol(symbol.name) in among for sign in assumed_sign(symbol)]
 
 
-def _read_diffusion(
-    reader: TermReader, diffusion: Any, viscous_flux: Any
-) -> tuple[sp.ImmutableMatrix, sp.ImmutableMatrix]:
+def _read_diffusion(reader: TermReader, diffusion: Any, viscous_flux: Any) -> ViscousFlux:
     if viscous_flux is None:
-        return reader.matrix(along_x(diffusion, "diffusion"), "diffusion"), reader.column(None, "diffusion")
+        matrix, conserved = (
+            reader.matrix(along_x(diffusion, "diffusion"), "diffusion"),
+            reader.variables.conserved,
+        )
+        return ViscousFlux(matrix, reader.column(None, "diffusion"), tuple(conserved.values()), matrix)
     if diffusion is not None:
         raise ModelError("Give `diffusion` or `viscous_flux`, not both: they are two forms of one term.")
     return reader.viscous_flux(along_x(viscous_flux, "viscous_flux"))

@@ -8,7 +8,6 @@ from typing import Any
 import sympy as sp
 
 from kingen.errors import ModelError, choices
-from kingen.model.boundary import BoundaryReader
 from kingen.model.constraints import assumed_sign
 from kingen.model.expressions import (
     as_sympy,
@@ -22,7 +21,8 @@ from kingen.model.initial import InitialState
 from kingen.model.model import Model
 from kingen.model.parameters import finite_number, override, read_parameters, require_signs
 from kingen.model.profiles import read_profiles
-from kingen.model.setting import Setting
+from kingen.model.setting import Setting, require_consistent
+from kingen.model.sides import read_boundary
 from kingen.symbolic.evaluation import numpy_function
 
 
@@ -34,12 +34,13 @@ class Problem:
         domain: (left, right). Like the two times, its ends may be expressions in the parameters.
         initial: A mapping from variables that determine the state to numbers, expressions in x, functions
             `f(x)` or arrays. A function also gets each parameter that it names: `f(x, nu)`.
-        boundary: "periodic", or {"left": ..., "right": ...}.
+        boundary: "periodic", or {"left": ..., "right": ...}: for each side one condition, or a mapping from
+            variables to conditions. What a mapping leaves out flows out.
         t_end: When the run ends.
         t_start: When `initial` holds.
         parameters: Other values for the model's parameters, and new ones for this problem's own data.
         exact: Like `initial`, for any variables, with expressions in x and t or functions `f(x, t)`.
-        geometry: "cartesian".
+        geometry: "cartesian", or "cylindrical" or "spherical" with x as the radius.
         cells: The grid that `solve` takes if it is given none.
     """
 
@@ -67,13 +68,14 @@ class Problem:
         signs = [*model._parameter_signs, *(sign for symbol in written for sign in assumed_sign(symbol))]
         self._signs = tuple(dict.fromkeys(signs))
         self._extent = _read_extent(domain, t_start, t_end, symbols)
-        reader = BoundaryReader(model, symbols)
-        self._boundary = reader.read(boundary)
-        self._boundary_values = tuple(reader.values.values())
+        starts_at_zero = (
+            self._extent[0].subs(dict(zip(symbols, self._parameters.values(), strict=True))).is_zero
+        )
+        self._boundary, self._boundary_values = read_boundary(
+            model, boundary, geometry, bool(starts_at_zero), symbols
+        )
         self._initial = InitialState(model, read_profiles(model, initial, "initial", list(self._parameters)))
         self._exact = {} if exact is None else read_profiles(model, exact, "exact", list(self._parameters))
-        if geometry != "cartesian":
-            raise ModelError(f"There is no geometry {geometry!r}. {choices(str(geometry), ['cartesian'])}")
         self._default = self._evaluate(self._parameters)
 
     @property
@@ -138,9 +140,11 @@ class Problem:
         roles = ["The left end of `domain`", "The right end of `domain`", "`t_start`", "`t_end`"]
         roles += ["Each value in `boundary`"] * len(self._boundary_values)
         left, right, start, end, *data = map(finite_number, numbers, roles)
-        return Setting(
-            values, (left, right), start, end, (*(values[n] for n in self.model.parameters), *data)
+        setting = Setting(
+            values, ((left, right),), start, end, (*(values[n] for n in self.model.parameters), *data)
         )
+        require_consistent(setting, self._boundary)
+        return setting
 
     @cached_property
     def _numbers(self) -> Callable[..., Any]:

@@ -19,13 +19,23 @@ from kingen.model.expressions import (
     require_declared,
 )
 from kingen.model.variables import Variables
-from kingen.symbolic.calculus import derivative
+from kingen.symbolic.calculus import derivative, jacobian
 
 _WITHOUT_GRADIENTS = {
     "flux": "A flux that is linear in dx goes in `viscous_flux`",
     "diffusion": "A viscous flux that is not linear in dx is out of scope",
     "source": "dx in a source, and so any non-conservative product, is out of scope",
 }
+
+
+@dataclass(frozen=True)
+class ViscousFlux:
+    """matrix·w_x + remainder, where the remainder comes from an x inside dx; matrix·w_x = conductance·potentials_x."""
+
+    matrix: sp.ImmutableMatrix
+    remainder: sp.ImmutableMatrix
+    potentials: tuple[sp.Expr, ...]
+    conductance: sp.ImmutableMatrix
 
 
 @dataclass(frozen=True)
@@ -69,8 +79,7 @@ class TermReader:
             )
         return sp.ImmutableMatrix(size, size, lambda i, j: self.scalar(rows[i][j], f"{role}[{i}][{j}]"))
 
-    def viscous_flux(self, declared: Any) -> tuple[sp.ImmutableMatrix, sp.ImmutableMatrix]:
-        """B and r of the viscous flux B w_x + r, where r comes from an x inside dx."""
+    def viscous_flux(self, declared: Any) -> ViscousFlux:
         column = self.column(declared, "viscous_flux", gradients=True)
         if not column.has(dx):
             raise ModelError(
@@ -88,7 +97,13 @@ class TermReader:
                 f"viscous_flux = {list(column)} is zero, as nothing inside dx changes smoothly with the "
                 "variables. For no diffusion, leave `viscous_flux` out."
             )
-        return matrix, sp.ImmutableMatrix(expanded).xreplace(dict.fromkeys(slopes.values(), sp.S.Zero))
+        remainder = sp.ImmutableMatrix(expanded).xreplace(dict.fromkeys(slopes.values(), sp.S.Zero))
+        gradients = sorted(column.atoms(dx), key=sp.default_sort_key)
+        if any(gradient.has(x) or not gradient.has(*primitives) for gradient in gradients):
+            return ViscousFlux(matrix, remainder, primitives, matrix)
+        declared_slopes = {gradient: sp.Dummy(real=True) for gradient in gradients}
+        conductance = jacobian(column.xreplace(declared_slopes), list(declared_slopes.values()))
+        return ViscousFlux(matrix, remainder, tuple(gradient.args[0] for gradient in gradients), conductance)
 
 
 def along_x(declared: Any, role: str) -> Any:

@@ -1,7 +1,7 @@
 """What is verified: an equation, the states and the parameters that it is taken at, and its waves."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import sympy as sp
@@ -48,22 +48,11 @@ class Subject:
     @cached_property
     def physics(self) -> Physics:
         """With each float as the fraction that it was meant to be."""
-        return physics_of(rewritten(self.equation, rationalize))
+        return physics_of(self.equation.rewritten(rationalize))
 
     @cached_property
     def kinetic(self) -> KineticModel:
         return self.make_kinetic(self.physics)
-
-
-def rewritten(equation: Equation, change: Callable[[sp.Basic], sp.Basic]) -> Equation:
-    return replace(
-        equation,
-        conserved=change(equation.conserved),
-        flux=tuple(map(change, equation.flux)),
-        diffusion=tuple(tuple(map(change, row)) for row in equation.diffusion),
-        max_speed=None if equation.max_speed is None else change(equation.max_speed),
-        given_inverse=equation.given_inverse and tuple(map(change, equation.given_inverse)),
-    )
 
 
 def round_trip(equation: Equation) -> sp.ImmutableMatrix:

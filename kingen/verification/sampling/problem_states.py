@@ -15,7 +15,6 @@ from kingen.verification.sampling.points import Points, count, evaluate, join, w
 
 _CELLS = 1024
 _TIMES = 64
-_GIVE_VALUES = ("maxwellian", "dirichlet")
 
 
 def problem_states(problem: Problem, setting: Setting) -> Points:
@@ -49,8 +48,8 @@ def _initial(problem: Problem, setting: Setting, constants: Mapping[sp.Symbol, f
 def _boundary(problem: Problem, setting: Setting, constants: Mapping[sp.Symbol, float]) -> Iterator[Points]:
     """At each side whose conditions give the whole state."""
     equation = problem.model._equation
-    for end, rules in zip(setting.domain, problem._boundary.sides, strict=False):
-        given = {sp.Dummy(real=True): rule for rule in rules if rule.kind in _GIVE_VALUES}
+    for end, side in zip(setting.domain, problem._boundary.sides, strict=False):
+        given = {sp.Dummy(real=True): rule for rule in side.rules if rule.kind == "dirichlet"}
         if len(given) != equation.size:
             continue
         found = equation.solve_for_primitives({value: rule.variable for value, rule in given.items()})

@@ -22,7 +22,7 @@ from kingen.verification.sampling.points import (
 )
 from kingen.verification.sampling.search import Finding, Search
 from kingen.verification.sampling.states import STATES, draw_states
-from kingen.verification.subject import Subject, rewritten
+from kingen.verification.subject import Subject
 
 WAVE_NUMBER, KINETIC_SPEED = sp.Dummy("wave number"), sp.Dummy("kinetic speed")
 
@@ -33,7 +33,7 @@ class Sampler:
     def __init__(self, subject: Subject, data: Points | None) -> None:
         self.subject = subject
         self._floats: dict[sp.Float, sp.Symbol] = {}
-        self.physics = Physics(rewritten(subject.equation, self._name_floats))
+        self.physics = Physics(subject.equation.rewritten(self._name_floats))
         self._entropy = None if subject.entropy is None else self._name_floats(subject.entropy)
         constants = {**subject.parameters, **{symbol: float(value) for value, symbol in self._floats.items()}}
         self.constants, physics = constants, self.physics

@@ -1,0 +1,54 @@
+"""Separates an equation's dependence on the position from its dependence on the state.
+
+Each part that depends on the position and the parameters alone is evaluated once for a run, by NumPy. The
+kernel reads it as a field, and knows only its symbol.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import lru_cache
+
+import sympy as sp
+
+from kingen.model.equation import Equation
+from kingen.symbolic.switches import branches
+
+
+@dataclass(frozen=True)
+class Coefficients:
+    equation: Equation  # in terms of the symbols
+    symbols: tuple[sp.Symbol, ...]
+    values: tuple[sp.Expr, ...]
+    branches: tuple[sp.Expr, ...]  # constant between the places where u, f or D may jump
+
+
+@lru_cache(maxsize=64)
+def coefficients_of(equation: Equation) -> Coefficients:
+    found: dict[sp.Expr, sp.Symbol] = {}
+    fixed = {*equation.axes, *equation.parameters}
+
+    def field(value: sp.Expr) -> sp.Symbol:
+        return found.setdefault(value, sp.Dummy("coefficient", dummy_index=len(found), real=True))
+
+    def separate(node: sp.Basic) -> sp.Basic:
+        if isinstance(node, sp.MatrixBase):
+            return node.applyfunc(separate)
+        if not node.has(*equation.axes):
+            return node
+        if node.free_symbols <= fixed and isinstance(node, sp.Expr):
+            return field(node)
+        if node.free_symbols <= fixed and isinstance(node, sp.Rel):
+            return field(sp.Piecewise((1, node), (0, True))) > 0
+        if node.is_Add or node.is_Mul:
+            place, rest = node.as_independent(*(node.free_symbols - fixed), as_Add=node.is_Add)
+            return node.func(separate(place), *map(separate, node.make_args(rest)))
+        return node.func(*map(separate, node.args))
+
+    separated = equation.rewritten(separate)
+    transport = [equation.conserved, *equation.flux, *sum(equation.diffusion, ())]
+    jumps = _distinct(b for matrix in transport for b in branches(sp.Tuple(*matrix), equation.axes, fixed))
+    return Coefficients(separated, tuple(found.values()), tuple(found), jumps)
+
+
+def _distinct(values: Iterable[sp.Expr]) -> tuple[sp.Expr, ...]:
+    return tuple(sorted(set(values), key=sp.default_sort_key))

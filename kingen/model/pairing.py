@@ -1,0 +1,63 @@
+"""Which primitive belongs to which equation, and how a mirror acts on them."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from itertools import combinations
+
+import sympy as sp
+
+from kingen.model.equation import Equation
+from kingen.symbolic.rational import tidy
+
+
+def matching(choices: Sequence[Sequence[int]]) -> list[int] | None:
+    """A different one of its choices for each entry, the earlier ones preferred; None if there is no way.
+
+    >>> matching([[0, 1], [0]]), matching([[0], [0]])
+    ([1, 0], None)
+    """
+    owners: dict[int, int] = {}
+
+    def place(entry: int, seen: set[int]) -> bool:
+        for choice in sorted(choices[entry], key=lambda choice: choice in owners):
+            if choice not in seen:
+                seen.add(choice)
+                if choice not in owners or place(owners[choice], seen):
+                    owners[choice] = entry
+                    return True
+        return False
+
+    if not all(place(entry, set()) for entry in range(len(choices))):
+        return None
+    return sorted(owners, key=owners.__getitem__)
+
+
+@lru_cache(maxsize=64)
+def own_primitives(equation: Equation) -> tuple[int, ...]:
+    """For each equation, the index of the primitive that it evolves: the velocity for the momentum."""
+    held = [[k for k, w in enumerate(equation.primitives) if u.has(w)] for u in equation.conserved]
+    preferred = [sorted(indices, key=lambda k: k != row) for row, indices in enumerate(held)]
+    return tuple(matching(preferred) or range(equation.size))
+
+
+def parity(expression: sp.Expr, odd: Sequence[sp.Symbol]) -> int | None:
+    """1 if changing the sign of these symbols leaves the expression, −1 if it changes its sign.
+
+    >>> rho, u = sp.symbols("rho u")
+    >>> [parity(e, [u]) for e in (rho * u**2, rho * u, rho + u)]
+    [1, -1, None]
+    """
+    mirrored = expression.xreplace({symbol: -symbol for symbol in odd})
+    return next((sign for sign in (1, -1) if tidy(mirrored - sign * expression) == 0), None)
+
+
+def is_mirror(equation: Equation, axis: int, odd: Sequence[sp.Symbol]) -> bool:
+    """Whether each conserved variable is even or odd, and its flux along the axis is the other."""
+    pairs = zip(equation.conserved, equation.flux[axis], strict=True)
+    return all((sign := parity(u, odd)) and (f == 0 or parity(f, odd) == -sign) for u, f in pairs)
+
+
+def velocities(equation: Equation, axis: int) -> tuple[sp.Symbol, ...] | None:
+    """The fewest primitives, up to two, whose change of sign makes a mirror."""
+    candidates = (odd for count in range(3) for odd in combinations(equation.primitives, count))
+    return next((odd for odd in candidates if is_mirror(equation, axis, odd)), None)

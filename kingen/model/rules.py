@@ -1,0 +1,95 @@
+"""Reads the conditions of one side into rules, and takes their numbers out as run-time data."""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import sympy as sp
+
+from kingen.errors import ModelError
+from kingen.model.boundary import Rule, RuleKind
+from kingen.model.conditions import Condition, Flux, Neumann, Robin
+from kingen.model.coordinates import dx, t
+from kingen.model.expressions import as_sympy, compilable, make_real, real_symbol, require_declared
+from kingen.model.model import Model
+from kingen.model.pairing import matching, own_primitives
+
+
+class RuleReader:
+    """`values` maps each datum that the rules hold to an expression in the parameters."""
+
+    def __init__(self, model: Model, parameters: Collection[sp.Symbol]) -> None:
+        self._model = model
+        self._equation = model._equation
+        self._parameters = parameters
+        self.values: dict[sp.Symbol, sp.Expr] = {}
+
+    def rules(self, conditions: Mapping[str, Condition], side: int, role: str) -> tuple[Rule, ...]:
+        """In the order of the equations, whatever the order of the mapping."""
+        names = sorted(conditions, key=list(self._model._variables).index)
+        rows = matching([self._rows(name, conditions[name], role) for name in names])
+        if rows is None:
+            raise ModelError(
+                f"The conditions of {role}, on {', '.join(names)}, are not independent: each needs an equation "
+                f"of its own among {', '.join(self._equation.names)}. Drop one."
+            )
+        rules = []
+        for row, name in sorted(zip(rows, names, strict=True)):
+            kind, coefficients = self._read(conditions[name], side, f"{role}[{name!r}]")
+            variable, primitive = self._model._variables[name], own_primitives(self._equation)[row]
+            rules.append(Rule(kind, name, variable, coefficients, row, primitive))
+        return tuple(rules)
+
+    def _rows(self, name: str, condition: Condition, role: str) -> list[int]:
+        """The equations whose place a condition can take: its own first, then those that diffuse."""
+        equation, variable = self._equation, self._model._variables[name]
+        if variable.has(dx) or not variable.has(*equation.primitives):
+            raise ModelError(
+                f"{role} has a condition on {name!r}, which must depend on the state and hold no dx. For a "
+                "gradient use Neumann, and for a flux use Flux."
+            )
+        own = [row for row in range(equation.size) if equation.names[row] == name]
+        held = [row for row, k in enumerate(own_primitives(equation)) if variable.has(equation.primitives[k])]
+        preferred = sorted(held, key=lambda row: (row not in own, row not in equation.diffusing_rows, -row))
+        return preferred[:1] if isinstance(condition, Flux) else preferred
+
+    def _read(self, condition: Any, side: int, role: str) -> tuple[RuleKind, tuple[sp.Expr, ...]]:
+        if isinstance(condition, Flux):
+            is_inward = condition.total is None
+            flux = self._coefficient(condition.inward if is_inward else condition.total, role, of_state=True)
+            return "flux", (-flux if is_inward and side % 2 else flux,)
+        coefficients = tuple(self._coefficient(value, role) for value in vars(condition).values())
+        if isinstance(condition, Robin):
+            return "robin", coefficients
+        return "neumann" if isinstance(condition, Neumann) else "dirichlet", coefficients
+
+    def _coefficient(self, value: Any, role: str, of_state: bool = False) -> sp.Expr:
+        equation = self._equation
+        expression = make_real(as_sympy(value, role), role)
+        expression = expression.xreplace({real_symbol(n): e for n, e in self._model._variables.items()})
+        if expression.has(dx):
+            raise ModelError(f"{role} = {expression} holds dx. For a condition on a gradient use Robin.")
+        if expression.has(*equation.primitives) and not of_state:
+            raise ModelError(
+                f"{role} = {expression} depends on the state, as only a Flux may. Use Flux or Robin."
+            )
+        varying = {t, *equation.axes, *equation.primitives}
+        require_declared(expression, {*self._parameters, *varying}, role)
+        return compilable(self._without_numbers(expression, varying), role)
+
+    def _without_numbers(self, expression: sp.Basic, varying: set[sp.Symbol]) -> sp.Basic:
+        """What is constant in a run becomes data, so that changing it compiles nothing. Whole exponents stay."""
+        if isinstance(expression, sp.Expr) and not expression.has(*varying):
+            symbol = sp.Dummy("given", dummy_index=len(self.values), real=True)
+            self.values[symbol] = expression
+            return symbol
+        if expression.is_Atom:
+            return expression
+        if expression.is_Pow and expression.exp.is_Rational:
+            return self._without_numbers(expression.base, varying) ** expression.exp
+        arguments = list(expression.args)
+        if isinstance(expression, sp.Heaviside):
+            return sp.Heaviside(self._without_numbers(arguments[0], varying), arguments[1])
+        if expression.is_Add or expression.is_Mul:
+            constant, rest = expression.as_independent(*varying, as_Add=expression.is_Add)
+            arguments = [constant] * (constant != expression.identity) + list(expression.make_args(rest))
+        return expression.func(*(self._without_numbers(argument, varying) for argument in arguments))

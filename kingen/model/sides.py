@@ -1,0 +1,197 @@
+"""Reads `boundary` and `geometry`, side by side."""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import sympy as sp
+
+from kingen.errors import ModelError, choices
+from kingen.model.boundary import GEOMETRIES, SIDES, Boundary, Side
+from kingen.model.conditions import Condition, Dirichlet, Flux, Maxwellian, Neumann, Outflow, Robin, Wall
+from kingen.model.expressions import entries_of, is_sequence
+from kingen.model.model import Model
+from kingen.model.pairing import is_mirror, parity, velocities
+from kingen.model.rules import RuleReader
+
+
+def read_boundary(
+    model: Model, declared: Any, geometry: Any, starts_at_zero: bool, parameters: Collection[sp.Symbol]
+) -> tuple[Boundary, tuple[sp.Expr, ...]]:
+    """The boundary, and each of its `data` as an expression in the parameters."""
+    if not isinstance(geometry, str) or geometry not in GEOMETRIES:
+        raise ModelError(f"There is no geometry {geometry!r}. {choices(str(geometry), GEOMETRIES)}")
+    power, names = GEOMETRIES.index(geometry), SIDES[: 2 * len(model._equation.axes)]
+    has_origin = power > 0 and starts_at_zero
+    if power and len(names) > 2:
+        raise ModelError(f"The {geometry} geometry has one dimension, the radius x. Leave `geometry` out.")
+    given = _by_side(declared, names, has_origin)
+    if power and _is_periodic(given["left"]):
+        raise ModelError(f"A {geometry} domain cannot be periodic. Give a condition for each side.")
+    reader = RuleReader(model, parameters)
+    sides = [
+        _origin(model, given[name]) if has_origin and not index else _side(model, reader, given[name], index)
+        for index, name in enumerate(names)
+    ]
+    walls = tuple(sides) if any(sides) else ()
+    return Boundary(walls, tuple(reader.values), power, has_origin), tuple(reader.values.values())
+
+
+def _is_periodic(declared: Any) -> bool:
+    return isinstance(declared, str) and declared == "periodic"
+
+
+def _by_side(declared: Any, names: tuple[str, ...], has_origin: bool) -> Mapping[str, Any]:
+    if _is_periodic(declared):
+        return dict.fromkeys(names, declared)
+    example = "{'left': Dirichlet(1), 'right': Outflow()}"
+    if not isinstance(declared, Mapping):
+        raise ModelError(
+            f"`boundary` must be 'periodic', or give a condition for each side, as in {example}, not {declared!r}."
+        )
+    for name in declared.keys() - set(names):
+        raise ModelError(f"`boundary` has no side {name!r}. {choices(str(name), names)}")
+    given = {"left": Wall(), **declared} if has_origin else declared
+    if missing := [repr(name) for name in names if name not in given]:
+        raise ModelError(
+            f"`boundary` must give a condition for each side, but it has none for {' and '.join(missing)}. "
+            f"Write it as {example}."
+        )
+    for low, high in zip(names[::2], names[1::2], strict=True):
+        if _is_periodic(given[low]) != _is_periodic(given[high]):
+            raise ModelError(
+                f"'periodic' cannot hold on one side alone. Give it for both {low!r} and {high!r}, or for neither."
+            )
+    return given
+
+
+def _side(model: Model, reader: RuleReader, declared: Any, index: int) -> Side | None:
+    if _is_periodic(declared):
+        return None
+    role = f"boundary[{SIDES[index]!r}]"
+    conditions = _by_variable(model, declared, role)
+    walls = [condition for condition in conditions.values() if isinstance(condition, Wall)]
+    others = {name: condition for name, condition in conditions.items() if not isinstance(condition, Wall)}
+    if walls:
+        odd = _odd_primitives(model, walls, index // 2, role)
+        others |= {model._variable_name(k, role): Dirichlet(v) for wall in walls for k, v in wall.held}
+        if odd and not others:
+            return Side("mirror", odd=odd)
+        closed = {name: Flux(0) for name in conditions if not odd}
+        others = closed | {w.name: Dirichlet(0) for w in odd} | others
+    is_maxwellian = any(isinstance(condition, Maxwellian) for condition in others.values())
+    if is_maxwellian:
+        _require_whole_state(model, others, role)
+    rules = reader.rules({n: c for n, c in others.items() if not isinstance(c, Outflow)}, index, role)
+    return Side("maxwellian" if is_maxwellian else "closure", rules)
+
+
+def _by_variable(model: Model, declared: Any, role: str) -> dict[str, Condition]:
+    if isinstance(declared, Condition):
+        declared = _for_each_variable(model, declared, role)
+    if not isinstance(declared, Mapping):
+        raise ModelError(_not_a_condition(declared, role))
+    conditions = {}
+    for key, condition in declared.items():
+        name = model._variable_name(key, role)
+        if not isinstance(condition, Condition):
+            raise ModelError(_not_a_condition(condition, f"{role}[{name!r}]"))
+        if name in conditions:
+            raise ModelError(f"{role} has two conditions on {name!r}. Keep one.")
+        conditions[name] = condition
+    return conditions
+
+
+def _for_each_variable(model: Model, condition: Condition, role: str) -> dict[Any, Condition]:
+    equation = model._equation
+    is_conserved = isinstance(condition, Maxwellian | Flux)
+    names = list(equation.names if is_conserved else map(str, equation.primitives))
+    if isinstance(condition, Wall):
+        return {name: condition for name in names if name not in dict(condition.held)} or {
+            names[0]: condition
+        }
+    arguments = list(vars(condition).values())
+    keys = next((list(value) for value in arguments if isinstance(value, Mapping)), names)
+
+    def spread(value: Any) -> list[Any]:
+        if not isinstance(value, Mapping) and not is_sequence(value):
+            return [value] * len(keys)
+        entries = (
+            [value[key] for key in keys if key in value] if isinstance(value, Mapping) else entries_of(value)
+        )
+        if len(entries) != len(keys):
+            raise ModelError(
+                f"{role} must list one value for each of {', '.join(map(str, keys))}, not {value}."
+            )
+        return entries
+
+    columns = list(map(spread, arguments))
+    return {key: type(condition)(*(column[k] for column in columns)) for k, key in enumerate(keys)}
+
+
+def _odd_primitives(model: Model, walls: list[Wall], axis: int, role: str) -> tuple[sp.Symbol, ...]:
+    """Those that the walls name, or whose conserved variables they name. A gas's velocity need not be named."""
+    equation = model._equation
+    named = [
+        model._variables[model._variable_name(key, role)] for wall in walls for key in wall.odd_variables
+    ]
+    found = velocities(equation, axis) or ()
+    if not named:
+        return found if equation.size > 1 else ()
+    odd = {w for variable in named for w in equation.primitives if w == variable}
+    odd |= {w for variable in named if variable not in odd for w in _sign_carriers(variable, model)}
+    ordered = tuple(w for w in equation.primitives if w in odd)
+    if not is_mirror(equation, axis, ordered) or any(parity(variable, ordered) != -1 for variable in named):
+        remedy = f"Try Wall({', '.join(map(str, found))})" if found else "Use Flux(0) or Dirichlet(0)"
+        raise ModelError(
+            f"{role} is a Wall that stops {', '.join(map(str, dict.fromkeys(named)))}, but the equation is not "
+            f"its own mirror image when that changes sign. {remedy}."
+        )
+    return ordered
+
+
+def _sign_carriers(variable: sp.Expr, model: Model) -> list[sp.Symbol]:
+    """The last primitive in which the variable is odd: u for ρu."""
+    return [w for w in model._equation.primitives if parity(variable, [w]) == -1][-1:]
+
+
+def _origin(model: Model, declared: Any) -> Side:
+    """The centre of a cylinder or a sphere is a mirror. Conditions that say as much are accepted."""
+    role = "boundary['left']"
+    conditions = _by_variable(model, declared, role)
+    walls = [condition for condition in conditions.values() if isinstance(condition, Wall)]
+    odd = _odd_primitives(model, walls, 0, role)
+    for name, condition in conditions.items():
+        if not _holds_by_symmetry(condition, parity(model._variables[name], odd)):
+            raise ModelError(
+                f"{role} is the origin, where the solution is symmetric, so {condition} cannot hold for {name!r}. "
+                "Leave the side out, or start the domain at a radius above 0."
+            )
+    return Side("mirror", odd=odd)
+
+
+def _holds_by_symmetry(condition: Condition, sign: int | None) -> bool:
+    if isinstance(condition, Wall | Outflow):
+        return not getattr(condition, "held", ())
+    values = [condition.a, condition.g] if isinstance(condition, Robin) else vars(condition).values()
+    is_zero = all(value is None or (not is_sequence(value) and value in (0, 0.0)) for value in values)
+    return is_zero and isinstance(condition, Dirichlet if sign == -1 else Neumann | Flux | Robin)
+
+
+def _require_whole_state(model: Model, conditions: Mapping[str, Condition], role: str) -> None:
+    given = [name for name, condition in conditions.items() if isinstance(condition, Maxwellian)]
+    if not len(given) == len(conditions) == model._equation.size:
+        raise ModelError(
+            f"A Maxwellian side needs the whole state, {model._equation.size} values, and no other condition, "
+            f"but {role} gives {len(given)}: {', '.join(given)}."
+        )
+
+
+def _not_a_condition(declared: Any, role: str) -> str:
+    if _is_periodic(declared):
+        return f"{role} is 'periodic', which holds for all variables or for none. Write boundary='periodic'."
+    if isinstance(declared, type) and issubclass(declared, Condition):
+        return f"{role} is the class {declared.__name__}. Call it: {declared.__name__}(...)."
+    names = ", ".join(kind.__name__ for kind in Condition.__subclasses__())
+    return (
+        f"{role} must be a condition ({names}), or a mapping from variables to conditions, not {declared!r}."
+    )
