@@ -15,8 +15,7 @@ from kingen.symbolic.inversion import invert
 class Equation:
     """U(w)_t + Σ_i f_i(w)_i = Σ_ij (B_ij(w) q_j)_i + s(w), in real symbols.
 
-    w are the primitives and i, j run over `axes`. q is w if `diffuses_primitives`, and otherwise U. A viscous
-    flux is also kept as it was declared: `conductance` times the gradients of the `potentials`.
+    w are the primitives and i, j run over `axes`. q is w if `diffuses_primitives`, and otherwise U.
     """
 
     names: tuple[str, ...]
@@ -31,8 +30,6 @@ class Equation:
     admissible: tuple[Constraint, ...]
     max_speed: sp.Expr | None
     given_inverse: tuple[sp.Expr, ...] | None  # w in terms of `conserved_symbols`
-    potentials: tuple[sp.Expr, ...] = ()
-    conductance: tuple[tuple[sp.ImmutableMatrix, ...], ...] = ()
 
     @property
     def size(self) -> int:
@@ -64,18 +61,12 @@ class Equation:
         def each(value: Any) -> Any:
             if isinstance(value, Constraint):
                 return replace(value, margin=change(value.margin))
-            return (
-                tuple(map(each, value))
-                if isinstance(value, tuple)
-                else value
-                if value is None
-                else change(value)
-            )
+            if isinstance(value, tuple):
+                return tuple(map(each, value))
+            return value if value is None else change(value)
 
         changed = ("conserved", "flux", "diffusion", "source", "admissible", "max_speed", "given_inverse")
-        return replace(
-            self, **{name: each(getattr(self, name)) for name in (*changed, "potentials", "conductance")}
-        )
+        return replace(self, **{name: each(getattr(self, name)) for name in changed})
 
     @cached_property
     def conserved_symbols(self) -> tuple[sp.Symbol, ...]:

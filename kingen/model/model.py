@@ -99,8 +99,6 @@ class Model:
             admissible=tuple(dict.fromkeys([*_signs(written, variables.primitives), *declared])),
             max_speed=None if max_speed is None else reader.scalar(max_speed, "max_speed"),
             given_inverse=_read_inverse(reader, primitives) if isinstance(primitives, Mapping) else None,
-            potentials=viscous.potentials,
-            conductance=((viscous.conductance,),),
         )
         self._entropy = None if entropy is None else reader.scalar(entropy, "entropy")
         self._outputs = _read_outputs(reader, outputs)
@@ -164,11 +162,8 @@ def _signs(written: list[sp.Symbol], among: Any) -> list[Constraint]:
 
 def _read_diffusion(reader: TermReader, diffusion: Any, viscous_flux: Any) -> ViscousFlux:
     if viscous_flux is None:
-        matrix, conserved = (
-            reader.matrix(along_x(diffusion, "diffusion"), "diffusion"),
-            reader.variables.conserved,
-        )
-        return ViscousFlux(matrix, reader.column(None, "diffusion"), tuple(conserved.values()), matrix)
+        matrix = reader.matrix(along_x(diffusion, "diffusion"), "diffusion")
+        return ViscousFlux(matrix, reader.column(None, "diffusion"))
     if diffusion is not None:
         raise ModelError("Give `diffusion` or `viscous_flux`, not both: they are two forms of one term.")
     return reader.viscous_flux(along_x(viscous_flux, "viscous_flux"))

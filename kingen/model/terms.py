@@ -19,7 +19,7 @@ from kingen.model.expressions import (
     require_declared,
 )
 from kingen.model.variables import Variables
-from kingen.symbolic.calculus import derivative, jacobian
+from kingen.symbolic.calculus import derivative
 
 _WITHOUT_GRADIENTS = {
     "flux": "A flux that is linear in dx goes in `viscous_flux`",
@@ -30,12 +30,10 @@ _WITHOUT_GRADIENTS = {
 
 @dataclass(frozen=True)
 class ViscousFlux:
-    """matrix·w_x + remainder, where the remainder comes from an x inside dx; matrix·w_x = conductance·potentials_x."""
+    """matrix·w_x + remainder, where the remainder comes from an x inside dx."""
 
     matrix: sp.ImmutableMatrix
     remainder: sp.ImmutableMatrix
-    potentials: tuple[sp.Expr, ...]
-    conductance: sp.ImmutableMatrix
 
 
 @dataclass(frozen=True)
@@ -98,12 +96,7 @@ class TermReader:
                 "variables. For no diffusion, leave `viscous_flux` out."
             )
         remainder = sp.ImmutableMatrix(expanded).xreplace(dict.fromkeys(slopes.values(), sp.S.Zero))
-        gradients = sorted(column.atoms(dx), key=sp.default_sort_key)
-        if any(gradient.has(x) or not gradient.has(*primitives) for gradient in gradients):
-            return ViscousFlux(matrix, remainder, primitives, matrix)
-        declared_slopes = {gradient: sp.Dummy(real=True) for gradient in gradients}
-        conductance = jacobian(column.xreplace(declared_slopes), list(declared_slopes.values()))
-        return ViscousFlux(matrix, remainder, tuple(gradient.args[0] for gradient in gradients), conductance)
+        return ViscousFlux(matrix, remainder)
 
 
 def along_x(declared: Any, role: str) -> Any:

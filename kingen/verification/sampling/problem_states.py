@@ -48,7 +48,7 @@ def _initial(problem: Problem, setting: Setting, constants: Mapping[sp.Symbol, f
 def _boundary(problem: Problem, setting: Setting, constants: Mapping[sp.Symbol, float]) -> Iterator[Points]:
     """At each side whose conditions give the whole state."""
     equation = problem.model._equation
-    for end, side in zip(setting.domain, problem._boundary.sides, strict=False):
+    for index, side in problem._boundary.walls.items():
         given = {sp.Dummy(real=True): rule for rule in side.rules if rule.kind == "dirichlet"}
         if len(given) != equation.size:
             continue
@@ -56,6 +56,6 @@ def _boundary(problem: Problem, setting: Setting, constants: Mapping[sp.Symbol, 
         if found is not None:
             state = sp.ImmutableMatrix(found).xreplace({v: rule.coefficients[0] for v, rule in given.items()})
             times = np.linspace(setting.t_start, setting.t_end, _TIMES if state.has(t) else 1)
-            place = with_constants({t: times}, {x: end})
+            place = with_constants({t: times}, {x: setting.domain[index]})
             primitives = evaluate(state, with_constants(place, constants))[..., 0].T
             yield place | dict(zip(equation.primitives, primitives, strict=True))
