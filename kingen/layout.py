@@ -1,17 +1,13 @@
 """The records that Python and a kernel share. The templates declare their C structs from these classes."""
 
-from ctypes import Structure, c_double, c_int64
+from ctypes import POINTER, Structure, c_double, c_int64
 from enum import IntEnum
 
-AXES = 3  # the room in each record; a kernel uses the first of them
+Doubles = POINTER(c_double)
 
 
 class Grid(Structure):
-    _fields_ = (
-        ("cells", c_int64 * AXES),
-        ("left", c_double * AXES),
-        ("spacing", c_double * AXES),
-    )
+    _fields_ = (("cells", c_int64), ("left", c_double), ("dx", c_double))
 
 
 class Control(Structure):
@@ -32,8 +28,8 @@ class Control(Structure):
         ("damping", c_double),
         ("upwinds_waves", c_int64),
         ("resolution", c_double),  # the share of a source's time scale that one step may take
-        ("t_start", c_double),
-        ("threads", c_int64),
+        ("span", c_double),  # from the start or the last switch to the next saved time
+        ("branch_time", c_double),  # at which the switches in t are decided
     )
 
 
@@ -41,13 +37,13 @@ class Clock(Structure):
     _fields_ = (
         ("t", c_double),
         ("steps", c_int64),
+        ("current", c_int64),  # which of the two copies of the moments holds the present state
+        ("t_before", c_double),  # the time of the other copy
         ("kinetic_speed", c_double),
-        ("stable_step", c_double),
-        ("last_step", c_double),
+        ("stable_step", c_double),  # the von Neumann limit
+        ("step", c_double),  # the one that is chosen
         ("step_cap", c_double),  # after a failed step; it rises again with each good one
-        ("epoch", c_double),  # the last switch in time
-        ("guard", c_int64),  # 0: off; 1: at the cells that fail; 2: at every cell
-        ("failures", c_int64),  # since the last good step
+        ("guarded_steps", c_int64),  # for so many more steps the guard keeps the states admissible
         ("retried_steps", c_int64),
         ("limited_faces", c_int64),
     )
@@ -57,27 +53,39 @@ class Peaks(Structure):
     """The largest values on the grid. None is negative, and a NaN counts as the largest of all."""
 
     _fields_ = (
-        ("speed", c_double * AXES),
-        ("diffusivity", c_double * AXES),
+        ("speed", c_double),
+        ("diffusivity", c_double),
+        ("size", c_double),  # of the variables
         ("imaginary_speed", c_double),
         ("negative_diffusivity", c_double),
-        ("size", c_double),
-        ("violation", c_double),  # of `admissible`
-        ("roughness", c_double),  # the limiter's weight, from 0 to 1
-        ("guarded", c_double),  # 1 if a cell needed the guard
-        ("source_rate", c_double),  # bounds on the eigenvalues of s′: their modulus,
+        ("violation", c_double),  # 1 if `admissible` fails
+        ("source_rate", c_double),  # of the eigenvalues of s′: a bound on their modulus,
         ("source_growth", c_double),  # their positive real and undamped imaginary parts,
-        ("source_time", c_double),  # and the reciprocal of their modulus
+        ("source_time", c_double),  # and the time in which the slowest decays
+        ("roughness", c_double),  # the limiter's weight, from 0 to 1
     )
 
 
-class Extent(IntEnum):
-    """The rows of the peaks that are kept for each conserved variable."""
+class Record(Structure):
+    _fields_ = (
+        ("grid", Grid),
+        ("control", Control),
+        ("clock", Clock),
+        ("peaks", Peaks),
+        ("data", Doubles),  # the parameters and the boundary's numbers
+        ("moments", Doubles),  # [copy][u or v][equation][cell]
+        ("fields", Doubles),  # what depends on x alone: [field][cell], with the two walls as last cells
+        ("ledger", Doubles),  # [sum or its rounding error][account][equation]
+        ("scratch", Doubles),
+    )
 
-    SIZE = 0  # |u|
-    SPREAD = 1  # |u − a fixed value within its initial range|
-    CHANGE = 2  # in one step
-    CORRECTION = 3  # by the last Newton iteration of a stiff source
+
+class Account(IntEnum):
+    """What has changed the totals, integrated in time: the fluxes along +x at the two ends, and the source."""
+
+    LEFT = 0
+    RIGHT = 1
+    SOURCE = 2
 
 
 class Fault(IntEnum):
@@ -91,4 +99,5 @@ class Fault(IntEnum):
     NO_WAVE_SPEED = 5
     TOO_SLOW = 6
     TOO_LONG = 7
-    STALLED = 8
+    NOT_CONVERGED = 8
+    STALLED = 9

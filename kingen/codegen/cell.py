@@ -1,13 +1,36 @@
 """The model's physics at one state, as straight-line code."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import sympy as sp
 
+from kingen.codegen.printer import select
 from kingen.codegen.program import Program, entry_name
 from kingen.codegen.specification import Specification
-from kingen.kinetic.physics import physics_of
+from kingen.kinetic.physics import Physics, physics_of
+from kingen.model.coefficients import coefficients_of
+from kingen.model.coordinates import t
+from kingen.model.equation import Equation
+from kingen.symbolic.switches import decided_at
+
+BRANCH_TIME = sp.Dummy("branch_time", dummy_index=0, real=True)
+_EMPTY = 1e-13  # of a variable's largest value: below this, a quotient by it is round-off
+
+
+def decided(expression: sp.Basic, known: Sequence[sp.Symbol]) -> sp.Basic:
+    """With each switch in t held on the branch that it takes within the present step."""
+    return decided_at(expression, t, BRANCH_TIME, [t, *known])
+
+
+@lru_cache(maxsize=32)
+def kernel_physics(equation: Equation) -> Physics:
+    """As a kernel sees it: with fields for what depends on x alone, and with its switches decided."""
+    separated = coefficients_of(equation).equation
+    if separated.terms.has(t):
+        separated = separated.rewritten(lambda expression: decided(expression, equation.parameters))
+    return physics_of(separated)
 
 
 @dataclass(frozen=True)
@@ -20,43 +43,73 @@ class Cell:
     tag: str = ""
 
     @classmethod
-    def blank(cls, specification: Specification) -> "Cell":
-        """A new program that knows the run's data."""
+    def blank(cls, specification: Specification, index: str = "i") -> "Cell":
+        """A new program that knows the run's data, the time, and the fields at an index of the tile."""
         program = Program()
         data = enumerate(specification.data)
         values = {symbol: program.read(symbol.name, f"run.data[{k}]", varies=False) for k, symbol in data}
-        return cls(program, specification, values)
+        values[BRANCH_TIME] = program.read("branch", "run.control.branch_time", varies=False)
+        return cls(program, specification, values).at_time("time").at_index(index)
+
+    @property
+    def physics(self) -> Physics:
+        return kernel_physics(self.specification.equation)
+
+    def at_time(self, time: str) -> "Cell":
+        return replace(self, values=self.values | {t: self.program.read("t", time, varies=False)})
+
+    def at_index(self, index: str) -> "Cell":
+        symbols = enumerate(coefficients_of(self.specification.equation).symbols)
+        fields = {symbol: self.program.read("k", f"tile.field[{k}][{index}]") for k, symbol in symbols}
+        return replace(self, values=self.values | fields)
+
+    def constant(self, hint: str, place: str) -> sp.Symbol:
+        return self.program.read(hint, place, varies=False)
 
     def read(self, hint: str, place: str) -> sp.Matrix:
-        """A column from `place[component][i]`."""
+        """A column from a place with {} for the component."""
         column = sp.zeros(self.specification.equation.size, 1)
         return sp.Matrix(
-            [
-                self.program.read(entry_name(hint, column, c, 0), f"{place}[{c}][i]")
-                for c in range(column.rows)
-            ]
+            [self.program.read(entry_name(hint, column, c, 0), place.format(c)) for c in range(column.rows)]
         )
 
     def write(self, place: str, column: Sequence[sp.Expr]) -> None:
         for component, value in enumerate(column):
-            self.program.write(f"{place}[{component}][i]", value)
+            self.program.write(place.format(component), value)
+
+    def of_stage(self, stage: str = "q", index: str = "i", tag: str = "") -> "Cell":
+        """The cell whose primitives a stage holds."""
+        equation = self.specification.equation
+        place = f"{stage}.{'u' if equation.is_plain else 'w'}"
+        primitives = enumerate(equation.primitives)
+        found = [self.program.read(f"{w.name}_{tag}", f"{place}[{k}][{index}]") for k, w in primitives]
+        return self.with_primitives(found, tag)
 
     def at(self, conserved: Sequence[sp.Expr], tag: str = "") -> "Cell":
         """The cell whose conserved variables have these values."""
         equation = self.specification.equation
         known = self.values | dict(zip(equation.conserved_symbols, conserved, strict=True))
-        return self.with_primitives([w.xreplace(known) for w in physics_of(equation).inverse], tag)
+        return self.with_primitives([self._where_empty(w).xreplace(known) for w in self.physics.inverse], tag)
+
+    def _where_empty(self, inverse: sp.Expr) -> sp.Expr:
+        """A quotient by a variable that may be 0, such as the depth of a dry bed, is 0 there."""
+        equation = self.physics.equation
+        margins = [constraint.margin for constraint in equation.admissible if not constraint.strict]
+        for row, (u, symbol) in enumerate(zip(equation.conserved, equation.conserved_symbols, strict=True)):
+            if u in margins:
+                least = _EMPTY * self.constant("size", f"run.size[{row}]")
+                powers = [p for p in inverse.atoms(sp.Pow) if p.base == symbol and p.exp.is_negative]
+                inverse = inverse.xreplace({p: select(sp.Abs(symbol), least, p, 0) for p in powers})
+        return inverse
 
     def with_primitives(self, values: Sequence[sp.Expr], tag: str = "") -> "Cell":
         primitives = self.specification.equation.primitives
         found = self.program.share([(f"{w.name}_{tag}", v) for w, v in zip(primitives, values, strict=True)])
-        return Cell(
-            self.program, self.specification, self.values | dict(zip(primitives, found, strict=True)), tag
-        )
+        return replace(self, values=self.values | dict(zip(primitives, found, strict=True)), tag=tag)
 
     @property
-    def primitives(self) -> list[sp.Expr]:
-        return [self.values[w] for w in self.specification.equation.primitives]
+    def primitives(self) -> sp.Matrix:
+        return sp.Matrix([self.values[w] for w in self.specification.equation.primitives])
 
     def evaluate(self, **matrices: sp.MatrixBase) -> list[sp.Matrix]:
         """Matrices in the model's symbols, as matrices of locals that are named after the keywords."""

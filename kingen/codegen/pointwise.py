@@ -1,47 +1,123 @@
-"""The small programs of a kernel: its start, its primitive variables and its boundary states."""
+"""The model's programs for one cell or face: its primitives, fluxes and sources."""
+
+from dataclasses import dataclass
+from functools import cached_property
 
 import sympy as sp
 
-from kingen.codegen.cell import Cell
+from kingen.codegen.cell import Cell, kernel_physics
+from kingen.codegen.features import Features
+from kingen.codegen.printer import select
 from kingen.codegen.program import Listing
 from kingen.codegen.specification import Specification
-from kingen.errors import ModelError
-from kingen.kinetic.kinetic_model import KineticModel
-from kingen.model.boundary import Rule
-from kingen.model.coordinates import t
+from kingen.model.coefficients import coefficients_of
+
+_ROUND_OFF = 1e-15
 
 
-def starting_flux(specification: Specification, kinetic: KineticModel) -> Listing:
-    """v = f − weight·D u_x: the Maxwellian for the weight 0, the Chapman-Enskog flux for 1."""
-    blank = Cell.blank(specification)
-    program = blank.program
-    f, diffusion = blank.at(blank.read("u", "q.u")).evaluate(f=kinetic.flux, D=kinetic.diffusion)
-    scale = program.read("scale", "weight/run.grid.dx", varies=False)
-    rise = [program.read("du", f"central(q.u[{c}], i + 1) - central(q.u[{c}], i)") for c in range(f.rows)]
-    blank.write("q.v", f - diffusion * program.let_matrix("slope", scale * sp.Matrix(rise)))
-    return program.listing()
+@dataclass(frozen=True)
+class Pointwise:
+    """Each listing is made when a template asks for it."""
+
+    specification: Specification
+    has: Features
+
+    @cached_property
+    def primitives(self) -> Listing:
+        blank = Cell.blank(self.specification)
+        blank.write("q.w[{}][i]", blank.at(blank.read("u", "q.u[{}][i]")).primitives)
+        return blank.program.listing()
+
+    @cached_property
+    def fluxes(self) -> Listing:
+        cell = Cell.blank(self.specification).of_stage()
+        (f,) = cell.evaluate(f=cell.physics.equation.flux[0])
+        cell.write("q.f[{}][i]", f)
+        if self.has.diffusion and not self.has.relaxation:
+            cell.write("q.v[{}][i]", f - self._viscous_flux(cell))
+        return cell.program.listing()
+
+    @cached_property
+    def starting_flux(self) -> Listing:
+        """The Maxwellian for the weight 0, the Chapman-Enskog flux for 1."""
+        cell = Cell.blank(self.specification).of_stage()
+        (f,) = cell.evaluate(f=cell.physics.equation.flux[0])
+        cell.write("q.v[{}][i]", f - cell.constant("weight", "weight") * self._viscous_flux(cell))
+        return cell.program.listing()
+
+    def _viscous_flux(self, cell: Cell) -> sp.Matrix:
+        (matrix,) = cell.evaluate(D=cell.physics.equation.diffusion[0][0])
+        rise = cell.read("rise", f"difference({self._diffused}[{{}}], i)")
+        return cell.program.let_matrix("z", matrix / cell.constant("dx", "run.grid.dx")) * rise
+
+    @property
+    def _diffused(self) -> str:
+        return "q.w" if self.has.primitives and self.specification.equation.diffuses_primitives else "q.u"
+
+    @cached_property
+    def compact_fluxes(self) -> Listing:
+        """Across a jump in x the resistances add, so the mean over the two sides' fields is harmonic."""
+        blank = Cell.blank(self.specification)
+        matrix = blank.physics.equation.diffusion[0][0]
+        low, high = (blank.of_stage(index=index).primitives for index in ("i - 1", "i"))
+
+        def mean(side: Cell) -> sp.Matrix:
+            ends, middle, other = (
+                side.with_primitives(state).evaluate(D=matrix)[0] for state in (low, (low + high) / 2, high)
+            )
+            return blank.program.let_matrix("mean", (ends + 4 * middle + other) / 6)
+
+        left, right = mean(blank.at_index("i - 1")), mean(blank)
+        both = sp.Matrix(*matrix.shape, list(map(_harmonic_mean, left, right)))
+        jump = blank.read("jump", f"{self._diffused}[{{0}}][i - 1] - {self._diffused}[{{0}}][i]")
+        scaled = blank.program.let_matrix("z", both / blank.constant("dx", "run.grid.dx"))
+        blank.write("tile.viscous[{}][i]", scaled * jump)
+        return blank.program.listing()
+
+    @cached_property
+    def sources(self) -> Listing:
+        cell = Cell.blank(self.specification).of_stage()
+        cell.write("rates.source[{}][i]", *cell.evaluate(s=cell.physics.equation.source))
+        return cell.program.listing()
+
+    @cached_property
+    def source_jacobian(self) -> Listing:
+        blank = Cell.blank(self.specification)
+        cell = blank.at(blank.read("u", "u[{}]"))
+        source, slope = cell.evaluate(s=cell.physics.equation.source, S=cell.physics.source_jacobian)
+        cell.write("source[{}]", source)
+        cell.write("jacobian[{}]", [cell.program.let("S", finite_or_zero(entry)) for entry in slope])
+        return cell.program.listing()
+
+    @property
+    def is_source_linear(self) -> bool:
+        physics = kernel_physics(self.specification.equation)
+        terms = sp.Tuple(physics.source_jacobian, physics.equation.source.atoms(sp.Function))
+        return not terms.has(*physics.equation.primitives)
+
+    @cached_property
+    def clip(self) -> Listing:
+        """For each bound on one conserved variable that is not strict."""
+        blank = Cell.blank(self.specification)
+        equation, values = blank.physics.equation, blank.read("u", "q.u[{}][i]")
+        varying = {*equation.primitives, *coefficients_of(self.specification.equation).symbols}
+        for row, u in enumerate(equation.conserved):
+            value, slack = values[row], _ROUND_OFF * blank.constant("size", f"run.size[{row}]")
+            for margin in (c.margin for c in equation.admissible if not c.strict and u.is_Symbol):
+                sign = margin.diff(u)
+                if sign in (1, -1) and not (bound := sp.expand(u - sign * margin)).has(*varying):
+                    bound = bound.xreplace(blank.values)
+                    beyond = blank.program.let("beyond", sign * (bound - value))
+                    value = blank.program.let("u", select(beyond, 0, select(beyond, slack, value, bound), value))
+            if value != values[row]:
+                blank.program.write(f"q.u[{row}][i]", value)
+        return blank.program.listing()
 
 
-def primitives(specification: Specification) -> Listing:
-    blank = Cell.blank(specification)
-    blank.write("out.u", blank.at(blank.read("u", "q.u")).primitives)
-    return blank.program.listing()
+def finite_or_zero(value: sp.Expr) -> sp.Expr:
+    """For a derivative that is infinite at a bound, as that of a square root is."""
+    return value if value.is_number else select(sp.Float(1e300), sp.Abs(value), value, 0)
 
 
-def maxwellian_ghost(specification: Specification, rules: tuple[Rule, ...]) -> Listing:
-    """u = g and v = f(g), for the state g that the rules give."""
-    equation, blank = specification.equation, Cell.blank(specification)
-    blank.values[t] = blank.program.read("t", "time", varies=False)
-    given = [sp.Dummy(real=True) for _ in rules]
-    found = equation.solve_for_primitives({g: rule.variable for g, rule in zip(given, rules, strict=True)})
-    if found is None:
-        raise ModelError(
-            f"No unique closed form gives the state from {[rule.variable for rule in rules]}. Give the "
-            f"Maxwellian boundary in the variables {', '.join(map(str, equation.primitives))}."
-        )
-    values = {g: rule.coefficients[0] for g, rule in zip(given, rules, strict=True)}
-    cell = blank.with_primitives([w.xreplace(values).xreplace(blank.values) for w in found])
-    u, f = cell.evaluate(u=equation.conserved, f=equation.flux[0])
-    cell.write("q.u", u)
-    cell.write("q.v", f)
-    return cell.program.listing()
+def _harmonic_mean(p: sp.Expr, q: sp.Expr) -> sp.Expr:
+    return p if p == q else select(p * q, 0, 2 * p * q / (p + q), 0)

@@ -1,22 +1,26 @@
 """Fills the Jinja templates: Python does the algebra, and the templates loop and substitute."""
 
 import textwrap
+from ctypes import sizeof
+from itertools import pairwise
 from typing import Any
 
 import jinja2
 
-from kingen.codegen import pointwise
+from kingen import layout
+from kingen.codegen.features import Features, features, sizes
+from kingen.codegen.limits import MONOTONE, stable_limits
+from kingen.codegen.pointwise import Pointwise
 from kingen.codegen.printer import number
+from kingen.codegen.records import members
+from kingen.codegen.relaxation import relaxation
+from kingen.codegen.signals import Signals
 from kingen.codegen.specification import Specification
 from kingen.codegen.survey import survey
-from kingen.codegen.sweep import sweep
-from kingen.errors import ModelError, OptionError
-from kingen.kinetic.kinetic_model import two_waves
-from kingen.kinetic.physics import physics_of
-from kingen.model.boundary import SIDES
-from kingen.model.coordinates import t, x
+from kingen.codegen.walls import WallCode
 from kingen.paths import TEMPLATES
-from kingen.scheme.step_limit import StepLimits, step_limits
+from kingen.scheme import schedule
+from kingen.scheme.closure import END_WEIGHTS, closure
 
 
 def render(specification: Specification) -> str:
@@ -33,36 +37,77 @@ def render(specification: Specification) -> str:
 
 
 def _context(specification: Specification) -> dict[str, Any]:
-    equation = specification.equation
-    terms = [equation.conserved, *equation.flux, *equation.diffusion[0]]
-    if any(equation.source) or any(term.has(x, t) for term in terms):
-        raise ModelError("kingen cannot yet solve an equation with a source, or with x or t in it.")
-    if any(side.kind != "maxwellian" for side in specification.boundary.walls.values()):
-        raise ModelError("kingen cannot yet solve a problem with a boundary other than Maxwellian.")
-    kinetic = two_waves(physics_of(equation))
-    sides = [(SIDES[index], side) for index, side in specification.boundary.walls.items()]
-    return {
+    has, signals = features(specification), Signals(specification)
+    walls = specification.boundary.walls
+    context = {
         "specification": specification,
-        "equation": equation,
-        "scheme": specification.scheme,
-        "limits": _stable_limits(specification),
-        "sweep": sweep(specification, kinetic),
+        "equation": specification.equation,
+        "geometry": specification.boundary.geometry,
+        "has": has,
+        "w": "w" if has.primitives else "u",
+        "sizes": sizes(specification, has, len(signals)),
+        "limits": stable_limits(specification, has),
+        "monotone": MONOTONE,
+        "physics": Pointwise(specification, has),
         "survey": survey(specification),
-        "starting_flux": pointwise.starting_flux(specification, kinetic),
-        "primitives": pointwise.primitives(specification),
-        "walls": {side: pointwise.maxwellian_ghost(specification, wall.rules) for side, wall in sides},
+        "relaxation": relaxation(specification) if has.relaxation else None,
+        "sides": [WallCode(specification, index, side, signals) for index, side in walls.items()],
+        "signals": signals.listing(),
+    }
+    return context | _layout() | _scheme(specification, has) | {"parts": _parts(context, has)}
+
+
+def _layout() -> dict[str, Any]:
+    records = (layout.Grid, layout.Control, layout.Clock, layout.Peaks)
+    return {
+        "records": {record.__name__: members(record) for record in records},
+        "record": members(layout.Record),
+        "record_size": sizeof(layout.Record),
+        "enumerations": (layout.Account, layout.Fault),
     }
 
 
-def _stable_limits(specification: Specification) -> StepLimits:
-    limits = step_limits(specification.scheme)
-    if limits.transport == 0:
-        raise OptionError(
-            f"Order {specification.order} with stencil={specification.stencil} and iterations="
-            f"{specification.iterations} has no stable step: some waves grow at every CFL number. Leave "
-            "`stencil` and `iterations` out, or find a pair whose limit is not 0 with `kingen cfl`."
-        )
-    return limits
+def _scheme(specification: Specification, has: Features) -> dict[str, Any]:
+    scheme, rows = specification.scheme, schedule.runge_kutta(specification.order)
+    return {
+        "scheme": scheme,
+        "differences": [near - far for near, far in pairwise([*scheme.stencil.central, 0])],
+        "runge_kutta": None if rows is None else {"rows": rows, "instants": schedule.runge_kutta_instants(rows)},
+        "correction_instants": schedule.correction_instants(scheme) if has.corrections else None,
+        "sample_times": schedule.SAMPLE_TIMES,
+        "sample_mean": schedule.SAMPLE_MEAN,
+        "closure": closure(scheme.stencil.radius),
+        "end_weights": END_WEIGHTS,
+    }
+
+
+def _parts(context: dict[str, Any], has: Features) -> list[str]:
+    """The templates of this kernel, in their order."""
+    is_looped = has.relaxation and context["relaxation"].is_looped
+    wanted = {
+        "declarations": True,
+        "arithmetic": True,
+        "dense": is_looped or has.source or any(side.unknowns for side in context["sides"]),
+        "tables": True,
+        "faces": True,
+        "spectral_bound": context["survey"].blocks,
+        "physics": True,
+        "local_system": is_looped,
+        "relaxation": has.relaxation,
+        "stiff": has.source,
+        "tiles": True,
+        "closure": has.walls,
+        "walls": has.walls,
+        "limiter": has.blending,
+        "survey": True,
+        "evaluation": True,
+        "integration": True,
+        "guard": has.limiter,
+        "control": True,
+        "stepping": True,
+        "interface": True,
+    }
+    return [name for name, is_wanted in wanted.items() if is_wanted]
 
 
 def _quoted(value: Any) -> str:

@@ -20,6 +20,8 @@ class Specification:
     order: int
     stencil: int
     iterations: int
+    limiter: bool
+    finite_speed: bool  # or else the limit of a large a
 
     @property
     def scheme(self) -> Scheme:

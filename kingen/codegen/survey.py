@@ -2,14 +2,15 @@
 
 from dataclasses import dataclass
 from functools import reduce
+from itertools import combinations
 
 import sympy as sp
 
 from kingen.codegen.cell import Cell
-from kingen.codegen.printer import larger
+from kingen.codegen.pointwise import finite_or_zero
+from kingen.codegen.printer import larger, select
 from kingen.codegen.program import Listing
 from kingen.codegen.specification import Specification
-from kingen.kinetic.physics import physics_of
 from kingen.symbolic.spectrum import Pair, Spectrum
 
 
@@ -25,25 +26,60 @@ class Block:
 @dataclass(frozen=True)
 class Survey:
     listing: Listing
+    peaks: list[str]  # those of kingen.layout.Peaks that the listing finds
     blocks: list[Block]
     is_complete: bool  # whether every eigenvalue is tested in the kernel
 
 
 def survey(specification: Specification) -> Survey:
-    equation = specification.equation
-    physics, blank = physics_of(equation), Cell.blank(specification)
-    u, v = blank.read("u", "q.u"), blank.read("v", "q.v")
-    cell = blank.at(u)
+    cell = Cell.blank(specification).of_stage()
+    physics, equation = cell.physics, cell.physics.equation
     waves = physics.wave_speeds if equation.max_speed is None else Spectrum((Pair(equation.max_speed),))
     speeds, diffusivities = _evaluate(cell, waves), _evaluate(cell, physics.diffusivities)
-    program = cell.program
-    program.write("speed[i]", _radius(speeds))
-    program.write("diffusivity[i]", _radius(diffusivities))
-    program.write("imaginary", _largest([sp.sqrt(larger(-p.radicand, 0)) for p in speeds if p.radicand != 0]))
-    program.write("negative", _largest([0, *(_real_root(p) - p.mean for p in diffusivities if p != Pair(0))]))
-    program.write("size", sp.Add(*map(sp.Abs, [*u, *v])))
+    state = [*cell.primitives, *([] if equation.is_plain else cell.read("u", "q.u[{}][i]"))]
+    always = {"speed": _radius(speeds), "diffusivity": _radius(diffusivities)}
+    others = {
+        "size": sp.Add(*map(sp.Abs, state)),
+        "imaginary_speed": _largest([sp.sqrt(larger(-p.radicand, 0)) for p in speeds if p.radicand != 0]),
+        "negative_diffusivity": _largest([0, *(_real_root(p) - p.mean for p in diffusivities if p != Pair(0))]),
+        "violation": _violation(cell) if specification.limiter else 0,
+        **(_source_rates(cell) if equation.has_source else {}),
+    }
+    peaks = always | {name: value for name, value in others.items() if value != 0}
+    for name, value in peaks.items():
+        cell.program.write(f"bounds.{name}[i]", value)
     blocks = [*_fill(cell, waves, "speed"), *_fill(cell, physics.diffusivities, "diffusivity")]
-    return Survey(program.listing(), blocks, not blocks and equation.max_speed is None)
+    return Survey(cell.program.listing(), list(peaks), blocks, not blocks and equation.max_speed is None)
+
+
+def _violation(cell: Cell) -> sp.Expr:
+    """A sum that may reach its bound is allowed its round-off."""
+    failures = []
+    for constraint in cell.physics.equation.admissible:
+        (terms,) = cell.evaluate(term=sp.Matrix(sp.Add.make_args(constraint.margin)))
+        margin, slack = sum(terms), 1e-14 * sum(map(sp.Abs, terms)) if len(terms) > 1 else 0
+        failures.append(select(margin, 0, 0, 1) if constraint.strict else select(-margin, slack, 1, 0))
+    return _largest(failures)
+
+
+def _source_rates(cell: Cell) -> dict[str, sp.Expr]:
+    """From the diagonal of s′ and its 2×2 principal blocks, which no choice of units changes."""
+    (matrix,) = cell.evaluate(S=cell.physics.source_jacobian)
+    slope, rows = cell.program.let_matrix("S", matrix.applyfunc(finite_or_zero)), range(matrix.rows)
+    couplings = [sum(sp.sqrt(sp.Abs(slope[r, c] * slope[c, r])) for c in rows if c != r) for r in rows]
+    growth = [slope[r, r] for r in rows]
+    for r, c in combinations(rows, 2):
+        if (product := slope[r, c] * slope[c, r]) != 0:
+            mean = cell.program.let("mean", (slope[r, r] + slope[c, c]) / 2)
+            radicand = cell.program.let("radicand", (slope[r, r] - slope[c, c]) ** 2 / 4 + product)
+            growth.append(mean + sp.sqrt(sp.Abs(radicand)))
+    reacting = [r for r in rows if cell.physics.equation.source[r] != 0]
+    times = [1 / larger(-slope[r, r] - couplings[r], 1e-300) for r in reacting]
+    return {
+        "source_rate": _largest([sp.Abs(slope[r, r]) + couplings[r] for r in rows]),
+        "source_growth": _largest([0, *growth]),
+        "source_time": _largest(times),
+    }
 
 
 def _evaluate(cell: Cell, spectrum: Spectrum) -> list[Pair]:

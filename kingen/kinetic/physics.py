@@ -81,9 +81,18 @@ class Physics:
         return self._product(matrix, self.dw_du) if self.equation.diffuses_primitives else matrix
 
     @cached_property
+    def source_jacobian(self) -> sp.ImmutableMatrix:
+        """s′ = ∂s/∂u."""
+        return self._product(jacobian(self.equation.source, self.equation.primitives), self.dw_du)
+
+    @cached_property
+    def wave_matrix(self) -> sp.ImmutableMatrix:
+        """The matrix that acts on w as f′ does on u. It is sparser."""
+        return self._product(self.dw_du, self.df_dw)
+
+    @cached_property
     def wave_speeds(self) -> Spectrum:
-        """The eigenvalues of f′, from the similar matrix that acts on w, which is sparser."""
-        return spectrum(self._product(self.dw_du, self.df_dw))
+        return spectrum(self.wave_matrix)
 
     @cached_property
     def diffusivities(self) -> Spectrum:

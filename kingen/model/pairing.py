@@ -7,6 +7,7 @@ from itertools import combinations
 import sympy as sp
 
 from kingen.model.equation import Equation
+from kingen.symbolic.blocks import coupled_blocks
 from kingen.symbolic.rational import tidy
 
 
@@ -38,6 +39,18 @@ def own_primitives(equation: Equation) -> tuple[int, ...]:
     held = [[k for k, w in enumerate(equation.primitives) if u.has(w)] for u in equation.conserved]
     preferred = [sorted(indices, key=lambda k: k != row) for row, indices in enumerate(held)]
     return tuple(matching(preferred) or range(equation.size))
+
+
+@lru_cache(maxsize=64)
+def interacting_rows(equation: Equation) -> list[list[int]]:
+    """Groups of equations whose waves and diffusion act on each other."""
+    own, (flux,), ((diffusion,),) = own_primitives(equation), equation.flux, equation.diffusion
+
+    def acts(row: int, other: int) -> int:
+        held = sp.Tuple(equation.conserved[row], flux[row]).has(equation.primitives[own[other]])
+        return int(held or diffusion[row, own[other] if equation.diffuses_primitives else other] != 0)
+
+    return coupled_blocks([sp.Matrix(equation.size, equation.size, acts)])
 
 
 def parity(expression: sp.Expr, odd: Sequence[sp.Symbol]) -> int | None:

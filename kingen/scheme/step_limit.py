@@ -1,7 +1,8 @@
 """The von Neumann limit of the whole step, relaxation included, on u_t + c u_x = D u_xx with Δx = 1."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,29 +28,41 @@ class StepLimits:
 
 
 @cache
-def step_limits(scheme: Scheme) -> StepLimits:
+def step_limits(scheme: Scheme, finite_speed: bool = True) -> StepLimits:
     """The two ends of the second limit, scaled down until it holds at every cell Péclet number between."""
     transport = transport_cfl(scheme)
     if transport == 0:
         return StepLimits(0.0, 0.0, 0.0)
     diffusion, speed = _DIFFUSIVE_SHARES, 1 - _DIFFUSIVE_SHARES
     # The dissipation σ lies between c and c + D.
-    limits = np.minimum(*(_largest_step(scheme, speed, diffusion, speed + k * diffusion) for k in (0, 1)))
+    growth = partial(growth_factor, scheme, _LARGE_SPEED) if finite_speed else partial(_limit_growth, scheme)
+    limits = np.minimum(*(_largest_step(growth, speed, diffusion, speed + k * diffusion) for k in (0, 1)))
     scale = min(1.0, (limits * (speed / transport + diffusion / limits[-1])).min())
     return StepLimits(
         transport, *(float(np.floor(1e3 * scale * end) / 1e3) for end in (transport, limits[-1]))
     )
 
 
-def _largest_step(scheme: Scheme, c: np.ndarray, diffusion: np.ndarray, sigma: np.ndarray) -> np.ndarray:
+def _largest_step(growth: Callable[..., np.ndarray], c: np.ndarray, diffusion: np.ndarray, sigma: np.ndarray) -> np.ndarray:
     """Scan up to the first unstable step, then again on a finer scale below it."""
     stable, unstable = np.zeros_like(c), np.full_like(c, 4.0)
     for _ in range(4):
         steps = np.linspace(stable, unstable, 13)
-        grows = growth_factor(scheme, _LARGE_SPEED, c, diffusion, sigma, steps[1:]) > 1 + 1e-10
+        grows = growth(c, diffusion, sigma, steps[1:]) > 1 + 1e-10
         grows[-1] = True
         stable, unstable = (steps[grows.argmax(axis=0) + k, np.arange(len(c))] for k in (0, 1))
     return stable
+
+
+def _limit_growth(scheme: Scheme, c: ArrayLike, diffusion: ArrayLike, sigma: ArrayLike, dt: ArrayLike) -> np.ndarray:
+    """As `growth_factor`, where v = c u − D u_x at every stage."""
+    c, diffusion, sigma, dt = (np.asarray(q)[..., None, None] for q in (c, diffusion, sigma, dt))
+    symbol = scheme.stencil.symbol(_WAVES)[:, None]
+    z = -dt * (1j * c * symbol.imag + diffusion * symbol.imag**2 + sigma * symbol.real)
+    u = np.ones(scheme.tableau.stages)
+    for _ in range(scheme.iterations):
+        u = 1 + z * (u @ scheme.tableau.matrix.T)
+    return abs(u[..., -1]).max(axis=-1)
 
 
 def growth_factor(

@@ -1,9 +1,10 @@
-"""One sweep in one cell: transport by the face fluxes, then the relaxation of every stage at once.
+"""The relaxation of every stage of one cell at once, after transport has given each its u_j.
 
-u_j = uⁿ − Δt/Δx Σ_k A_jk δ(flux of u)_k
-g_j = Σ_k (A⁻¹)_jk (vⁿ − f(u_k)) − Δt/Δx δ(flux of v)_j
+g_j = Σ_k (A⁻¹)_jk (vⁿ − f(u_k)) − Δt/Δx δ(flux of v)_j + Δt S_j
 w_j + (T_j/Δt) Σ_k (A⁻¹)_jk w_k = (T_j/Δt) g_j
 v_j = f(u_j) + w_j
+
+S = f_t + f′ (s − f_x − m f/r) is how f changes other than by the gradient of u.
 """
 
 from collections.abc import Sequence
@@ -16,14 +17,16 @@ from kingen.codegen.cell import Cell
 from kingen.codegen.linear import inverse, solve_stages
 from kingen.codegen.program import Listing, Program
 from kingen.codegen.specification import Specification
-from kingen.kinetic.kinetic_model import KineticModel
+from kingen.model.coefficients import coefficients_of
+from kingen.model.coordinates import t
 from kingen.symbolic.blocks import coupled_blocks
+from kingen.symbolic.calculus import jacobian
 
 _LARGEST_UNROLLED = 4  # coupled equations; the code grows with the cube of their number
 
 
 @dataclass(frozen=True)
-class Sweep:
+class Relaxation:
     """If `is_looped`, the listing only fills a `LocalSystem`, which a loop in the template then solves."""
 
     listing: Listing
@@ -33,31 +36,28 @@ class Sweep:
 
 @dataclass(frozen=True)
 class _Stage:
-    u: sp.Matrix
     flux: sp.Matrix
     jacobian: sp.Matrix
     diffusion: sp.Matrix
+    drift: sp.Matrix  # S
 
 
-def sweep(specification: Specification, kinetic: KineticModel) -> Sweep:
+def relaxation(specification: Specification) -> Relaxation:
     cell, tableau = Cell.blank(specification), specification.scheme.tableau
-    stages = _transport(cell, kinetic, tableau.matrix)
+    stages = [_stage(cell, j) for j in range(tableau.stages)]
     defects = _defects(cell, stages, tableau.inverse)
-    size = kinetic.diffusion.rows
-    diffusing = [row for row in range(size) if any(entry != 0 for entry in kinetic.diffusion.row(row))]
-    blocks = coupled_blocks([kinetic.jacobian, kinetic.diffusion])
-    is_looped = bool(diffusing) and max(map(len, blocks)) > _LARGEST_UNROLLED
+    blocks = coupled_blocks([cell.physics.jacobian, cell.physics.diffusion])
+    is_looped = max(map(len, blocks)) > _LARGEST_UNROLLED
     if is_looped:
         _fill_local_system(cell.program, stages, defects)
-        excess = [sp.zeros(size, 1)] * len(stages)
+        excess = [sp.zeros(specification.equation.size, 1)] * len(stages)
     else:
         times = [_relaxation_time(cell.program, stage, str(j)) for j, stage in enumerate(stages)]
         excess = _relax(cell.program, times, defects, tableau.inverse)
     cell.program.note("The new stages")
     for j, (stage, w) in enumerate(zip(stages, excess, strict=True)):
-        cell.write(f"stage{j}.u", stage.u)
-        cell.write(f"stage{j}.v", stage.flux + w)
-    return Sweep(cell.program.listing(), is_looped, diffusing)
+        cell.write(f"stage{j}.v[{{}}][i]", stage.flux + w)
+    return Relaxation(cell.program.listing(), is_looped, list(specification.equation.diffusing_rows))
 
 
 def _combine(weights: np.ndarray, columns: Sequence[sp.Matrix]) -> sp.Matrix:
@@ -65,49 +65,35 @@ def _combine(weights: np.ndarray, columns: Sequence[sp.Matrix]) -> sp.Matrix:
     return sum(terms, sp.zeros(*columns[0].shape))
 
 
-def _differences(cell: Cell, moment: str, stages: int) -> list[sp.Matrix]:
-    """Of the face fluxes across the cell, for each stage."""
-    column = range(cell.specification.equation.size)
-    return [
-        sp.Matrix(
-            [
-                cell.program.read(
-                    f"d{moment}{c}_{k}", f"flux{k}.{moment}[{c}][i + 1] - flux{k}.{moment}[{c}][i]"
-                )
-                for c in column
-            ]
-        )
-        for k in range(stages)
-    ]
-
-
-def _transport(cell: Cell, kinetic: KineticModel, weights: np.ndarray) -> list[_Stage]:
-    program = cell.program
-    program.note("Transport of u")
-    courant = program.read("courant", "run.dt/run.grid.dx", varies=False)
-    start, differences = cell.read("u", "start.u"), _differences(cell, "u", len(weights))
-    values = [
-        program.let_matrix("u", start - courant * _combine(row, differences), str(j))
-        for j, row in enumerate(weights)
-    ]
-    stages = []
-    for j, u in enumerate(values):
-        program.note(f"f, f' and D at stage {j}")
-        matrices = cell.at(u, str(j)).evaluate(f=kinetic.flux, J=kinetic.jacobian, D=kinetic.diffusion)
-        stages.append(_Stage(u, *matrices))
-    return stages
+def _stage(blank: Cell, j: int) -> _Stage:
+    blank.program.note(f"f, f' and D at stage {j}")
+    cell = blank.at_time(f"run.clock.t + NODES[{j}]*run.dt").of_stage(f"stage{j}", tag=str(j))
+    physics = cell.physics
+    flux, slope, diffusion = cell.evaluate(f=physics.equation.flux[0], J=physics.jacobian, D=physics.diffusion)
+    fields = coefficients_of(cell.specification.equation).symbols
+    explicit = jacobian(physics.equation.flux[0], [t, *fields])
+    explicit -= physics.jacobian * jacobian(physics.equation.conserved, [t, *fields])  # at a fixed u
+    source, partials = cell.evaluate(s=physics.equation.source, df=explicit)
+    dx = cell.constant("dx", "run.grid.dx")
+    for k in range(len(fields)):
+        source -= partials[:, k + 1] * cell.program.read("dk", f"difference(tile.field[{k}], i)") / dx
+    if cell.specification.boundary.geometry:
+        source -= flux * cell.program.read("da", "(tile.face_area[i + 1] - tile.face_area[i])/tile.area[i]") / dx
+    return _Stage(flux, slope, diffusion, partials[:, 0] + slope * source)
 
 
 def _defects(cell: Cell, stages: list[_Stage], rates: np.ndarray) -> list[sp.Matrix]:
     program = cell.program
     program.note("g, by how much transport moves v away from f(u)")
-    courant = program.read("courant", "run.dt/run.grid.dx", varies=False)
-    start, differences = cell.read("v", "start.v"), _differences(cell, "v", len(stages))
+    dt, courant = cell.constant("dt", "run.dt"), cell.constant("courant", "run.dt/run.grid.dx")
+    start = cell.read("v", "start.v[{}][i]")
     gaps = [program.let_matrix("gap", start - stage.flux, str(k)) for k, stage in enumerate(stages)]
-    return [
-        program.let_matrix("g", _combine(row, gaps) - courant * difference, str(j))
-        for j, (row, difference) in enumerate(zip(rates, differences, strict=True))
-    ]
+    defects = []
+    for j, (row, stage) in enumerate(zip(rates, stages, strict=True)):
+        difference = cell.read("dv", f"rates{j}.flux_of_v[{{0}}][i + 1] - rates{j}.flux_of_v[{{0}}][i]")
+        defect = _combine(row, gaps) - courant * difference + dt * stage.drift
+        defects.append(program.let_matrix("g", defect, str(j)))
+    return defects
 
 
 def _relaxation_time(program: Program, stage: _Stage, tag: str) -> sp.Matrix:

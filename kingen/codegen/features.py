@@ -1,0 +1,88 @@
+"""What a kernel has, and how large its arrays are."""
+
+from dataclasses import dataclass
+
+from kingen.codegen.specification import Specification
+from kingen.model.coefficients import coefficients_of
+from kingen.scheme.schedule import runge_kutta
+
+_GUARD_ROUNDS = 8
+_SURVEYED = 6  # cells beyond a face that its limiter reads
+
+
+@dataclass(frozen=True)
+class Features:
+    primitives: bool  # other than the conserved variables
+    diffusion: bool
+    source: bool
+    fields: bool  # that depend on x
+    layers: bool  # jumps in x, at which the viscous flux is a two-point one
+    walls: bool
+    closures: bool
+    volumes: bool  # that differ from cell to cell
+    finite_speed: bool
+    relaxation: bool  # v is part of the state
+    limiter: bool
+    compact_flux: bool
+    blending: bool
+    runge_kutta: bool
+    corrections: bool
+
+
+def features(specification: Specification) -> Features:
+    equation, boundary = specification.equation, specification.boundary
+    coefficients, diffusion = coefficients_of(equation), bool(equation.diffusing_rows)
+    relaxation = diffusion and specification.finite_speed
+    layers = bool(coefficients.branches) and diffusion and not relaxation
+    is_explicit = (
+        not specification.finite_speed
+        and specification.iterations == specification.order
+        and runge_kutta(specification.order) is not None
+    )
+    return Features(
+        primitives=not equation.is_plain,
+        diffusion=diffusion,
+        source=equation.has_source,
+        fields=bool(coefficients.values),
+        layers=layers,
+        walls=bool(boundary.walls),
+        closures=any(side.kind == "closure" for side in boundary.walls.values()),
+        volumes=bool(boundary.geometry) or any(map(boundary.corrects_weights, boundary.walls)),
+        finite_speed=specification.finite_speed,
+        relaxation=relaxation,
+        limiter=specification.limiter,
+        compact_flux=diffusion and not relaxation and (layers or specification.limiter),
+        blending=layers or specification.limiter,
+        runge_kutta=is_explicit,
+        corrections=equation.has_source or not is_explicit,
+    )
+
+
+def sizes(specification: Specification, has: Features, signals: int) -> dict[str, int]:
+    """The kernel's constants."""
+    scheme, coefficients = specification.scheme, coefficients_of(specification.equation)
+    radius, stages = scheme.stencil.radius, scheme.tableau.stages
+    spoiled = radius * (2 if has.diffusion and not has.relaxation else 1)
+    rounds = _GUARD_ROUNDS if has.limiter else 0
+    reach = (scheme.iterations - 1) * spoiled + rounds
+    halo = reach + max(spoiled, _SURVEYED)
+    margin = (halo + 7) // 8 * 8 + 16  # room for the hot loops to run on to whole vectors
+    tile = max(512, 4 * margin)
+    return {
+        "EQUATIONS": specification.equation.size,
+        "MOMENTS": 2 if has.relaxation else 1,
+        "FIELDS": len(coefficients.values) + bool(coefficients.branches),
+        "SIGNALS": signals,
+        "STAGES": stages if has.corrections else 1,
+        "SWEEPS": scheme.iterations,
+        "SLOTS": max(stages, scheme.iterations if has.runge_kutta else 0, 3),
+        "RADIUS": radius,
+        "GHOSTS": max(radius, 3),
+        "SPOILED": spoiled,
+        "ROUNDS": rounds,
+        "REACH": reach,
+        "HALO": halo,
+        "MARGIN": margin,
+        "TILE": tile,
+        "WIDTH": tile + 2 * margin + 8,
+    }

@@ -1,0 +1,74 @@
+"""The polynomials that close a stencil at a wall, and the quadrature that goes with them.
+
+Distances are in cells from the wall, inward: the centres are at ½, 3/2, ... and the ghosts at −½, −3/2, ...
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cache
+
+import numpy as np
+
+# The midpoint rule's weights at an end, which make it exact for cubics.
+END_WEIGHTS = (26 / 24, 21 / 24, 25 / 24)
+HIGHEST_ORDER = 4
+STENCILS = (1, 3, 5)
+FEWEST_CELLS = 8
+
+Weights = tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Closure:
+    """Weights for the cells from the wall inward. Those that are `through` the wall's value start with it."""
+
+    state: Weights  # the value at the wall
+    viscous_flux: Weights  # likewise
+    slope: Weights  # through the wall
+    state_ghosts: tuple[Weights, ...]  # through the wall
+    flux_ghosts: tuple[Weights, ...]  # through the wall
+
+
+@cache
+def closure(radius: int) -> Closure:
+    """Each degree is the highest that leaves the step stable.
+
+    >>> [round(8 * weight) for weight in closure(3).viscous_flux]
+    [15, -10, 3]
+    """
+    ghosts = [-Fraction(2 * k + 1, 2) for k in range(radius)]
+    return Closure(
+        state=_fitted(degree=3, cells=5),
+        viscous_flux=_lagrange(_centres(3), Fraction(0)),
+        slope=_slope_at_wall(_centres(4)),
+        state_ghosts=tuple(_lagrange([Fraction(0), *_centres(3)], point) for point in ghosts),
+        flux_ghosts=tuple(_lagrange([Fraction(0), *_centres(2)], point) for point in ghosts),
+    )
+
+
+def _centres(count: int) -> list[Fraction]:
+    return [Fraction(2 * k + 1, 2) for k in range(count)]
+
+
+def _basis(nodes: Sequence[Fraction], node: Fraction, point: Fraction) -> Fraction:
+    value = Fraction(1)
+    for other in nodes:
+        value *= 1 if other == node else (point - other) / (node - other)
+    return value
+
+
+def _lagrange(nodes: Sequence[Fraction], point: Fraction) -> Weights:
+    return tuple(float(_basis(nodes, node, point)) for node in nodes)
+
+
+def _slope_at_wall(centres: Sequence[Fraction]) -> Weights:
+    weights = [_basis(centres, node, Fraction(0)) / node for node in centres]
+    return tuple(map(float, [-sum(weights), *weights]))
+
+
+def _fitted(degree: int, cells: int) -> Weights:
+    """Least squares, with less weight on the far cells. It amplifies a sawtooth less than interpolation does."""
+    centres = np.arange(0.5, cells)
+    weighted = np.vander(centres, degree + 1, increasing=True) / centres[:, None]
+    return tuple((np.linalg.pinv(weighted)[0] / centres).round(14).tolist())
