@@ -1,0 +1,121 @@
+"""The times on which steps must end, so that none steps over what the equation or its walls do in t."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import lru_cache, partial
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from kingen.model.boundary import Boundary
+from kingen.model.coordinates import t, x
+from kingen.model.equation import Equation
+from kingen.model.setting import Setting
+from kingen.planning.crossings import SWITCHES, Probe, Prober, Search, require_few
+from kingen.planning.resolution import resolving_times
+from kingen.runtime.state import Array
+from kingen.symbolic.evaluation import numpy_function
+
+_ENDS = sp.symbols("left right", cls=sp.Dummy, real=True)  # the positions of the walls
+_SAMPLED_TIMES = 2**14
+_SAMPLED_POINTS = 16
+_MERGED_ULPS = 4
+
+
+@dataclass(frozen=True)
+class Mark:
+    """A jump or a kink in t if `is_switch`, and otherwise a time that keeps steps short enough for the data."""
+
+    time: float
+    is_switch: bool
+
+
+@dataclass(frozen=True)
+class _Forcing:
+    """All that depends on t, as functions of the run's numbers."""
+
+    switches: list[Probe]
+    centres: list[Probe]  # zeros of bases, at which a pulse like exp(−(t − c)²/w²) peaks, however narrow
+    parts: list[Callable[..., list[Any]]]  # of t, x and the data
+
+
+def marks(equation: Equation, boundary: Boundary, setting: Setting, points: Array) -> list[Mark]:
+    """In order, and strictly between the start and the end. `points` are the cell centres."""
+    forcing = _forcing(equation, boundary)
+    if forcing is None or setting.t_start == setting.t_end:
+        return []
+    data = (*setting.data, *setting.domain)
+    grid = np.linspace(setting.t_start, setting.t_end, _SAMPLED_TIMES)
+    search = Search(grid, data)
+    switches = _merged(search.brackets(forcing.switches)[1], grid)
+    require_few(len(switches), grid)
+    edges = np.concatenate([grid[:1], switches, grid[-1:]])
+    samples = np.union1d(grid, search.brackets(forcing.centres))
+    positions = points[np.unique(np.linspace(0, len(points) - 1, _SAMPLED_POINTS).round().astype(int))]
+    tolerance = min(1e-3, max(1e-12, 1e-7 * (400 / len(points)) ** 4))  # falls as the scheme's error does
+    signals = (partial(_sample, part, positions, data) for part in forcing.parts)
+    splits = {time for s in signals for time in resolving_times(s, edges, samples, tolerance).tolist()}
+    return [Mark(time, time not in splits) for time in sorted([*switches.tolist(), *splits])]
+
+
+def _merged(times: Array, grid: Array) -> Array:
+    """The first of each cluster of times that differ by round-off, but for those at the ends of the run."""
+    gap = _MERGED_ULPS * np.spacing(abs(grid).max())
+    times = np.sort(times)
+    return times[(np.diff(times, prepend=grid[0]) > gap) & (times < grid[-1] - gap)]
+
+
+def _sample(part: Callable[..., list[Any]], positions: Array, data: Sequence[float], times: Array) -> Array:
+    values = part(times, positions[:, None], *data)[0] + np.zeros((1, len(times)))
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+@lru_cache(maxsize=64)
+def _forcing(equation: Equation, boundary: Boundary) -> _Forcing | None:
+    at_walls = [
+        coefficient.xreplace({x: _ENDS[index]})
+        for index, side in boundary.walls.items()
+        for rule in side.rules
+        for coefficient in rule.coefficients
+    ]
+    terms = sp.Tuple(*equation.terms, *at_walls)
+    if not terms.has(t):
+        return None
+    data = (*equation.parameters, *boundary.data, *_ENDS)
+    prober = Prober(data)
+    parts = dict.fromkeys(part for term in terms for part in _parts(term, equation.primitives))
+    return _Forcing(
+        switches=prober.of(terms.atoms(*SWITCHES)),
+        centres=prober.of(terms.atoms(sp.Pow, sp.cosh)),
+        parts=[numpy_function((t, x, *data), [part]) for part in parts if part != t],
+    )
+
+
+def _parts(node: sp.Basic, state: Sequence[sp.Symbol]) -> Iterator[sp.Expr]:
+    """The largest subexpressions that depend on t and are smooth between the switches, whatever the state."""
+    if not node.has(t):
+        return
+    if isinstance(node, sp.Expr) and _is_given(node, state):
+        part = node.as_independent(t, as_Add=False)[1]
+        yield part
+        if not part.has(x):
+            return
+    # Functions of t alone are also judged alone, as the sampled points may all miss a narrow source.
+    others = node.args
+    if node.is_Add or node.is_Mul:
+        given = [argument for argument in node.args if _is_given(argument, state)]
+        alone = [argument for argument in given if not argument.has(x)]
+        if len(alone) < len(given) < len(node.args):
+            yield from _parts(node.func(*given), state)
+            others = [argument for argument in node.args if argument not in given]
+        else:
+            yield from _parts(node.func(*alone), state)
+            others = [argument for argument in node.args if argument not in alone]
+    for argument in others:
+        yield from (p for p in _parts(argument, state) if not (p.has(x) and _is_given(node, state)))
+
+
+def _is_given(node: sp.Basic, state: Sequence[sp.Symbol]) -> bool:
+    """A switch that moves along x reaches each cell at another time, so no marks can resolve it."""
+    return not node.has(*state) and not any(s.has(t) and s.has(x) for s in node.atoms(*SWITCHES))
