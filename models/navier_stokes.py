@@ -12,7 +12,7 @@ from collections.abc import Callable
 import numpy as np
 from sympy import log, pi, sin, sqrt, symbols, tanh
 
-from kingen import Maxwellian, Model, Problem, dx, x
+from kingen import Dirichlet, Maxwellian, Model, Problem, dx, x
 
 rho, u, p = symbols("rho u p", real=True)
 gamma, Pr, Ma = symbols("gamma Pr Ma", positive=True)
@@ -123,4 +123,17 @@ shock_mach10 = shock_mach2.replace(parameters={Ma: 10})
 rise = (1 + tanh(x / (2 * delta))) / 2
 forming_shock = shock_mach2.replace(
     initial={w: upstream[w] + (downstream[w] - upstream[w]) * rise for w in (rho, u, p)}, exact=None
+)
+
+# Two waves enter at a subsonic inlet and one at the outlet. Both ends reflect sound, so only viscosity brings
+# the gas to the uniform state that they define, which is `exact`.
+duct = Problem(
+    model,
+    domain=(0, 1),
+    boundary={"left": {u: Dirichlet(0.3), "temperature": Dirichlet(0.8)}, "right": {p: Dirichlet(1)}},
+    initial={rho: 1, u: 0.2, p: 1},
+    exact={rho: 1.25, u: 0.3, p: 1},
+    t_end=300,
+    parameters={mu: 0.02},
+    cells=50,
 )
