@@ -6,7 +6,7 @@ The names here are the whole public interface. Everything in the subpackages is 
 from typing import TYPE_CHECKING, Any
 
 from kingen.api import build, converge, solve
-from kingen.errors import KingenError, KingenWarning
+from kingen.errors import KingenError, KingenWarning, RunError
 from kingen.kinetic.kinetic_model import derive
 from kingen.model.conditions import Dirichlet, Flux, Maxwellian, Neumann, Outflow, Robin, Wall
 from kingen.model.coordinates import dx, t, x, y, z
@@ -30,6 +30,7 @@ __all__ = [
     "Outflow",
     "Problem",
     "Robin",
+    "RunError",
     "Solution",
     "Wall",
     "build",

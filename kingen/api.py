@@ -38,6 +38,7 @@ def solve(
     cfl: float | None = None,
     stencil: int | None = None,
     iterations: int | None = None,
+    limiter: bool | None = None,
     extrapolate: bool | None = None,
     published: bool = False,
 ) -> Solution:
@@ -55,10 +56,12 @@ def solve(
 
     Options for experts, which kingen chooses if they are left out:
         kinetic_speed: The speed a of the kinetic waves. It must exceed every wave speed of the equation.
+            By default it is infinite.
         speed_ratio: In its place, a over the largest wave speed, applied before each step.
         cfl: aΔt/Δx.
         stencil: The order of the differences in space: central if it is even, upwind-biased if it is odd.
         iterations: The sweeps of deferred correction in a step.
+        limiter: Limit the fluxes at shocks and fronts, and keep `admissible`. It is on unless `published`.
         extrapolate: Combine runs at a, √2 a and 2a to remove most of the model error. By default, only
             `tolerance` does, where that is cheaper.
         published: The method of Wissocq and Abgrall and nothing else, at order 1, 2 or 4.
@@ -70,7 +73,7 @@ def solve(
     if tolerance is not None:
         tolerance = _read_tolerance(tolerance, cells, kinetic_speed, speed_ratio, cfl, published or None)
     setting = problem._setting(parameters)
-    method = read_method(order, stencil, iterations, published)
+    method = read_method(order, stencil, iterations, published, limiter)
     speeds = read_speeds(kinetic_speed, speed_ratio, cfl, method.published)
     saved = read_times(times, setting.t_start, setting.t_end)
     plan = Plan(problem, setting, 0 if tolerance else read_cells(cells, problem.cells), saved, method, speeds)
@@ -170,13 +173,19 @@ def build(
     order: int = 4,
     stencil: int | None = None,
     iterations: int | None = None,
+    limiter: bool | None = None,
     published: bool = False,
+    finite_speed: bool = False,
 ) -> Solver:
-    """Generate and compile the kernel that `solve` would use; for a bare model, the periodic one."""
+    """Generate and compile the kernel that `solve` would use; for a bare model, the periodic one.
+
+    The options are those of `solve`. With `finite_speed` or `published` it is the kernel that relaxes at a finite a,
+    which serves every `kinetic_speed`, `speed_ratio` and `cfl`.
+    """
     if not isinstance(model_or_problem, Model | Problem):
         raise OptionError(
             f"build takes a Model or a Problem, not {model_or_problem!r}. Read a file with load."
         )
-    method = read_method(order, stencil, iterations, published)
-    kernel = load_kernel(specify(model_or_problem, method))
+    method = read_method(order, stencil, iterations, published, limiter)
+    kernel = load_kernel(specify(model_or_problem, method, flag("finite_speed", finite_speed) or method.published))
     return Solver(kernel.source, kernel.library, model_or_problem, vars(method))

@@ -4,6 +4,7 @@ import inspect
 import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import Any
 
 
 class KingenError(Exception):
@@ -23,7 +24,15 @@ class BuildError(KingenError):
 
 
 class RunError(KingenError):
-    """A run could not start, or could not go on."""
+    """A run could not start, or could not go on.
+
+    Attributes:
+        time: When it stopped, if it had begun.
+        solution: Then also the saved times that it reached, followed by its last good state.
+    """
+
+    time: float | None = None
+    solution: Any = None
 
 
 class KingenWarning(UserWarning):

@@ -1,9 +1,9 @@
 """The records that Python and a kernel share. The templates declare their C structs from these classes."""
 
-from ctypes import POINTER, Structure, c_double, c_int64
+from ctypes import Structure, c_double, c_int64, c_void_p
 from enum import IntEnum
 
-Doubles = POINTER(c_double)
+Doubles = c_void_p
 
 
 class Grid(Structure):

@@ -15,24 +15,29 @@ import numpy as np
 
 from kingen.diagnosis.diagnostics import Diagnostics
 from kingen.errors import warn
+from kingen.layout import Peaks
 from kingen.planning.plan import Plan
 from kingen.results.interpolation import interpolate
-from kingen.runtime.state import Array, Clock, Control, Peaks, State
+from kingen.runtime.state import Array, State
 
 ROUND_OFF = 1e-13
 _is_expected = ContextVar("is_expected", default=False)
 
 
 def diagnose(plan: Plan, state: State, at_start: Peaks) -> Diagnostics:
-    waves = _Waves(plan, state.moments[0], state.bounds, state.control, state.clock, state.grid["dx"])
+    waves, clock = _Waves(plan, state), state.clock
     return Diagnostics(
         {
-            "kinetic_speed": state.clock["kinetic_speed"],
-            "wave_speed": max(at_start["speed"], state.peaks["speed"]),
-            "diffusivity": max(at_start["diffusivity"], state.peaks["diffusivity"]),
+            "kinetic_speed": state.clock.kinetic_speed,
+            "wave_speed": max(at_start.speed, state.peaks.speed),
+            "diffusivity": max(at_start.diffusivity, state.peaks.diffusivity),
             "knudsen_number": waves.knudsen_number,
             "model_error": waves.model_error,
             "grid_error": waves.grid_error,
+            "limited_share": clock.limited_faces / (max(clock.steps, 1) * plan.cells),
+            "retried_steps": clock.retried_steps,
+            "diffusion_speed": waves.diffusion_speed,
+            "model_error_factor": waves.model_error_factor,
         }
     )
 
@@ -66,22 +71,33 @@ class _Waves:
     """Arrays are over the waves, and errors are relative L2 norms, of the worst conserved variable."""
 
     plan: Plan
-    conserved: Array
-    bounds: Array
-    control: Control
-    clock: Clock
-    dx: float
+    state: State
 
-    def knudsen_number(self) -> float:
-        """D/(aℓ), where 1/ℓ is the root mean square wave number."""
+    def __post_init__(self) -> None:
+        self.clock, self.control, self.dx = self.state.clock, self.state.control, self.state.grid.dx
+
+    def diffusion_speed(self) -> float:
+        """D/ℓ, where 1/ℓ is the root mean square wave number."""
         power = self._power[self._power.sum(axis=1) > ROUND_OFF**2]
         squares = power @ self._k**2 / power.sum(axis=1)
-        return self._coefficients[1] * math.sqrt(squares.max(initial=0)) / self.clock["kinetic_speed"]
+        return self._coefficients[1] * math.sqrt(squares.max(initial=0))
+
+    def knudsen_number(self) -> float:
+        return self.diffusion_speed() / (self.clock.kinetic_speed or math.inf)
 
     def model_error(self) -> float:
+        return self._model_error_at(self.clock.kinetic_speed or math.inf)
+
+    def model_error_factor(self) -> float:
+        """a² times the model error, for a large a."""
+        c, diffusivity = self._coefficients
+        a = 1e3 * (c + diffusivity / self.dx)
+        return a**2 * self._model_error_at(a) if a else 0.0
+
+    def _model_error_at(self, a: float) -> float:
         """The next term of the Chapman-Enskog expansion is T (2c u_x − D u_xx) times the diffusion."""
         (c, diffusivity), k = self._coefficients, self._k
-        relaxation_time = diffusivity / (self.clock["kinetic_speed"] ** 2 - c**2)
+        relaxation_time = diffusivity / (a**2 - c**2)
         return self._error(relaxation_time * k * np.hypot(2 * c, diffusivity * k) * diffusivity * k**2)
 
     def grid_error(self) -> float:
@@ -92,15 +108,13 @@ class _Waves:
             math.factorial(stencil // 2) * math.factorial((stencil + 1) // 2) / math.factorial(stencil + 1)
         )
         speed = self._dissipation() if stencil % 2 else np.hypot(c, 2 * diffusivity * k)
-        rate, step = k * np.hypot(c, diffusivity * k), self._duration / max(self.clock["steps"], 1)
+        rate, step = k * np.hypot(c, diffusivity * k), self._duration / max(self.clock.steps, 1)
         in_time = rate * (rate * step) ** order / math.factorial(order + 1)
         return self._error(constant * speed * k * (k * self.dx) ** stencil + in_time)
 
     def _dissipation(self) -> float:
-        (c, diffusivity), a = self._coefficients, self.clock["kinetic_speed"]
-        return (
-            a if self.control["upwinds_waves"] else min(a, c + diffusivity / self.control["damping_length"])
-        )
+        (c, diffusivity), a = self._coefficients, self.clock.kinetic_speed
+        return a if self.control.upwinds_waves else min(a, c + self.control.damping * diffusivity / self.dx)
 
     def _error(self, rate: Array) -> float:
         """What decays no faster than the longest wave of the domain keeps all of its error."""
@@ -110,7 +124,7 @@ class _Waves:
 
     @property
     def _duration(self) -> float:
-        return self.clock["t"] - self.plan.setting.t_start
+        return self.clock.t - self.plan.setting.t_start
 
     @property
     def _length(self) -> float:
@@ -119,15 +133,17 @@ class _Waves:
     @cached_property
     def _shapes(self) -> Array:
         """Each variable over its own norm, less those that are only the others' round-off."""
-        tops = abs(self.conserved).max(axis=1)
+        conserved = self.state.moments[0]
+        tops = abs(conserved).max(axis=1)
         is_real = tops > 100 * ROUND_OFF * tops.max()
-        shapes = self.conserved[is_real] / tops[is_real, None]
+        shapes = conserved[is_real] / tops[is_real, None]
         return shapes / np.sqrt((shapes**2).mean(axis=1, keepdims=True))
 
     @cached_property
     def _coefficients(self) -> tuple[float, float]:
         weights = (np.diff(self._shapes) ** 2).sum(axis=0) + ROUND_OFF**2
-        c, diffusivity = (self.bounds[:, 1:] + self.bounds[:, :-1]) @ weights / (2 * weights.sum())
+        bounds = self.state.bounds()
+        c, diffusivity = (bounds[:, 1:] + bounds[:, :-1]) @ weights / (2 * weights.sum())
         return c, diffusivity
 
     @cached_property

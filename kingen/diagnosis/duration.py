@@ -23,12 +23,12 @@ class Forecast:
         age = perf_counter() - self._started
         if age < self._next_look:
             return
-        step = _step(state)
+        step = min(state.clock.step, state.clock.step_cap, 1e300)
         # A step that is still growing, as when a steep front spreads, says little about the rest of the run.
         is_settled = step < 1.1 * self._last_step
         self._next_look, self._last_step = 2 * age, step
-        steps = (self._plan.times[-1] - state.clock["t"]) / step
-        seconds = age * steps / state.clock["steps"]
+        steps = (self._plan.times[-1] - state.clock.t) / step
+        seconds = age * steps / state.clock.steps
         if is_settled and seconds > _HOUR:
             self._next_look = math.inf
             warn(
@@ -37,14 +37,19 @@ class Forecast:
             )
 
     def _reason(self, state: State) -> str:
-        a, dx = state.clock["kinetic_speed"], state.grid["dx"]
-        c, diffusivity = state.peaks["speed"], state.peaks["diffusivity"]
-        if cfl := state.control["cfl"]:
+        a, dx = state.clock.kinetic_speed, state.grid.dx
+        c, diffusivity = state.peaks.speed, state.peaks.diffusivity
+        if cfl := state.control.cfl:
             return (
                 f"The step is cfl·Δx/a, with cfl = {cfl:g} and the kinetic speed a = {a:.3g}. Use a smaller a or "
                 "fewer cells, or leave the step to kingen."
             )
-        if state.clock["stable_step"] * a <= (1 + 1e-9) * self._transport_limit * dx:
+        if min(state.clock.step, state.clock.step_cap) < 0.1 * state.clock.stable_step:
+            return (
+                f"The source, whose rate is {state.peaks.source_rate:.3g}, or steps that fail limit the step: "
+                f"{state.clock.retried_steps} were retried. Check the source, `admissible` and the units of `t_end`."
+            )
+        if state.clock.stable_step * a <= (1 + 1e-9) * self._transport_limit * dx:
             return f"The kinetic speed a = {a:.3g} limits the step, as Δx/a. Use a smaller a or fewer cells."
         if 2 * diffusivity > c * dx:
             return (
@@ -55,13 +60,6 @@ class Forecast:
             f"The wave speed c = {c:.3g} limits the step, as Δx/c. Half the cells take a quarter of the time; "
             "check also the units of `t_end`."
         )
-
-
-def _step(state: State) -> float:
-    control, clock = state.control, state.clock
-    if control["cfl"]:
-        return control["cfl"] * state.grid["dx"] / clock["kinetic_speed"]
-    return control["safety"] * clock["stable_step"]
 
 
 def _in_words(seconds: float) -> str:

@@ -5,7 +5,7 @@ import numpy as np
 from kingen.diagnosis.posedness import ill_posed, inadmissible
 from kingen.diagnosis.snapshot import Snapshot
 from kingen.errors import RunError
-from kingen.runtime.state import Fault
+from kingen.layout import Fault
 
 
 def explain(fault: Fault, snapshot: Snapshot) -> RunError:
@@ -16,6 +16,9 @@ def explain(fault: Fault, snapshot: Snapshot) -> RunError:
         Fault.NO_WAVE_SPEED: _no_wave_speed,
         Fault.TOO_SLOW: _too_slow,
         Fault.STALLED: _stalled,
+        Fault.TOO_LONG: _stalled,
+        Fault.NOT_ADMISSIBLE: _not_admissible,
+        Fault.NOT_CONVERGED: _not_converged,
     }
     return RunError(explanations[fault](snapshot))
 
@@ -25,13 +28,13 @@ def _not_finite(snapshot: Snapshot) -> str:
     fields = [
         *zip(equation.names, state.moments[0], strict=True),
         *zip(map(str, equation.primitives), snapshot.primitives, strict=True),
-        *zip(("the wave speed", "the diffusivity"), state.bounds, strict=True),
-        *zip((f"the flux of {name}" for name in equation.names), state.moments[1], strict=True),
+        *zip(("the wave speed", "the diffusivity"), snapshot.bounds, strict=True),
+        *zip((f"the flux of {name}" for name in equation.names), state.moments[-1], strict=True),
     ]
     name, values = next((field for field in fields if not np.isfinite(field[1]).all()), fields[0])
     broken = np.flatnonzero(~np.isfinite(values))
     cell = int(_middle_of_first_run(broken) if len(broken) else np.argmax(abs(values)))
-    if not state.clock["steps"]:
+    if state.clock.t == state.clock.t_before:
         return (
             f"The run cannot start: {name} is not finite at {snapshot.describe(cell)}. The flux, its derivative "
             "and D must be finite at the initial and boundary states."
@@ -71,15 +74,32 @@ def _too_slow(snapshot: Snapshot) -> str:
     return (
         "The kinetic speed a must exceed the largest wave speed c (the subcharacteristic condition), but "
         f"a = {state.control['fixed_speed']:.6g} and c = {state.peaks['speed']:.6g} at "
-        f"{snapshot.describe(int(np.argmax(state.bounds[0])))}. Raise `kinetic_speed`, or give `speed_ratio`."
+        f"{snapshot.describe(int(np.argmax(snapshot.bounds[0])))}. Raise `kinetic_speed`, or give `speed_ratio`."
     )
 
 
 def _stalled(snapshot: Snapshot) -> str:
-    state = snapshot.state
-    rates = state.bounds[0] + state.bounds[1] / state.grid["dx"]
+    state, peaks = snapshot.state, snapshot.state.peaks
+    rates = snapshot.bounds[0] + snapshot.bounds[1] / state.grid.dx
+    cause = f"the wave speed reaches {peaks.speed:.3g} and the diffusivity {peaks.diffusivity:.3g}"
+    if peaks.source_rate * state.clock.stable_step > 1:
+        rates, cause = abs(state.moments[0]).max(axis=0), f"the source's rate reaches {peaks.source_rate:.3g}"
     return (
-        f"The step has shrunk below the precision of the time at {snapshot.describe(int(np.argmax(rates)))}: the "
-        f"wave speed reaches {state.peaks['speed']:.3g} and the diffusivity {state.peaks['diffusivity']:.3g}. "
-        "The solution may blow up there, or the run may be unstable."
+        f"The step has shrunk below the precision of the time at {snapshot.describe(int(np.argmax(rates)))}: "
+        f"{cause}. The solution may blow up there, or the run may be unstable."
+    )
+
+
+def _not_admissible(snapshot: Snapshot) -> str:
+    failure = inadmissible(snapshot) or f"an inequality fails at t = {snapshot.state.clock.t:.6g}"
+    return (
+        f"The solution leaves the admissible states, however short the step: {failure}. The equation itself takes "
+        "it there: check the source, the boundary and `admissible`."
+    )
+
+
+def _not_converged(snapshot: Snapshot) -> str:
+    return (
+        f"Newton's iteration for the stiff source fails at t = {snapshot.state.clock.t:.6g}, however short the step. "
+        "The source may jump or be singular in the state: make it continuous, or check whether the solution blows up."
     )

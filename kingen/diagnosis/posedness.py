@@ -15,13 +15,13 @@ _SAMPLED_CELLS = 512
 def ill_posed(snapshot: Snapshot, everywhere: bool = False) -> str | None:
     """What is wrong with the eigenvalues of f′ or D, from LAPACK. The tolerances are the kernel's."""
     state, physics = snapshot.state, physics_of(snapshot.equation)
-    stride = 1 if everywhere else 1 + state.grid["cells"] // _SAMPLED_CELLS
-    cells = np.arange(0, state.grid["cells"], stride)
+    stride = 1 if everywhere else 1 + state.grid.cells // _SAMPLED_CELLS
+    cells = np.arange(0, state.grid.cells, stride)
     speeds, diffusivities = (
         _eigenvalues(snapshot.evaluate(m, cells)) for m in (physics.jacobian, physics.diffusion)
     )
     # A defective eigenvalue of multiplicity n is only known to the nth root of round-off.
-    tolerance = 0.05 if state.clock["steps"] else 1e-6 if everywhere else 1e-3
+    tolerance = 0.05 if state.clock.t != state.clock.t_before else 1e-6 if everywhere else 1e-3
 
     def worst(defects: Array, scale: float) -> tuple[str, Any] | None:
         cell, k = np.unravel_index(np.argmax(defects), defects.shape)
@@ -37,7 +37,7 @@ def ill_posed(snapshot: Snapshot, everywhere: bool = False) -> str | None:
             f"The diffusion runs backward at {found[0]}: D has an eigenvalue with the negative real part "
             f"{diffusivities[found[1]].real:.4g}. {_remedy(snapshot, 'diffusion')}"
         )
-    if snapshot.equation.max_speed is not None and abs(speeds).max() > 1.05 * state.peaks["speed"]:
+    if snapshot.equation.max_speed is not None and abs(speeds).max() > 1.05 * state.peaks.speed:
         return (
             f"`max_speed` must bound the wave speeds, but it is at most {state.peaks['speed']:.4g} while they reach "
             f"{abs(speeds).max():.4g} at {snapshot.describe(cells[abs(speeds).max(axis=1).argmax()])}. Correct it."
@@ -63,6 +63,6 @@ def _eigenvalues(matrices: Array) -> np.ndarray:
 
 
 def _remedy(snapshot: Snapshot, term: str) -> str:
-    if snapshot.state.clock["steps"]:
+    if snapshot.state.clock.t != snapshot.state.clock.t_before:
         return "If the true solution avoids such states, the grid does not resolve it: use more cells."
     return f"Correct the {term}, the parameters or the initial state."

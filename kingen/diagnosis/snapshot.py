@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -19,7 +18,6 @@ from kingen.symbolic.evaluation import numpy_function
 @dataclass
 class Snapshot:
     plan: Plan
-    kernel: ModuleType
     state: State
 
     @property
@@ -28,16 +26,18 @@ class Snapshot:
 
     @cached_property
     def primitives(self) -> Array:
-        values = np.empty_like(self.state.moments[0])
-        self.kernel.primitives(self.state, values)
-        return values
+        return self.state.primitives()
+
+    @cached_property
+    def bounds(self) -> Array:
+        return self.state.bounds()
 
     def evaluate(self, matrix: sp.ImmutableMatrix, cells: Any = slice(None)) -> Array:
         """A matrix in the model's symbols, with the shape (cells, rows, columns)."""
         points = centres(self.state.grid)[cells]
         parameters = self.state.data[: len(self.equation.parameters)]
         function = _function(self.equation, matrix)
-        entries = function(points, self.state.clock["t"], *parameters, *self.primitives[:, cells])
+        entries = function(points, self.state.clock.t, *parameters, *self.primitives[:, cells])
         return np.stack(np.broadcast_arrays(points, *entries)[1:], axis=-1).reshape(-1, *matrix.shape)
 
     def place(self, cell: int) -> str:

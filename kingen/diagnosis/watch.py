@@ -1,7 +1,6 @@
 """Looks at a run when it starts, between its bursts and at its saved times."""
 
 from collections.abc import Callable
-from types import ModuleType
 
 from kingen.diagnosis.accuracy import diagnose
 from kingen.diagnosis.diagnostics import Diagnostics
@@ -9,6 +8,7 @@ from kingen.diagnosis.duration import Forecast
 from kingen.diagnosis.posedness import ill_posed
 from kingen.diagnosis.snapshot import Snapshot
 from kingen.errors import RunError, warn
+from kingen.layout import Peaks
 from kingen.planning.plan import Plan
 from kingen.runtime.state import State
 
@@ -16,17 +16,17 @@ Progress = Callable[[float], None]
 
 
 class Watch:
-    def __init__(self, plan: Plan, kernel: ModuleType, progress: Progress | None) -> None:
+    def __init__(self, plan: Plan, transport_limit: float, progress: Progress | None) -> None:
         self._plan = plan
-        self._kernel = kernel
         self._progress = progress
-        self._forecast = Forecast(plan, kernel.transport_limit)
+        self._forecast = Forecast(plan, transport_limit)
+        self._first_peaks = Peaks()
 
     def at_start(self, state: State) -> None:
         self._require_well_posed(state)
-        self._first_peaks = state.peaks
+        self._first_peaks = Peaks.from_buffer_copy(state.peaks)
         cfl, clock = self._plan.speeds.cfl, state.clock
-        limit = clock["stable_step"] * clock["kinetic_speed"] / state.grid["dx"]
+        limit = clock.stable_step * clock.kinetic_speed / state.grid.dx
         if cfl is not None and cfl > limit * (1 + 1e-9):
             warn(
                 f"cfl = {cfl:g} is above this scheme's stability limit, {limit:.4g}: errors will grow. Lower it."
@@ -37,14 +37,14 @@ class Watch:
         self._forecast.update(state)
         if self._progress is not None:
             start, end = self._plan.setting.t_start, self._plan.times[-1]
-            self._progress((state.clock["t"] - start) / (end - start))
+            self._progress((state.clock.t - start) / (end - start))
 
     def diagnostics(self, state: State) -> Diagnostics:
         return diagnose(self._plan, state, self._first_peaks)
 
     def _require_well_posed(self, state: State) -> None:
         """The kernel tests, at every step, the eigenvalues that have a closed form."""
-        if not self._kernel.tests_all_eigenvalues and (
-            cause := ill_posed(Snapshot(self._plan, self._kernel, state))
+        if not state.kernel.tests_all_eigenvalues and (
+            cause := ill_posed(Snapshot(self._plan, state))
         ):
             raise RunError(cause)

@@ -2,12 +2,12 @@
 
 import math
 
+from kingen.layout import Control, Grid
 from kingen.planning.options import PUBLISHED, Method, Speeds
-from kingen.runtime.state import Control, Grid
 
 SAFETY = 0.9  # of the stable step: speeds grow within a step, and systems are not quite scalar laws
-_MODERATE_RATIO = 10.0
-_LARGEST_RATIO = 1e7  # where the model error reaches round-off
+# With `cfl` alone, Δt = cfl·Δx/a, so a large a is not free: it is 1.1c + 10 D/Δx.
+_SPEED_RATIO, _DIFFUSION_RATIO = 1.1, 10.0
 
 
 def choose_control(
@@ -15,8 +15,8 @@ def choose_control(
 ) -> Control:
     speed_ratio = diffusion_ratio = least_speed = 0.0
     if speeds.kinetic_speed is None and speeds.speed_ratio is None:
-        speed_ratio, diffusion_ratio = _default_ratios(method.order, grid["cells"], speeds.cfl)
-        least_speed = grid["dx"] / (duration or 1.0)  # K stays invertible where nothing moves
+        speed_ratio, diffusion_ratio = _SPEED_RATIO, _DIFFUSION_RATIO
+        least_speed = grid.dx / (duration or 1.0)  # K stays invertible where nothing moves
     return Control(
         fixed_speed=speeds.kinetic_speed or 0.0,
         speed_ratio=speeds.speed_ratio or speed_ratio,
@@ -24,21 +24,10 @@ def choose_control(
         least_speed=least_speed,
         cfl=speeds.cfl or (_published_cfl(method.order, transport_limit) if method.published else 0.0),
         safety=SAFETY,
-        damping_length=_damping_length(method, grid),
+        damping=_damping(method, grid.cells),
         upwinds_waves=method.published,
+        resolution=min(4 / grid.cells, 0.1),
     )
-
-
-def _default_ratios(order: int, cells: int, cfl: float | None) -> tuple[float, float]:
-    """a = m (c + D/Δx), with the least m that keeps the model error well below the grid's at every wave.
-
-    Relative to its diffusion, a wave k has a model error (Dk/a)² ≤ (kΔx/m)², and a grid error of some
-    hundredths of (kΔx)^order. The longest wave, kΔx = π/cells, needs the largest m.
-    """
-    if cfl is not None:  # Δt = cfl·Δx/a, so here a large a is not free
-        return 1.1, _MODERATE_RATIO
-    ratio = min(_MODERATE_RATIO * max(1.0, (cells / math.pi) ** (order / 2 - 1)), _LARGEST_RATIO)
-    return ratio, ratio
 
 
 def _published_cfl(order: int, transport_limit: float) -> float:
@@ -47,6 +36,6 @@ def _published_cfl(order: int, transport_limit: float) -> float:
     return cfl if cfl <= transport_limit else SAFETY * transport_limit
 
 
-def _damping_length(method: Method, grid: Grid) -> float:
+def _damping(method: Method, cells: int) -> float:
     """D/Δx in the dissipation costs the stencil one order. One with none to spare takes D over the domain."""
-    return grid["dx"] * (1.0 if method.stencil > method.order else max(1.0, grid["cells"] / (2 * math.pi)))
+    return 1.0 if method.stencil > method.order else min(1.0, 2 * math.pi / cells)

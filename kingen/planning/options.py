@@ -26,6 +26,7 @@ class Method:
     stencil: int
     iterations: int
     published: bool
+    limiter: bool
 
 
 @dataclass(frozen=True)
@@ -36,8 +37,13 @@ class Speeds:
     speed_ratio: float | None
     cfl: float | None
 
+    @property
+    def is_finite(self) -> bool:
+        """Left alone, a is infinite."""
+        return bool(self.kinetic_speed or self.speed_ratio or self.cfl)
 
-def read_method(order: Any, stencil: Any, iterations: Any, published: Any) -> Method:
+
+def read_method(order: Any, stencil: Any, iterations: Any, published: Any, limiter: Any) -> Method:
     order = whole_number("order", order, 1, max(_DEFAULT_STENCILS))
     if flag("published", published) and order not in PUBLISHED:
         raise OptionError(
@@ -50,6 +56,7 @@ def read_method(order: Any, stencil: Any, iterations: Any, published: Any) -> Me
         whole_number("stencil", stencil, 1, _WIDEST_STENCIL),
         order if iterations is None else whole_number("iterations", iterations, 1, _MOST_ITERATIONS),
         bool(published),
+        not published if limiter is None else flag("limiter", limiter),
     )
 
 

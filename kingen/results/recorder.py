@@ -2,66 +2,78 @@
 
 from collections.abc import Callable, Mapping
 from functools import lru_cache, partial
-from types import ModuleType
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
+from kingen.layout import Account, Grid
 from kingen.model.coordinates import dx, t, x
 from kingen.model.equation import Equation
 from kingen.model.problem import Problem
 from kingen.model.profiles import Profile
 from kingen.results.gradients import gradient
 from kingen.results.solution import Field, Solution
-from kingen.runtime.state import Array, Grid, State
+from kingen.runtime.state import Array, State
 from kingen.symbolic.evaluation import numpy_function
 
 
 class Recorder:
-    def __init__(self, problem: Problem, kernel: ModuleType, points: Array, times: list[float]) -> None:
+    def __init__(self, problem: Problem, points: Array, weights: Array, capacity: int) -> None:
         self._problem = problem
-        self._kernel = kernel
         self._points = points
-        self._times = np.array(times)
+        self._weights = weights
         equation = problem.model._equation
-        self._conserved = np.empty((len(times), equation.size, len(points)))
+        self.times: list[float] = []
+        self._conserved = np.empty((capacity, equation.size, len(points)))
         self._primitives = self._conserved if equation.is_plain else np.empty_like(self._conserved)
+        self._fluxes = np.empty((capacity, 2, equation.size))
+        self._accounts = np.empty((capacity, len(Account), equation.size))
 
-    def keep(self, index: int, state: State) -> None:
-        self._conserved[index] = state.moments[0]
-        if self._primitives is not self._conserved:
-            self._kernel.primitives(state, self._primitives[index])
+    def keep(self, time: float, state: State) -> None:
+        index = len(self.times)
+        self.times.append(time)
+        self._conserved[index], self._accounts[index] = state.moments[0], state.ledger
+        is_plain = self._primitives is self._conserved
+        state.inspect(primitives=None if is_plain else self._primitives[index], fluxes=self._fluxes[index])
 
     def solution(self, state: State, settings: Mapping[str, Any], diagnostics: Mapping[str, Any]) -> Solution:
-        model, values = self._problem.model, settings["parameters"]
+        model, values, kept = self._problem.model, settings["parameters"], len(self.times)
         equation = model._equation
-        fields: dict[str, Field] = {name: self._conserved[:, k] for k, name in enumerate(equation.names)}
+
+        def by_name(frames: Array) -> dict[str, Field]:
+            return {name: frames[:kept, ..., k].T for k, name in enumerate(equation.names)}
+
+        fields: dict[str, Field] = {name: self._conserved[:kept, k] for k, name in enumerate(equation.names)}
         for k, primitive in enumerate(equation.primitives):
-            fields.setdefault(primitive.name, self._primitives[:, k])
-        fields |= {name: partial(self._output, e, state.grid, values) for name, e in model._outputs.items()}
+            fields.setdefault(primitive.name, self._primitives[:kept, k])
+        fields |= {name: partial(self._output, e, state.grid.dx, values) for name, e in model._outputs.items()}
         exact: dict[str, Field] = {
             name: partial(self._sample, p, values) for name, p in self._problem._exact.items()
         }
-        weights = np.full(len(self._points), state.grid["dx"])
-        return Solution(
-            self._points, self._times, weights, state.clock["steps"], settings, diagnostics, fields, exact
-        )
+        facts = self._points, np.array(self.times), self._weights, state.clock.steps, settings, diagnostics
+        return Solution(*facts, fields, exact, by_name(self._per_area(state.grid)), by_name(self._accounts))
+
+    def _per_area(self, grid: Grid) -> Array:
+        if not (power := self._problem._boundary.geometry):
+            return self._fluxes
+        areas = (grid.left + np.array([[0], [grid.cells * grid.dx]])) ** power
+        return self._fluxes[: len(self.times)] / np.where(areas > 0, areas, 1)
 
     def _sample(self, profile: Profile, values: Mapping[str, float]) -> Array:
-        return np.array([profile.sample(self._points, time, values) for time in self._times.tolist()])
+        return np.array([profile.sample(self._points, time, values) for time in self.times])
 
-    def _output(self, expression: sp.Expr, grid: Grid, values: Mapping[str, float]) -> Array:
+    def _output(self, expression: sp.Expr, spacing: float, values: Mapping[str, float]) -> Array:
         equation = self._problem.model._equation
-        primitives = self._primitives.swapaxes(0, 1)
+        primitives = self._primitives[: len(self.times)].swapaxes(0, 1)
         is_periodic = not self._problem._boundary.sides
         slopes = [
-            gradient(field, grid["dx"], is_periodic) if expression.has(dx(w)) else 0.0
+            gradient(field, spacing, is_periodic) if expression.has(dx(w)) else 0.0
             for w, field in zip(equation.primitives, primitives, strict=True)
         ]
         parameters = [values[symbol.name] for symbol in equation.parameters]
         function = _output_function(equation, expression)
-        (result,) = function(self._points, self._times[:, None], *parameters, *primitives, *slopes)
+        (result,) = function(self._points, np.array(self.times)[:, None], *parameters, *primitives, *slopes)
         return np.broadcast_to(result, primitives[0].shape).astype(float)
 
 

@@ -7,14 +7,31 @@ from typing import Any
 import numpy as np
 
 from kingen.errors import KingenError, OptionError, choices
+from kingen.model.boundary import SIDES
 from kingen.runtime.state import Array
 
+_NOT_CONSERVED = "The solution has no conserved variable"
 NORMS = ("l2", "l1", "max")
 Field = Array | Callable[[], Array]  # a function is called when its values are first asked for
 
 
 class UnknownVariable(OptionError, KeyError):
     __str__ = KingenError.__str__
+
+
+@dataclass(frozen=True, eq=False)
+class Balance:
+    """What has changed a total since t_start, at each saved time: the change is left − right + source.
+
+    Attributes:
+        left: The flux along +x through the left end, times its area, integrated in time.
+        right: Likewise through the right end.
+        source: The source, integrated over the domain and in time.
+    """
+
+    left: Array
+    right: Array
+    source: Array
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -24,7 +41,7 @@ class Solution:
     Attributes:
         x: The cell centres.
         t: The saved times.
-        weights: The grid's quadrature weights.
+        weights: The grid's quadrature weights. In a cylinder they hold r, and in a sphere r².
         steps: The number of time steps.
         settings: Keywords with which `solve` repeats the run.
         diagnostics: What the run found out about itself.
@@ -38,6 +55,8 @@ class Solution:
     diagnostics: Mapping[str, Any]
     _fields: dict[str, Field]
     _exact: dict[str, Field] = field(default_factory=dict)
+    _fluxes: dict[str, Field] = field(default_factory=dict)  # of shape (ends, times)
+    _accounts: dict[str, Field] = field(default_factory=dict)  # of shape (accounts, times)
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -65,6 +84,16 @@ class Solution:
     def total(self, variable: Any) -> Array:
         """The integral over the domain at each saved time."""
         return self[variable] @ self.weights
+
+    def flux(self, variable: Any, side: str) -> Array:
+        """The total flux f − D u_x of a conserved variable, along +x, at the "left" or "right" end."""
+        if side not in SIDES[:2]:
+            raise OptionError(f"There is no side {side!r}. {choices(str(side), SIDES[:2])}")
+        return _look_up(self._fluxes, variable, _NOT_CONSERVED)[SIDES.index(side)]
+
+    def balance(self, variable: Any) -> Balance:
+        """What the ends and the source have added to the total of a conserved variable."""
+        return Balance(*_look_up(self._accounts, variable, _NOT_CONSERVED))
 
     def __getstate__(self) -> dict[str, Any]:
         fields = {name: self[name] for name in self._fields}

@@ -1,13 +1,24 @@
 """The outer loop. It calls the kernel in short bursts, between which Python sees signals and reports."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from time import perf_counter
-from types import ModuleType
 
-from kingen.runtime.state import Fault, State
+from kingen.layout import Fault
+from kingen.runtime.state import State
 
 _BURST = 0.1  # seconds
 _FIRST_BURST = 2e6  # cells × equations² × steps, which is some tens of milliseconds
+
+
+@dataclass(frozen=True, slots=True)
+class Leg:
+    """A stretch of time on whose end a step must end. It has no switch inside."""
+
+    end: float
+    branch_time: float  # see kingen.layout.Control
+    span: float
+    frame: int | None  # the index of the saved time at its end
 
 
 class Stopped(Exception):
@@ -17,24 +28,29 @@ class Stopped(Exception):
         self.fault = fault
 
 
-def begin(kernel: ModuleType, state: State, at_maxwellian: bool) -> None:
-    kernel.start(state, 0.0 if at_maxwellian else 1.0)
-    if fault := kernel.survey(state):
-        raise Stopped(Fault(fault))
+def begin(state: State, leg: Leg, at_maxwellian: bool) -> None:
+    _enter(state, leg)
+    state.start(at_maxwellian)
+    if fault := state.advance(state.clock.t, 0):
+        raise Stopped(fault)
 
 
-def frames(
-    kernel: ModuleType, state: State, times: Sequence[float], after_burst: Callable[[State], None]
-) -> Iterator[int]:
-    """Advance the state to each time in turn, and yield that time's index there."""
+def frames(state: State, legs: Sequence[Leg], after_burst: Callable[[State], None]) -> Iterator[int]:
+    """Advance the state through the legs, and yield the index of each saved time there."""
     _, equations, cells = state.moments.shape
     burst = max(1, int(_FIRST_BURST / (cells * equations**2)))
-    for index, time in enumerate(times):
-        while state.clock["t"] < time:
+    for leg in legs:
+        _enter(state, leg)
+        while state.clock.t < leg.end:
             started = perf_counter()
-            if fault := kernel.advance(state, time, burst):
-                raise Stopped(Fault(fault))
-            if state.clock["t"] < time:
+            if fault := state.advance(leg.end, burst):
+                raise Stopped(fault)
+            if state.clock.t < leg.end:
                 burst = max(1, int(burst * min(4.0, _BURST / (perf_counter() - started))))
             after_burst(state)
-        yield index
+        if leg.frame is not None:
+            yield leg.frame
+
+
+def _enter(state: State, leg: Leg) -> None:
+    state.control.branch_time, state.control.span = leg.branch_time, leg.span

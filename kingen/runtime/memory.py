@@ -10,7 +10,7 @@ _ALWAYS_FITS = 1e8  # bytes
 
 
 def require_memory(cells: int, equations: int, saved_fields: int) -> None:
-    """Two copies of u, v and the bounds, the points, the initial state, and all that is saved."""
+    """Two copies of u and v, the points and their weights, the initial state, and all that is saved."""
     needed = 8 * cells * (5 * equations + 5 + saved_fields)
     if needed > _ALWAYS_FITS and needed > (available := _available()):
         raise RunError(

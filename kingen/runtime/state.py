@@ -1,97 +1,82 @@
-"""All that the next step reads. The typed dictionaries are the kernel's structs of the same names."""
+"""All that the next step reads, and the calls into the kernel that read it."""
 
-from dataclasses import dataclass
-from enum import IntEnum
-from typing import TypedDict
+from ctypes import addressof
+from types import ModuleType
 
 import numpy as np
 from numpy.typing import NDArray
 
+from kingen.layout import Account, Clock, Control, Fault, Grid, Peaks, Record
+
 Array = NDArray[np.float64]
 
 
-class Grid(TypedDict):
-    cells: int
-    left: float
-    dx: float
-
-
-class Control(TypedDict):
-    """With c and D the largest wave speed and diffusivity before a step,
-
-    a = max(fixed_speed + speed_ratio·c + diffusion_ratio·D/Δx, least_speed),
-    Δt = cfl·Δx/a, or if cfl is 0, safety × the stable step,
-    σ = a if upwinds_waves, and otherwise min(a, c + D/damping_length) at each face.
-    """
-
-    fixed_speed: float
-    speed_ratio: float
-    diffusion_ratio: float
-    least_speed: float
-    cfl: float
-    safety: float
-    damping_length: float
-    upwinds_waves: bool
-
-
-class Clock(TypedDict):
-    t: float
-    steps: int
-    kinetic_speed: float
-    stable_step: float
-
-
-class Peaks(TypedDict):
-    """The largest values on the grid."""
-
-    speed: float
-    diffusivity: float
-    imaginary_speed: float
-    negative_diffusivity: float
-    size: float
-
-
-class Fault(IntEnum):
-    """Why a run cannot go on."""
-
-    NONE = 0
-    NOT_FINITE = 1
-    NOT_HYPERBOLIC = 2
-    NOT_PARABOLIC = 3
-    NO_WAVE_SPEED = 4
-    TOO_SLOW = 5
-    STALLED = 6
-
-
-@dataclass(slots=True)
 class State:
-    grid: Grid
-    control: Control
-    clock: Clock
-    peaks: Peaks
-    data: Array  # the parameters and the boundary's numbers
-    moments: Array  # u and then v for each direction, of shape (moments, equations, cells)
-    bounds: Array  # each cell's largest wave speed and diffusivity
-    spare_moments: Array  # the state one step ago, and room for the next
-    spare_bounds: Array
-    scratch: Array
+    """A kernel works on the record, which points into the arrays here."""
 
-    @classmethod
-    def at_rest(
-        cls, conserved: Array, time: float, grid: Grid, control: Control, data: Array, scratch_size: int
-    ) -> "State":
-        """A state whose v and whose bounds a kernel has yet to fill."""
-        moments, bounds = np.zeros((2, *conserved.shape)), np.empty((2, *conserved.shape[1:]))
-        moments[0] = conserved
-        clock = Clock(t=time, steps=0, kinetic_speed=0, stable_step=0)
-        peaks = Peaks(speed=0, diffusivity=0, imaginary_speed=0, negative_diffusivity=0, size=0)
-        spares = np.empty_like(moments), np.empty_like(bounds)
-        return cls(grid, control, clock, peaks, data, moments, bounds, *spares, np.zeros(scratch_size))
+    def __init__(
+        self, kernel: ModuleType, conserved: Array, time: float, grid: Grid, control: Control, data: Array, fields: Array
+    ) -> None:
+        self.kernel = kernel
+        self.data = data
+        self._copies = np.empty((2, kernel.moment_count, *conserved.shape))
+        self._copies[0, 0], self._copies[0, 1:] = conserved, 0
+        self._ledger = np.zeros((2, len(Account), len(conserved)))
+        self._arrays = data, self._copies, fields, self._ledger, np.zeros(kernel.scratch_size)
+        clock = Clock(t=time, t_before=time, step_cap=np.inf)
+        self._record = Record(grid, control, clock, Peaks(), *map(_address, self._arrays))
+        self.grid: Grid = self._record.grid
+        self.control: Control = self._record.control
+        self.clock: Clock = self._record.clock
+        self.peaks: Peaks = self._record.peaks
+
+    @property
+    def moments(self) -> Array:
+        """u and, where it relaxes, v: of shape (moments, equations, cells)."""
+        return self._copies[self.clock.current]
+
+    @property
+    def ledger(self) -> Array:
+        """Of shape (accounts, equations)."""
+        return self._ledger[0] - self._ledger[1]
+
+    def start(self, at_maxwellian: bool) -> None:
+        if self.kernel.moment_count > 1:
+            self.kernel.start(addressof(self._record), 0.0 if at_maxwellian else 1.0)
+
+    def advance(self, t_stop: float, max_steps: int) -> Fault:
+        return Fault(self.kernel.advance(addressof(self._record), t_stop, max_steps))
+
+    def undo_failed_step(self) -> None:
+        clock = self.clock
+        if clock.t_before < clock.t:
+            clock.current, clock.t = 1 - clock.current, clock.t_before
+
+    def inspect(self, primitives: Array | None = None, bounds: Array | None = None, fluxes: Array | None = None) -> None:
+        """Fill arrays of the shapes (equations, cells), (speed or diffusivity, cells) and (ends, equations)."""
+        addresses = (0 if array is None else _address(array) for array in (primitives, bounds, fluxes))
+        self.kernel.inspect(addressof(self._record), *addresses)
+
+    def primitives(self) -> Array:
+        values = np.empty_like(self.moments[0])
+        self.inspect(primitives=values)
+        return values
+
+    def bounds(self) -> Array:
+        """Each cell's largest wave speed and diffusivity."""
+        values = np.empty((2, self.grid.cells))
+        self.inspect(bounds=values)
+        return values
+
+
+def _address(array: Array) -> int:
+    assert array.flags.c_contiguous and array.dtype == np.float64
+    return array.__array_interface__["data"][0]
 
 
 def uniform_grid(domain: tuple[float, float], cells: int) -> Grid:
-    return Grid(cells=cells, left=domain[0], dx=(domain[1] - domain[0]) / cells)
+    return Grid(cells, domain[0], (domain[1] - domain[0]) / cells)
 
 
 def centres(grid: Grid) -> Array:
-    return grid["left"] + np.arange(0.5, grid["cells"]) * grid["dx"]
+    return grid.left + np.arange(0.5, grid.cells) * grid.dx

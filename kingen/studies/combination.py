@@ -1,18 +1,18 @@
 """One solution from a weighted sum of several on the same grid, with admissible states only."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from kingen.codegen.cache import load_kernel
 from kingen.diagnosis.snapshot import Snapshot
-from kingen.planning.control import choose_control
-from kingen.planning.plan import Plan, specify
+from kingen.pipeline import initial_state
+from kingen.planning.plan import Plan
 from kingen.results.recorder import Recorder
 from kingen.results.solution import Solution
-from kingen.runtime.state import Array, State, uniform_grid
+from kingen.runtime.state import Array
 from kingen.studies.comparison import stack
 
 _MOST_ROUNDS = 20
@@ -23,16 +23,22 @@ def combine(plan: Plan, solutions: Sequence[Solution], weights: Sequence[float])
     last, names = solutions[-1], plan.problem.model._equation.names
     base = stack(last, names)
     change = np.tensordot(weights, [stack(solution, names) - base for solution in solutions], axes=1)
-    kernel = load_kernel(specify(plan.problem, plan.method)).module
-    grid, data = uniform_grid(plan.setting.domain, plan.cells), np.array(plan.setting.data or [0.0])
-    control = choose_control(plan.method, plan.speeds, grid, 0.0, kernel.transport_limit)
-    state = State.at_rest(base[:, 0], plan.times[0], grid, control, data, kernel.scratch_size)
-    recorder = Recorder(plan.problem, kernel, last.x, plan.times)
+    state = initial_state(plan, base[:, 0], last.x)
+    recorder = Recorder(plan.problem, last.x, last.weights, len(plan.times))
     for index, time in enumerate(plan.times):
-        state.clock["t"] = time
-        _settle(Snapshot(plan, kernel, state), base[:, index], change[:, index], last.weights)
-        recorder.keep(index, state)
-    return replace(last, _fields=recorder.solution(state, last.settings, last.diagnostics)._fields)
+        state.clock.t = state.control.branch_time = time
+        _settle(Snapshot(plan, state), base[:, index], change[:, index], last.weights)
+        recorder.keep(time, state)
+    return replace(
+        last,
+        _fields=recorder.solution(state, last.settings, last.diagnostics)._fields,
+        _fluxes=_combined([solution._fluxes for solution in solutions], weights),
+        _accounts=_combined([solution._accounts for solution in solutions], weights),
+    )
+
+
+def _combined(series: Sequence[Mapping[str, Any]], weights: Sequence[float]) -> dict[str, Any]:
+    return {name: np.tensordot(weights, [entry[name] for entry in series], axes=1) for name in series[0]}
 
 
 def _settle(snapshot: Snapshot, base: Array, change: Array, weights: Array) -> None:

@@ -11,7 +11,7 @@ from kingen.diagnosis.watch import Progress
 from kingen.errors import RunError
 from kingen.planning.control import SAFETY
 from kingen.planning.options import Speeds
-from kingen.planning.plan import Plan, specify
+from kingen.planning.plan import Plan
 from kingen.results.solution import Solution, relative_norm
 from kingen.studies.combination import combine
 from kingen.studies.comparison import stack
@@ -78,11 +78,11 @@ def moderate_speed(diagnostics: Mapping[str, float], target: float) -> float:
 
     Each term of the series is some tens of Kn² + 2 Kn c/a times the last, since short waves weigh ever more.
     """
-    a, c, knudsen = (diagnostics[name] for name in ("kinetic_speed", "wave_speed", "knudsen_number"))
+    c, speed = diagnostics["wave_speed"], diagnostics["diffusion_speed"]
     if not diagnostics["diffusivity"]:
         return 0.0
-    left = diagnostics["model_error"] * (10 * knudsen * (knudsen + 2 * c / a)) ** 2
-    return max(a * (left / target) ** (1 / 6), _LEAST_SPEED_RATIO * c, 4 * a * knudsen)
+    left = diagnostics["model_error_factor"] * (10 * speed * (speed + 2 * c)) ** 2  # a⁶ times the error
+    return max((left / target) ** (1 / 6), _LEAST_SPEED_RATIO * c, 4 * speed)
 
 
 def default_steps(plan: Plan, known: Solution, cells: float) -> float:
@@ -95,7 +95,7 @@ def default_steps(plan: Plan, known: Solution, cells: float) -> float:
 
 
 def extrapolated_steps(plan: Plan, cells: float, speed: float) -> float:
-    cfl = plan.speeds.cfl or SAFETY * load_kernel(specify(plan.problem, plan.method)).module.transport_limit
+    cfl = plan.speeds.cfl or SAFETY * load_kernel(plan.specification).module.transport_limit
     crossings = speed * (plan.times[-1] - plan.setting.t_start) / _length(plan)
     return (1 + RATIO + RATIO**2) * crossings * cells / cfl
 
