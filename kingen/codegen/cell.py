@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import sympy as sp
 
-from kingen.codegen.printer import select
+from kingen.codegen.printer import larger
 from kingen.codegen.program import Program, entry_name
 from kingen.codegen.specification import Specification
 from kingen.kinetic.physics import Physics, physics_of
@@ -92,14 +92,14 @@ class Cell:
         return self.with_primitives([self._where_empty(w).xreplace(known) for w in self.physics.inverse], tag)
 
     def _where_empty(self, inverse: sp.Expr) -> sp.Expr:
-        """A quotient by a variable that may be 0, such as the depth of a dry bed, is 0 there."""
+        """A quotient by a variable that may be 0, such as the depth of a dry bed, stays finite there."""
         equation = self.physics.equation
         margins = [constraint.margin for constraint in equation.admissible if not constraint.strict]
         for row, (u, symbol) in enumerate(zip(equation.conserved, equation.conserved_symbols, strict=True)):
             if u in margins:
-                least = _EMPTY * self.constant("size", f"run.size[{row}]")
+                least = _EMPTY * self.constant("size", f"run.size[{row}]") + 1e-150
                 powers = [p for p in inverse.atoms(sp.Pow) if p.base == symbol and p.exp.is_negative]
-                inverse = inverse.xreplace({p: select(sp.Abs(symbol), least, p, 0) for p in powers})
+                inverse = inverse.xreplace({p: larger(symbol, least) ** p.exp for p in powers})
         return inverse
 
     def with_primitives(self, values: Sequence[sp.Expr], tag: str = "") -> "Cell":

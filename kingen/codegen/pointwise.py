@@ -1,7 +1,9 @@
 """The model's programs for one cell or face: its primitives, fluxes and sources."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 
 import sympy as sp
 
@@ -10,7 +12,8 @@ from kingen.codegen.features import Features
 from kingen.codegen.printer import select
 from kingen.codegen.program import Listing
 from kingen.codegen.specification import Specification
-from kingen.model.coefficients import coefficients_of
+from kingen.model.equation import Equation
+from kingen.model.pairing import own_primitives
 
 _ROUND_OFF = 1e-15
 
@@ -65,7 +68,8 @@ class Pointwise:
             ends, middle, other = (
                 side.with_primitives(state).evaluate(D=matrix)[0] for state in (low, (low + high) / 2, high)
             )
-            return blank.program.let_matrix("mean", (ends + 4 * middle + other) / 6)
+            shares = _harmonic_shares(side.with_primitives(low), side.with_primitives(high))
+            return blank.program.let_matrix("mean", sp.diag(*shares) * (ends + 4 * middle + other) / 6)
 
         left, right = mean(blank.at_index("i - 1")), mean(blank)
         both = sp.Matrix(*matrix.shape, list(map(_harmonic_mean, left, right)))
@@ -96,27 +100,51 @@ class Pointwise:
         return not terms.has(*physics.equation.primitives)
 
     @cached_property
+    def divisors(self) -> list[int]:
+        """The conserved variables, such as a density, that the primitives are quotients by."""
+        physics = kernel_physics(self.specification.equation)
+        bases = {power.base for power in sp.Tuple(*physics.inverse).atoms(sp.Pow) if power.exp.is_negative}
+        return [row for row, u in enumerate(physics.equation.conserved_symbols) if u in bases]
+
+    @cached_property
     def clip(self) -> Listing:
-        """For each bound on one conserved variable that is not strict."""
         blank = Cell.blank(self.specification)
-        equation, values = blank.physics.equation, blank.read("u", "q.u[{}][i]")
-        varying = {*equation.primitives, *coefficients_of(self.specification.equation).symbols}
-        for row, u in enumerate(equation.conserved):
-            value, slack = values[row], _ROUND_OFF * blank.constant("size", f"run.size[{row}]")
-            for margin in (c.margin for c in equation.admissible if not c.strict and u.is_Symbol):
-                sign = margin.diff(u)
-                if sign in (1, -1) and not (bound := sp.expand(u - sign * margin)).has(*varying):
-                    bound = bound.xreplace(blank.values)
-                    beyond = blank.program.let("beyond", sign * (bound - value))
-                    value = blank.program.let("u", select(beyond, 0, select(beyond, slack, value, bound), value))
-            if value != values[row]:
-                blank.program.write(f"q.u[{row}][i]", value)
+        values, let = blank.read("u", "q.u[{}][i]"), blank.program.let
+        for row, sign, bound in simple_bounds(blank.physics.equation):
+            bound, slack = bound.xreplace(blank.values), _ROUND_OFF * blank.constant("size", f"run.size[{row}]")
+            beyond = let("beyond", sign * (bound - values[row]))
+            values[row] = let("u", select(beyond, 0, select(beyond, slack, values[row], bound), values[row]))
+            blank.program.write(f"q.u[{row}][i]", values[row])
         return blank.program.listing()
+
+
+def simple_bounds(equation: Equation) -> Iterator[tuple[int, int, sp.Expr]]:
+    """The bounds sign·(u[row] − bound) ≥ 0 that may be reached: declared so, or as the factors of a product."""
+    margins = {constraint.margin: constraint.strict for constraint in equation.admissible}
+    for row, u in enumerate(equation.conserved):
+        for margin, sign in product(margins, (1, -1)):
+            if not margins[margin] and not (bound := u - sign * margin).has(*equation.primitives):
+                yield row, sign, bound
+        factors = [f.as_base_exp()[0] for f in sp.Mul.make_args(u) if not f.is_positive and u not in margins]
+        if factors and all(f in margins for f in factors) and not all(margins[f] for f in factors):
+            yield row, 1, sp.S.Zero
 
 
 def finite_or_zero(value: sp.Expr) -> sp.Expr:
     """For a derivative that is infinite at a bound, as that of a square root is."""
     return value if value.is_number else select(sp.Float(1e300), sp.Abs(value), value, 0)
+
+
+def _harmonic_shares(left: Cell, right: Cell) -> Iterator[sp.Expr]:
+    """For each row. A viscosity such as νh, which vanishes with the capacity h, must vanish beside an empty cell."""
+    equation, capacities = left.physics.equation, left.physics.du_dw
+    for row, own in enumerate(own_primitives(equation)):
+        others = capacities[row, own].free_symbols & set(equation.primitives) - {equation.primitives[own]}
+        if equation.diffuses_primitives and equation.diffusion[0][0][row, own].has(*others):
+            p, q = (cell.evaluate(C=capacities[row : row + 1, own])[0][0] for cell in (left, right))
+            yield select(p * q, 0, 4 * p * q / (p + q) ** 2, 0)
+        else:
+            yield sp.S.One
 
 
 def _harmonic_mean(p: sp.Expr, q: sp.Expr) -> sp.Expr:

@@ -7,7 +7,7 @@ from itertools import combinations
 import sympy as sp
 
 from kingen.codegen.cell import Cell
-from kingen.codegen.pointwise import finite_or_zero
+from kingen.codegen.pointwise import finite_or_zero, simple_bounds
 from kingen.codegen.printer import larger, select
 from kingen.codegen.program import Listing
 from kingen.codegen.specification import Specification
@@ -54,10 +54,12 @@ def survey(specification: Specification) -> Survey:
 
 def _violation(cell: Cell) -> sp.Expr:
     """A sum that may reach its bound is allowed its round-off."""
-    failures = []
-    for constraint in cell.physics.equation.admissible:
+    equation, failures = cell.physics.equation, []
+    clipped = [sign * (equation.conserved[row] - bound) for row, sign, bound in simple_bounds(equation)]
+    for constraint in equation.admissible:
         (terms,) = cell.evaluate(term=sp.Matrix(sp.Add.make_args(constraint.margin)))
-        margin, slack = sum(terms), 1e-14 * sum(map(sp.Abs, terms)) if len(terms) > 1 else 0
+        is_exact = len(terms) == 1 or constraint.margin in clipped
+        margin, slack = sum(terms), 0 if is_exact else 1e-14 * sum(map(sp.Abs, terms))
         failures.append(select(margin, 0, 0, 1) if constraint.strict else select(-margin, slack, 1, 0))
     return _largest(failures)
 

@@ -55,7 +55,7 @@ def _middle_of_first_run(cells: np.ndarray) -> int:
 
 def _ill_posed(snapshot: Snapshot) -> str:
     cause = ill_posed(snapshot, everywhere=True) or (
-        f"The equation is not well posed at a boundary's state at t = {snapshot.state.clock['t']:.6g}: f′ must "
+        f"The equation is not well posed at a boundary's state at t = {snapshot.state.clock.t:.6g}: f′ must "
         "have real eigenvalues, and D none with a negative real part. Correct `boundary`."
     )
     left = inadmissible(snapshot)
@@ -65,7 +65,7 @@ def _ill_posed(snapshot: Snapshot) -> str:
 def _no_wave_speed(snapshot: Snapshot) -> str:
     return (
         "`speed_ratio` sets a as a multiple of the largest wave speed c, but c = 0 at "
-        f"t = {snapshot.state.clock['t']:.6g}. Give `kinetic_speed`, or neither."
+        f"t = {snapshot.state.clock.t:.6g}. Give `kinetic_speed`, or neither."
     )
 
 
@@ -73,7 +73,7 @@ def _too_slow(snapshot: Snapshot) -> str:
     state = snapshot.state
     return (
         "The kinetic speed a must exceed the largest wave speed c (the subcharacteristic condition), but "
-        f"a = {state.control['fixed_speed']:.6g} and c = {state.peaks['speed']:.6g} at "
+        f"a = {state.control.fixed_speed:.6g} and c = {state.peaks.speed:.6g} at "
         f"{snapshot.describe(int(np.argmax(snapshot.bounds[0])))}. Raise `kinetic_speed`, or give `speed_ratio`."
     )
 

@@ -39,7 +39,7 @@ def ill_posed(snapshot: Snapshot, everywhere: bool = False) -> str | None:
         )
     if snapshot.equation.max_speed is not None and abs(speeds).max() > 1.05 * state.peaks.speed:
         return (
-            f"`max_speed` must bound the wave speeds, but it is at most {state.peaks['speed']:.4g} while they reach "
+            f"`max_speed` must bound the wave speeds, but it is at most {state.peaks.speed:.4g} while they reach "
             f"{abs(speeds).max():.4g} at {snapshot.describe(cells[abs(speeds).max(axis=1).argmax()])}. Correct it."
         )
     return None

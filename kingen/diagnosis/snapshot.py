@@ -41,7 +41,7 @@ class Snapshot:
         return np.stack(np.broadcast_arrays(points, *entries)[1:], axis=-1).reshape(-1, *matrix.shape)
 
     def place(self, cell: int) -> str:
-        return f"t = {self.state.clock['t']:.6g}, x = {centres(self.state.grid)[cell]:.6g}"
+        return f"t = {self.state.clock.t:.6g}, x = {centres(self.state.grid)[cell]:.6g}"
 
     def describe(self, cell: int) -> str:
         """When, where and in what state."""

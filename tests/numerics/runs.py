@@ -10,7 +10,7 @@ import kingen
 
 def solve_linear(problem, cells, **options):
     """A run whose scheme must be linear, as a von Neumann analysis assumes."""
-    return kingen.solve(problem, cells, **options)
+    return kingen.solve(problem, cells, limiter=False, **options)
 
 
 @cache
