@@ -6,30 +6,129 @@
 #   u[0] = u,  f[0] = u**2/2
 #
 # Two waves of speeds -a and +a, held as their moments u = F1 + F2 and v = a (F2 - F1).
-# Order 4: 3 stages, 4 sweeps of deferred correction, a stencil of order 5.
+# This is the limit of a large a, where v = f(u) - D u_x at every stage.
+# Order 4 in time, with a stencil of order 5.
 
-from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
+
 from libc.math cimport INFINITY, NAN, ceil, erf, erfc, exp, fabs, floor, lgamma, log, pow, sqrt, tgamma
 from libc.math cimport acos, acosh, asin, asinh, atan, atan2, atanh, cos, cosh, sin, sinh, tan, tanh
 from libc.string cimport memcpy, memset
 
 ctypedef Py_ssize_t Index
 
-# The grid is cut into tiles that take all their sweeps while they are in cache. Each sweep spoils RADIUS
-# cells at both ends of a tile, so a tile is loaded with a halo.
+# The grid is cut into tiles that take a whole step while they are in cache. Each evaluation of the fluxes
+# spoils cells at both ends of a tile, so a tile is loaded with a halo.
 cdef enum:
     EQUATIONS = 1
-    STAGES = 3
+    MOMENTS = 1
+    FIELDS = 0
+    SIGNALS = 0
+    STAGES = 1
     SWEEPS = 4
+    SLOTS = 4
     RADIUS = 3
-    TILE = 256
-    HALO = 12
-    MARGIN = 24  # room for the halo, and for the hot loops to run on to whole vectors
-    WIDTH = 312
+    GHOSTS = 3
+    SPOILED = 6
+    ROUNDS = 8
+    REACH = 26
+    HALO = 32
+    MARGIN = 48
+    TILE = 512
+    WIDTH = 616
 
-cdef struct Moments "Moments":
+# What Python reads and writes too: see kingen.layout.
+cdef struct Grid:
+    long long cells
+    double left
+    double dx
+
+cdef struct Control:
+    double fixed_speed
+    double speed_ratio
+    double diffusion_ratio
+    double least_speed
+    double cfl
+    double safety
+    double damping
+    long long upwinds_waves
+    double resolution
+    double span
+    double branch_time
+
+cdef struct Clock:
+    double t
+    long long steps
+    long long current
+    double t_before
+    double kinetic_speed
+    double stable_step
+    double step
+    double step_cap
+    long long guarded_steps
+    long long retried_steps
+    long long limited_faces
+
+cdef struct Peaks:
+    double speed
+    double diffusivity
+    double size
+    double imaginary_speed
+    double negative_diffusivity
+    double violation
+    double source_rate
+    double source_growth
+    double source_time
+    double roughness
+
+cdef enum Account:
+    LEFT, RIGHT, SOURCE
+
+cdef enum Fault:
+    NONE, NOT_FINITE, NOT_ADMISSIBLE, NOT_HYPERBOLIC, NOT_PARABOLIC, NO_WAVE_SPEED, TOO_SLOW
+    TOO_LONG, NOT_CONVERGED, STALLED
+
+cdef struct Span:
+    Index first
+    Index count
+
+cdef struct Stage "Stage":
     double u[EQUATIONS][WIDTH]
-    double v[EQUATIONS][WIDTH]
+    double v[EQUATIONS][WIDTH]  # the total flux
+    double f[EQUATIONS][WIDTH]
+
+# What one stage contributes to a step. The face i lies between the cells i - 1 and i.
+cdef struct Rates "Rates":
+    double flux[EQUATIONS][WIDTH]
+
+cdef struct Bounds "Bounds":
+    double speed[WIDTH]
+    double diffusivity[WIDTH]
+    double size[WIDTH]
+    double negative_diffusivity[WIDTH]
+
+cdef struct Tile "Tile":
+    Stage start
+    Stage stage[STAGES]
+    Rates rates[SLOTS]
+    Rates mean  # over the step, or up to a stage
+    Bounds bounds
+    double face_speed[WIDTH]
+    double sigma[WIDTH]  # the speed of the dissipation
+    double roughness[WIDTH]
+    double sharp[WIDTH]  # at each face, the shares of WENO, of its bounds, of the first-order flux,
+    double steep[WIDTH]
+    double lowest[WIDTH]
+    double compact[WIDTH]  # and of the two-point viscous flux
+    double viscous[EQUATIONS][WIDTH]
+    Stage trial
+    Bounds trial_bounds
+    double kept[WIDTH]  # the guard's share of the high-order flux
+    double failed[WIDTH]  # the round of the guard in which a cell first failed
+    Span blended  # the faces where any share is above 0
+    Index number  # from 1, and 0 before any is placed
+    Index origin  # the grid's cell at i = 0
+    Index first  # the tile's own cells are first <= i < last
+    Index last
 
 # The doubles in a vector; and pointers that overlap no other argument, as a loop must know to vectorise.
 cdef extern from *:
@@ -39,50 +138,15 @@ cdef extern from *:
     #else
     #define LANES 4
     #endif
+    #define ALONE __attribute__((noinline))
     """
     const Index LANES
-    ctypedef Moments* Row "struct Moments* __restrict__"
+    ctypedef Tile* TileRef "struct Tile* __restrict__"
+    ctypedef Stage* StageRef "struct Stage* __restrict__"
+    ctypedef Rates* RatesRef "struct Rates* __restrict__"
+    ctypedef Bounds* BoundsRef "struct Bounds* __restrict__"
     ctypedef double* Field "double* __restrict__"
-
-cdef struct Tile:
-    Moments start
-    Moments stage[STAGES]
-    Moments flux[STAGES]  # at the face i, between the cells i - 1 and i
-    double speed[WIDTH]
-    double diffusivity[WIDTH]
-    double sigma[WIDTH]
-    Index origin  # the grid's cell at i = 0
-    Index first  # the tile's own cells are first <= i < last
-    Index last
-
-cdef struct Grid:
-    Index cells
-    double left
-    double dx
-
-# The rule for a and for the step: see kingen.runtime.state.Control.
-cdef struct Control:
-    double fixed_speed
-    double speed_ratio
-    double diffusion_ratio
-    double least_speed
-    double cfl
-    double safety
-    double damping_length
-    bint upwinds_waves
-
-cdef struct Peaks:
-    double speed
-    double diffusivity
-    double imaginary_speed
-    double negative_diffusivity
-    double size
-
-cdef struct Clock:
-    double t
-    long long steps
-    double kinetic_speed
-    double stable_step
+    ctypedef void loop "ALONE void"  # compiled once, where inlining would repeat it at each call
 
 cdef struct Run:
     Grid grid
@@ -90,15 +154,23 @@ cdef struct Run:
     Clock clock
     Peaks peaks
     double* data
-    double* moments  # [moment][equation][cell]
-    double* bounds  # [speed or diffusivity][cell]
-    double* spare_moments
-    double* spare_bounds
+    double* moments
+    double* fields
+    double* ledger
+    double* scratch
     Tile* tile
     double a
     double dt
     double least_sigma
-    double damping_length
+    double damping
+    double size[EQUATIONS]  # the largest |u|
+    double spread[EQUATIONS]  # about the range of u
+    double entries[3][EQUATIONS]  # what this step adds to the ledger
+    Index limited_faces
+    Index guard  # 0: off; 1: at the cells that fail; 2: at every cell
+    bint needs_guard
+    bint is_stiff
+    bint has_diverged
 
 
 # Conditionals, where fmax and its kin would keep a loop scalar.
@@ -118,23 +190,57 @@ cdef inline double heaviside(double q, double at_zero) noexcept nogil:
 cdef inline double modulo(double p, double q) noexcept nogil:
     return p - q*floor(p/q)
 
+cdef inline double ramp(double q, double low, double high) noexcept nogil:
+    return smaller(larger((q - low)*(1.0/(high - low)), 0.0), 1.0)
+
+cdef inline double mixed(double p, double q, double share) noexcept nogil:
+    # At either end the other value is not read, so it may be NaN.
+    return q if share >= 1.0 else (p + share*(q - p) if share > 0.0 else p)
+
+cdef inline bint is_finite(double q) noexcept nogil:
+    return fabs(q) < INFINITY
+
 cdef inline Index padded(Index count) noexcept nogil:
     return (count + LANES - 1) & -LANES
+
+cdef inline Span between(Index first, Index last) noexcept nogil:
+    cdef Span span
+    span.first, span.count = first, last - first
+    return span
+
+cdef inline Span aligned(Span span) noexcept nogil:
+    return between(span.first & -LANES, span.first + span.count)
+
+cdef inline Span common(Span p, Span q) noexcept nogil:
+    return between(max(p.first, q.first), min(p.first + p.count, q.first + q.count))
 
 # Magnitudes are ordered as their bits are, with NaN above all. A maximum of integers vectorises.
 cdef union Word:
     double value
     long long bits
 
-cdef inline long long raised(long long peak, double q) noexcept nogil:
-    cdef Word word
-    word.value = fabs(q)
-    return word.bits if word.bits > peak else peak
+cdef loop raise_peak(double* peak, Field q, double offset, Span span) noexcept nogil:
+    cdef Word top, word
+    cdef Index i
+    top.value = peak[0]
+    cdef long long bits = top.bits
+    for i in range(span.first, span.first + span.count):
+        word.value = fabs(q[i] - offset)
+        bits = word.bits if word.bits > bits else bits
+    top.bits = bits
+    peak[0] = top.value
 
-cdef inline double magnitude(long long peak) noexcept nogil:
-    cdef Word word
-    word.bits = peak
-    return word.value
+
+# The methods in time: their weights, and when each of their evaluations takes place.
+cdef double[16] EXPLICIT = [
+    0.5, 0.0, 0.0, 0.0,
+    0.0, 0.5, 0.0, 0.0,
+    0.0, 0.0, 1.0, 0.0,
+    0.16666666666666666, 0.3333333333333333, 0.3333333333333333, 0.16666666666666666,
+]
+cdef double[4] EXPLICIT_TIMES = [
+    0.0, 0.5, 0.5, 1.0,
+]
 
 
 # The two parts of the stencil, at the face between the cells i - 1 and i.
@@ -149,414 +255,630 @@ cdef inline double dissipative(double* q, Index i) noexcept nogil:
             - 0.08333333333333333*(q[i - 2] - q[i + 1])
             + 0.016666666666666666*(q[i - 3] - q[i + 2]))
 
+cdef inline double difference(double* q, Index i) noexcept nogil:
+    # central(q, i + 1) - central(q, i), with half the work.
+    return (0.75*(q[i + 1] - q[i - 1])
+            - 0.15*(q[i + 2] - q[i - 2])
+            + 0.016666666666666666*(q[i + 3] - q[i - 3]))
 
-cdef void face_flux(
-    Field u, Field v, Field sigma, Field flux_u, Field flux_v, double a_squared, Index first, Index count
-) noexcept nogil:
+
+cdef loop face_flux(Field flux, double weight, Field carried, Field sigma, Field q, Span span) noexcept nogil:
     cdef Index i
-    for i in range(first, first + padded(count)):
-        flux_u[i] = central(v, i) + sigma[i]*dissipative(u, i)
-        flux_v[i] = a_squared*central(u, i) + sigma[i]*dissipative(v, i)
-
-cdef void face_fluxes(Run* run, Moments* q, double* sigma, Moments* flux, Index first, Index count) noexcept nogil:
-    cdef Index c
-    for c in range(EQUATIONS):
-        face_flux(q.u[c], q.v[c], sigma, flux.u[c], flux.v[c], run.a*run.a, first, count)
+    for i in range(span.first, span.first + padded(span.count)):
+        flux[i] = central(carried, i) + sigma[i]*dissipative(q, i)
 
 
-cdef void face_dissipation(Run* run, Field speed, Field diffusivity, Field sigma) noexcept nogil:
-    # sigma = c + D/length, at most a. The paper has sigma = a.
+# The model, cell by cell.
+
+cdef inline void find_primitives(Run* run, Tile* tile, Stage* q, double time, Span span) noexcept nogil:
+    pass  # they are the conserved variables
+
+cdef loop find_fluxes(Run* run, TileRef tile, StageRef q, double time, Span span) noexcept nogil:
     cdef Index i
-    cdef double a = run.a, least = run.least_sigma, reach = 1.0/run.damping_length
-    for i in range(LANES, padded(run.tile.last + HALO)):
-        sigma[i] = larger(least, smaller(
-            a, larger(speed[i - 1], speed[i]) + reach*smaller(diffusivity[i - 1], diffusivity[i])))
-
-
-cdef void update_cells(
-    Run* run, Row start,
-    Row flux0, Row flux1, Row flux2,
-    Row stage0, Row stage1, Row stage2,
-    Index first, Index count,
-) noexcept nogil:
-    # One sweep: explicit transport, then the implicit relaxation of all stages, cell by cell.
-    cdef Index i
-    cdef double nu_, courant_, u_, du0_0, du0_1, du0_2, u_0, u_1, u_2, f_0, f_1, f_2, v_, dv0_0, dv0_1
-    cdef double dv0_2, gap_0, gap_1, gap_2, g_0, g_1, g_2, a_, dt_, JJ_0, r_, k_, K_0, r_1, z_, r_2, T_0
-    cdef double JJ_1, K_1, r_3, T_1, JJ_2, K_2, r_4, T_2, m00_, m01_, m02_, m10_, m12_, m20_, m21_, m22_
-    cdef double minor_, minor_1, minor_2, minor_3, minor_4, minor_5, minor_6, minor_7, minor_8, det_, z0_
-    cdef double z1_, z2_, z0_1, z1_1, z2_1, r_5, r_6, w_0, w_1, w_2
+    cdef double nu_, u_, f_, rise_, dx_, r_, z_
     nu_ = run.data[0]
-    courant_ = run.dt/run.grid.dx
-    a_ = run.a
-    dt_ = run.dt
-    r_ = 1.0/a_
-    k_ = -r_*r_
-    r_1 = 1.0/dt_
-    z_ = nu_*r_*r_*r_1
-
-    for i in range(first, first + padded(count)):
-        # Transport of u
-        u_ = start.u[0][i]
-        du0_0 = flux0.u[0][i + 1] - flux0.u[0][i]
-        du0_1 = flux1.u[0][i + 1] - flux1.u[0][i]
-        du0_2 = flux2.u[0][i + 1] - flux2.u[0][i]
-        u_0 = -courant_*(0.16666666666666666*du0_0 - 0.3333333333333333*du0_1 + 0.16666666666666666*du0_2) + u_
-        u_1 = -courant_*(0.16666666666666666*du0_0 + 0.4166666666666667*du0_1 - 0.08333333333333333*du0_2) + u_
-        u_2 = -courant_*(0.16666666666666666*du0_0 + 0.6666666666666666*du0_1 + 0.16666666666666666*du0_2) + u_
-
-        # f, f' and D at stage 0
-        f_0 = 0.5*u_0*u_0
-
-        # f, f' and D at stage 1
-        f_1 = 0.5*u_1*u_1
-
-        # f, f' and D at stage 2
-        f_2 = 0.5*u_2*u_2
-
-        # g, by how much transport moves v away from f(u)
-        v_ = start.v[0][i]
-        dv0_0 = flux0.v[0][i + 1] - flux0.v[0][i]
-        dv0_1 = flux1.v[0][i + 1] - flux1.v[0][i]
-        dv0_2 = flux2.v[0][i + 1] - flux2.v[0][i]
-        gap_0 = -f_0 + v_
-        gap_1 = -f_1 + v_
-        gap_2 = -f_2 + v_
-        g_0 = -courant_*dv0_0 + 3.0*gap_0 + 4.0*gap_1 - gap_2
-        g_1 = -courant_*dv0_1 - gap_0 + gap_2
-        g_2 = -courant_*dv0_2 + gap_0 - 4.0*gap_1 + 3.0*gap_2
-
-        # T/dt = D (a^2 - f'^2)^-1/dt at stage 0
-        JJ_0 = u_0*u_0
-        K_0 = JJ_0*k_ + 1.0
-        r_2 = 1.0/K_0
-        T_0 = r_2*z_
-
-        # T/dt = D (a^2 - f'^2)^-1/dt at stage 1
-        JJ_1 = u_1*u_1
-        K_1 = JJ_1*k_ + 1.0
-        r_3 = 1.0/K_1
-        T_1 = r_3*z_
-
-        # T/dt = D (a^2 - f'^2)^-1/dt at stage 2
-        JJ_2 = u_2*u_2
-        K_2 = JJ_2*k_ + 1.0
-        r_4 = 1.0/K_2
-        T_2 = r_4*z_
-
-        # w = v - f(u) for the components [0]
-        m00_ = 3.0*T_0 + 1.0
-        m01_ = 4.0*T_0
-        m02_ = -T_0
-        m10_ = -T_1
-        m12_ = T_1
-        m20_ = T_2
-        m21_ = -4.0*T_2
-        m22_ = 3.0*T_2 + 1.0
-        minor_ = -m12_*m21_ + m22_
-        minor_1 = m01_*m22_ - m02_*m21_
-        minor_2 = m01_*m12_ - m02_
-        minor_3 = m10_*m22_ - m12_*m20_
-        minor_4 = m00_*m22_ - m02_*m20_
-        minor_5 = m00_*m12_ - m02_*m10_
-        minor_6 = m10_*m21_ - m20_
-        minor_7 = m00_*m21_ - m01_*m20_
-        minor_8 = m00_ - m01_*m10_
-        det_ = m00_*minor_ - m01_*minor_3 + m02_*minor_6
-        z0_ = T_0*g_0
-        z1_ = T_1*g_1
-        z2_ = T_2*g_2
-        z0_1 = minor_*z0_ - minor_1*z1_ + minor_2*z2_
-        z1_1 = -minor_3*z0_ + minor_4*z1_ - minor_5*z2_
-        z2_1 = minor_6*z0_ - minor_7*z1_ + minor_8*z2_
-        r_5 = 1.0/det_
-        r_6 = (r_5 if fabs(det_) > 1e-08 else NAN)
-        w_0 = r_6*z0_1
-        w_1 = r_6*z1_1
-        w_2 = r_6*z2_1
-
-        # The new stages
-        stage0.u[0][i] = u_0
-        stage0.v[0][i] = f_0 + w_0
-        stage1.u[0][i] = u_1
-        stage1.v[0][i] = f_1 + w_1
-        stage2.u[0][i] = u_2
-        stage2.v[0][i] = f_2 + w_2
-
-
-cdef void start_cells(Run* run, Row q, double weight, Index first, Index last) noexcept nogil:
-    # v = f(u) - weight D u_x
-    cdef Index i
-    cdef double nu_, u_, f_, scale_, du_, slope_
-    nu_ = run.data[0]
-    scale_ = weight/run.grid.dx
-
-    for i in range(first, last):
+    dx_ = run.grid.dx
+    r_ = 1.0/dx_
+    z_ = nu_*r_
+    for i in range(span.first, span.first + padded(span.count)):
         u_ = q.u[0][i]
         f_ = 0.5*u_*u_
-        du_ = central(q.u[0], i + 1) - central(q.u[0], i)
-        slope_ = du_*scale_
-        q.v[0][i] = f_ - nu_*slope_
+        q.f[0][i] = f_
+        rise_ = difference(q.u[0], i)
+        q.v[0][i] = f_ - rise_*z_
 
-
-cdef void find_primitives(Run* run, Row q, Row out, Index first, Index last) noexcept nogil:
+cdef loop find_compact_fluxes(Run* run, TileRef tile, StageRef q, double time, Span span) noexcept nogil:
+    # -D u_x at a face from its two cells, with Simpson's mean of D over the states between them.
     cdef Index i
-    cdef double u_
-
-    for i in range(first, last):
-        u_ = q.u[0][i]
-        out.u[0][i] = u_
-
-
-cdef void survey_cells(
-    Run* run, Row q, Field speed, Field diffusivity, Peaks* peaks, Index first, Index last
-) noexcept nogil:
-    # The largest wave speed and diffusivity of each cell, and the peaks that the step control reads.
-    cdef Index i
-    cdef double imaginary, negative, size
-    cdef long long top_speed = raised(0, peaks.speed)
-    cdef long long top_diffusivity = raised(0, peaks.diffusivity)
-    cdef long long top_imaginary_speed = raised(0, peaks.imaginary_speed)
-    cdef long long top_negative_diffusivity = raised(0, peaks.negative_diffusivity)
-    cdef long long top_size = raised(0, peaks.size)
-    cdef double nu_, u_, v_
+    cdef double nu_, jump_, dx_, r_, z_
     nu_ = run.data[0]
+    dx_ = run.grid.dx
+    r_ = 1.0/dx_
+    z_ = nu_*r_
+    for i in range(span.first, span.first + padded(span.count)):
+        jump_ = q.u[0][i - 1] - q.u[0][i]
+        tile.viscous[0][i] = jump_*z_
 
-    for i in range(first, last):
+cdef loop bound_cells(Run* run, TileRef tile, StageRef q, BoundsRef bounds, double time, Span span) noexcept nogil:
+    # The largest wave speed and diffusivity of each cell, and what else the step control reads.
+    cdef Index i
+    cdef double nu_, u_
+    nu_ = run.data[0]
+    for i in range(span.first, span.first + padded(span.count)):
         u_ = q.u[0][i]
-        v_ = q.v[0][i]
-        speed[i] = fabs(u_)
-        diffusivity[i] = fabs(nu_)
-        imaginary = 0.0
-        negative = larger(0.0, -nu_)
-        size = fabs(u_) + fabs(v_)
-        top_speed = raised(top_speed, speed[i])
-        top_diffusivity = raised(top_diffusivity, diffusivity[i])
-        top_imaginary_speed = raised(top_imaginary_speed, imaginary)
-        top_negative_diffusivity = raised(top_negative_diffusivity, negative)
-        top_size = raised(top_size, size)
-
-    peaks.speed = magnitude(top_speed)
-    peaks.diffusivity = magnitude(top_diffusivity)
-    peaks.imaginary_speed = magnitude(top_imaginary_speed)
-    peaks.negative_diffusivity = magnitude(top_negative_diffusivity)
-    peaks.size = magnitude(top_size)
-
-
-cdef inline void fill_ghosts(Run* run, Tile* tile, Moments* q, double time) noexcept nogil:
-    pass  # periodic: a tile's halo wraps round
+        bounds.speed[i] = fabs(u_)
+        bounds.diffusivity[i] = fabs(nu_)
+        bounds.size[i] = fabs(u_)
+        bounds.negative_diffusivity[i] = larger(0.0, -nu_)
 
 
 cdef inline Index tile_count(Run* run) noexcept nogil:
     return (run.grid.cells + TILE - 1)//TILE
 
-cdef inline void place(Run* run, Tile* tile, Index number) noexcept nogil:
-    # Tiles of nearly equal size.
-    cdef Index first = number*run.grid.cells//tile_count(run)
-    tile.origin = first - MARGIN
-    tile.first = MARGIN
-    tile.last = (number + 1)*run.grid.cells//tile_count(run) - tile.origin
+cdef inline double* moments_of(Run* run, Index copy) noexcept nogil:
+    return run.moments + copy*MOMENTS*EQUATIONS*run.grid.cells
 
-cdef inline Index widened_first(Run* run, Tile* tile, Index margin) noexcept nogil:
-    return tile.first - margin
+cdef inline Span cells_within(Tile* tile, Index reach) noexcept nogil:
+    return between(tile.first - reach, tile.last + reach)
 
-cdef inline Index widened_last(Run* run, Tile* tile, Index margin) noexcept nogil:
-    return tile.last + margin
+cdef inline Span faces_of(Span cells) noexcept nogil:
+    return between(cells.first, cells.first + cells.count + 1)
+
+cdef inline Span widened(Span span, Index cells) noexcept nogil:
+    return between(span.first - cells, span.first + span.count + cells)
 
 
-cdef void load(Run* run, Tile* tile, double* fields, double* row, Index count) noexcept nogil:
+cdef loop load(Run* run, Tile* tile, double* fields, Index stride, double* row, Index count) noexcept nogil:
     # `count` fields of the grid, with their halo, into as many rows of the tile.
-    cdef Index cells = run.grid.cells, i = widened_first(run, tile, HALO), last = widened_last(run, tile, HALO)
+    cdef Span span = cells_within(tile, HALO)
+    cdef Index cells = run.grid.cells, i = span.first, last = span.first + span.count
     cdef Index cell = (tile.origin + i + HALO*cells) % cells, length, k
     while i < last:
         length = min(last - i, cells - cell)
         for k in range(count):
-            memcpy(row + k*WIDTH + i, fields + k*cells + cell, length*sizeof(double))
+            memcpy(row + k*WIDTH + i, fields + k*stride + cell, length*sizeof(double))
         i += length
         cell = 0
 
-cdef void store(Run* run, Tile* tile, double* fields, double* row, Index count) noexcept nogil:
+cdef loop store(Run* run, Tile* tile, double* fields, double* row, Index count) noexcept nogil:
     cdef Index k
     for k in range(count):
         memcpy(fields + k*run.grid.cells + tile.origin + tile.first, row + k*WIDTH + tile.first,
                (tile.last - tile.first)*sizeof(double))
 
-cdef inline void load_start(Run* run, Tile* tile, Index number) noexcept nogil:
-    place(run, tile, number)
-    load(run, tile, run.moments, tile.start.u[0], 2*EQUATIONS)
-    fill_ghosts(run, tile, &tile.start, run.clock.t)
+
+cdef loop place(Run* run, Tile* tile, Index number) noexcept nogil:
+    # Tiles of nearly equal size.
+    cdef Index cells = run.grid.cells, count = tile_count(run)
+    tile.number = number
+    tile.origin = (number - 1)*cells//count - MARGIN
+    tile.first = MARGIN
+    tile.last = number*cells//count - tile.origin
+
+cdef loop load_start(Run* run, Tile* tile, Index number) noexcept nogil:
+    if tile.number != number:
+        place(run, tile, number)
+    load(run, tile, moments_of(run, run.clock.current), run.grid.cells, tile.start.u[0], MOMENTS*EQUATIONS)
+    find_primitives(run, tile, &tile.start, run.clock.t, aligned(cells_within(tile, HALO)))
 
 
-cdef void survey_tile(Run* run, Tile* tile, Moments* q, Peaks* peaks) noexcept nogil:
-    survey_cells(run, q, tile.speed, tile.diffusivity, peaks, tile.first, tile.last)
+# Where the solution is rough, the flux at a face is blended with ones that do not oscillate.
 
-cdef void load_dissipation(Run* run, Tile* tile) noexcept nogil:
-    load(run, tile, run.bounds, tile.speed, 2)
-    face_dissipation(run, tile.speed, tile.diffusivity, tile.sigma)
+cdef inline double square(double q) noexcept nogil:
+    return q*q
+
+cdef inline double minmod(double p, double q) noexcept nogil:
+    return larger(smaller(p, q), smaller(larger(p, q), 0.0))
+
+cdef inline double upwind(double* f, double* u, double speed, double scale, double least, double steep, Index step) noexcept nogil:
+    # WENO-Z: f + speed*u at the face after the cell 0. The weights are those of u, scaled so that none overflows.
+    # At a jump the value is also kept between those of its neighbours, as Suresh and Huynh do.
+    cdef double d0 = scale*(u[-step] - u[-2*step]), d1 = scale*(u[0] - u[-step])
+    cdef double d2 = scale*(u[step] - u[0]), d3 = scale*(u[2*step] - u[step])
+    cdef double b0 = 13.0/12.0*square(d1 - d0) + 0.25*square(3.0*d1 - d0) + least
+    cdef double b1 = 13.0/12.0*square(d2 - d1) + 0.25*square(d1 + d2) + least
+    cdef double b2 = 13.0/12.0*square(d3 - d2) + 0.25*square(3.0*d2 - d3) + least
+    cdef double tau = 0.5*fabs(b0 - b2)
+    cdef double w0 = (b0 + tau)*b1*b2, w1 = 6.0*(b1 + tau)*b0*b2, w2 = 3.0*(b2 + tau)*b0*b1
+    cdef double q0 = f[-2*step] + speed*u[-2*step], q1 = f[-step] + speed*u[-step], q2 = f[0] + speed*u[0]
+    cdef double q3 = f[step] + speed*u[step], q4 = f[2*step] + speed*u[2*step]
+    cdef double rise = (w0*(5.0*(q2 - q1) - 2.0*(q1 - q0)) + w1*(2.0*(q3 - q2) + (q2 - q1))
+                        + w2*(4.0*(q3 - q2) - (q4 - q3)))/(6.0*(w0 + w1 + w2))
+    return q2 + mixed(rise, minmod(rise, minmod(q3 - q2, 2.0*(q2 - q1))), steep)
+
+cdef loop blend_faces(
+    TileRef tile, Field flux, Field f, Field speed, Field u, Field viscous, double small, Span span
+) noexcept nogil:
+    cdef Index i
+    cdef double linear, convective, scale, least
+    for i in range(span.first, span.first + span.count):
+        convective = linear = central(f, i) + speed[i]*dissipative(u, i)
+        scale = 1.0/(small + fabs(u[i - 2] - u[i - 3]) + fabs(u[i - 1] - u[i - 2])
+                     + fabs(u[i] - u[i - 1]) + fabs(u[i + 1] - u[i]) + fabs(u[i + 2] - u[i + 1]))
+        least = square(scale*small) + 1e-30
+        convective = mixed(linear, 0.5*(upwind(&f[i - 1], &u[i - 1], speed[i], scale, least, tile.steep[i], 1)
+                                        + upwind(&f[i], &u[i], -speed[i], scale, least, tile.steep[i], -1)), tile.sharp[i])
+        convective = mixed(convective, 0.5*(f[i - 1] + f[i] + speed[i]*(u[i - 1] - u[i])), tile.lowest[i])
+        flux[i] = convective + mixed(flux[i] - linear, viscous[i], tile.compact[i])
 
 
-cdef void sweep_tile(Run* run, Tile* tile) noexcept nogil:
-    # One step. Before the first sweep every stage equals the start, so one set of fluxes serves them all.
-    cdef Index sweep, j, first, count
-    for sweep in range(SWEEPS):
-        first = widened_first(run, tile, (SWEEPS - 1 - sweep)*RADIUS) & -LANES
-        count = widened_last(run, tile, (SWEEPS - 1 - sweep)*RADIUS) - first
-        for j in range(STAGES if sweep else 1):
-            face_fluxes(run, &tile.stage[j] if sweep else &tile.start, tile.sigma, &tile.flux[j], first, count + 1)
-        update_cells(
-            run, &tile.start,
-            &tile.flux[0], &tile.flux[1 if sweep else 0], &tile.flux[2 if sweep else 0],
-            &tile.stage[0], &tile.stage[1], &tile.stage[2],
-            first, count)
+cdef inline double noise(Run* run, Index c) noexcept nogil:
+    # Wiggles below this are not worth limiting.
+    return larger(1e-3*run.spread[c], 1e-12*run.size[c] + 1e-300)
+
+cdef inline double variation(double* u, Index i) noexcept nogil:
+    return fabs(u[i - 1] - u[i - 2]) + fabs(u[i] - u[i - 1]) + fabs(u[i + 1] - u[i]) + fabs(u[i + 2] - u[i + 1])
+
+cdef loop raise_roughness(Field roughness, Field u, double least, Span span) noexcept nogil:
+    # The fourth difference over the variation: 3 at a jump, and at most (k dx)^2/4 on a wave.
+    cdef Index i
+    cdef double fourth
+    for i in range(span.first, span.first + padded(span.count)):
+        fourth = (u[i + 2] - u[i]) + (u[i - 2] - u[i]) - 4.0*((u[i + 1] - u[i]) + (u[i - 1] - u[i]))
+        roughness[i] = larger(roughness[i], fabs(fourth)/(variation(u, i) + least))
+
+cdef loop compare_speeds(TileRef tile, double margin, Span span) noexcept nogil:
+    # A wave between two cells that outruns both may be a fan that WENO would turn into a wrong shock.
+    cdef Index i
+    cdef double speed
+    for i in range(span.first, span.first + padded(span.count)):
+        speed = tile.trial_bounds.speed[i] if tile.sharp[i] > 0.0 else 0.0
+        tile.face_speed[i] = larger(speed, tile.face_speed[i])
+        tile.face_speed[i] = larger(
+            tile.steep[i]*larger(tile.bounds.speed[i - 2], tile.bounds.speed[i + 1]), tile.face_speed[i])
+        speed = speed/(margin*larger(tile.bounds.speed[i - 1], tile.bounds.speed[i]) + 1e-300)
+        tile.lowest[i] = larger(tile.sharp[i]*ramp(speed, 1.0, 1.05), tile.lowest[i])
+
+cdef loop interpolate(Field state, Field w, double share, Span span) noexcept nogil:
+    cdef Index i
+    for i in range(span.first, span.first + padded(span.count)):
+        state[i] = w[i - 1] + share*(w[i] - w[i - 1])
+
+cdef void bound_between(Run* run, Tile* tile, Span faces) noexcept nogil:
+    # The speeds of the states a quarter, half and three quarters of the way across each face.
+    cdef Index c, k
+    for k in range(1, 4):
+        for c in range(EQUATIONS):
+            interpolate(tile.trial.u[c], tile.start.u[c], 0.25*k, faces)
+        bound_cells(run, tile, &tile.trial, &tile.trial_bounds, run.clock.t, faces)
+        compare_speeds(tile, 1.05, faces)
+        raise_peak(&run.peaks.diffusivity, tile.trial_bounds.diffusivity, 0.0, common(faces, faces_of(cells_within(tile, 0))))
 
 
-# Why a run cannot go on: see kingen.runtime.state.Fault.
-cdef enum Fault:
-    NONE, NOT_FINITE, NOT_HYPERBOLIC, NOT_PARABOLIC, NO_WAVE_SPEED, TOO_SLOW, STALLED
+# Before each step: the speeds that set its length, and the dissipation and the limiter at each face.
 
-# The von Neumann limits of this scheme.
+cdef inline bint is_sound(Run* run, Bounds* bounds, Index i) noexcept nogil:
+    return is_finite(bounds.size[i] + bounds.speed[i] + bounds.diffusivity[i])
+
+cdef void find_roughness(Run* run, Tile* tile, Span cells) noexcept nogil:
+    cdef Index c
+    cdef Span span = aligned(widened(cells, 3))
+    memset(&tile.roughness[span.first], 0, padded(span.count)*sizeof(double))
+    for c in range(EQUATIONS):
+        raise_roughness(tile.roughness, tile.start.u[c], noise(run, c), span)
+
+cdef loop find_shares(TileRef tile, Span span) noexcept nogil:
+    # A front moves within the step, so a face answers to the four cells around it.
+    cdef Index i
+    cdef double roughness = 0.0
+    for i in range(span.first, span.first + padded(span.count)):
+        roughness = larger(larger(tile.roughness[i - 2], tile.roughness[i - 1]),
+                           larger(tile.roughness[i], tile.roughness[i + 1]))
+        tile.sharp[i], tile.lowest[i] = ramp(roughness, 0.02, 0.06), ramp(roughness, 4.0, 8.0)
+        tile.steep[i] = ramp(roughness, 0.2, 0.5)
+        tile.compact[i] = tile.steep[i]
+
+cdef void survey_faces(Run* run, Tile* tile, Span faces) noexcept nogil:
+    cdef Index first = faces.first, last = faces.first + faces.count
+    cdef double top = 0.0
+    find_shares(tile, aligned(faces))
+    raise_peak(&top, tile.sharp, 0.0, faces)
+    tile.blended = between(first, first)
+    if top > 0.0:
+        while tile.sharp[first] + tile.compact[first] == 0.0:
+            first += 1
+        while tile.sharp[last - 1] + tile.compact[last - 1] == 0.0:
+            last -= 1
+        tile.blended = between(first, last)
+        bound_between(run, tile, tile.blended)
+        faces = common(tile.blended, faces_of(cells_within(tile, 0)))
+        raise_peak(&run.peaks.roughness, tile.sharp, 0.0, faces)
+        raise_peak(&run.peaks.speed, tile.face_speed, 0.0, faces)
+
+cdef loop find_face_speeds(TileRef tile, Span span) noexcept nogil:
+    cdef Index i
+    for i in range(span.first, span.first + padded(span.count)):
+        tile.face_speed[i] = larger(tile.bounds.speed[i - 1], tile.bounds.speed[i])
+
+cdef loop survey_tile(Run* run, Tile* tile, Index number, Index reach) noexcept nogil:
+    load_start(run, tile, number)
+    cdef Span cells = cells_within(tile, reach), own = cells_within(tile, 0)
+    find_roughness(run, tile, cells)
+    bound_cells(run, tile, &tile.start, &tile.bounds, run.clock.t, aligned(widened(cells, 2)))
+    raise_peak(&run.peaks.speed, tile.bounds.speed, 0.0, own)
+    raise_peak(&run.peaks.diffusivity, tile.bounds.diffusivity, 0.0, own)
+    raise_peak(&run.peaks.size, tile.bounds.size, 0.0, own)
+    raise_peak(&run.peaks.negative_diffusivity, tile.bounds.negative_diffusivity, 0.0, own)
+    find_face_speeds(tile, aligned(faces_of(cells)))
+    survey_faces(run, tile, faces_of(cells))
+
+cdef loop measure_grid(Run* run) noexcept nogil:
+    cdef Index c
+    cdef double* u
+    for c in range(EQUATIONS):
+        u = moments_of(run, run.clock.current) + c*run.grid.cells
+        run.spread[c] = 0.0
+        raise_peak(&run.spread[c], u, u[0], between(0, run.grid.cells))
+        run.size[c] = fabs(u[0]) + run.spread[c]
+
+cdef loop survey_grid(Run* run) noexcept nogil:
+    # A single tile is left ready for its step.
+    cdef Index number, count = tile_count(run)
+    memset(&run.peaks, 0, sizeof(Peaks))
+    measure_grid(run)
+    for number in range(1, count + 1):
+        survey_tile(run, run.tile, number, REACH if count == 1 else 0)
+
+
+cdef loop find_dissipation(Run* run, TileRef tile, Span span) noexcept nogil:
+    # sigma = c + damping D/dx, at most a. The paper has sigma = a.
+    cdef Index i
+    cdef double a = run.a, least = run.least_sigma, weight = run.damping/run.grid.dx
+    for i in range(span.first, span.first + padded(span.count)):
+        tile.sigma[i] = larger(least, smaller(
+            a, tile.face_speed[i] + weight*smaller(tile.bounds.diffusivity[i - 1], tile.bounds.diffusivity[i])))
+
+
+cdef loop evaluate(Run* run, Tile* tile, Stage* q, Rates* rates, double time, Index reach, bint is_lowest) noexcept nogil:
+    # The rates of the cells within `reach`, from a stage whose primitives are known SPOILED cells farther.
+    cdef Span cells = cells_within(tile, reach), faces = faces_of(cells)
+    cdef Index c
+    cdef Span blended = common(tile.blended, faces)
+    find_fluxes(run, tile, q, time, aligned(cells_within(tile, reach + RADIUS)))
+    if blended.count > 0:
+        find_compact_fluxes(run, tile, q, time, blended)
+    for c in range(EQUATIONS):
+        face_flux(rates.flux[c], 1.0, q.v[c], tile.sigma, q.u[c], aligned(faces))
+        if blended.count > 0:
+            blend_faces(tile, rates.flux[c], q.f[c], tile.face_speed, q.u[c], tile.viscous[c],
+                        0.1*noise(run, c), blended)
+
+
+cdef loop mix(Field mean, double* rows, double* weights, Span span) noexcept nogil:
+    # Over the same row of every slot. One of no weight is not read, as it may hold anything.
+    cdef Index i, slot = sizeof(Rates)//sizeof(double)
+    cdef Field row0 = rows
+    cdef Field row1 = rows + (1*slot if weights[1] != 0.0 else 0)
+    cdef Field row2 = rows + (2*slot if weights[2] != 0.0 else 0)
+    cdef Field row3 = rows + (3*slot if weights[3] != 0.0 else 0)
+    cdef double weight0 = weights[0], weight1 = weights[1], weight2 = weights[2], weight3 = weights[3]
+    for i in range(span.first, span.first + padded(span.count)):
+        mean[i] = weight0*row0[i] + weight1*row1[i] + weight2*row2[i] + weight3*row3[i]
+
+cdef void mix_rates(Run* run, Tile* tile, double* weights, Span cells) noexcept nogil:
+    cdef Index c
+    for c in range(EQUATIONS):
+        mix(tile.mean.flux[c], tile.rates[0].flux[c], weights, aligned(faces_of(cells)))
+
+cdef loop push(Run* run, TileRef tile, StageRef q, RatesRef rates, double step, double source_step, Span span) noexcept nogil:
+    # u = u^n - step (flux difference)/dx
+    cdef Index c, i
+    cdef double courant = step/run.grid.dx
+    for c in range(EQUATIONS):
+        for i in range(span.first, span.first + padded(span.count)):
+            q.u[c][i] = tile.start.u[c][i] - courant*(rates.flux[c][i + 1] - rates.flux[c][i])
+
+
+# One step of a tile, for the cells within `reach`. It ends in the last stage, with its mean rates in `mean`.
+
+cdef void runge_kutta(Run* run, Tile* tile, Index reach) noexcept nogil:
+    cdef Stage* q = &tile.stage[STAGES - 1]
+    cdef Rates* rates
+    cdef Span cells
+    cdef double step
+    cdef Index k
+    for k in range(SWEEPS):
+        cells = cells_within(tile, reach + (SWEEPS - 1 - k)*SPOILED)
+        evaluate(run, tile, q if k else &tile.start, &tile.rates[k], run.clock.t + EXPLICIT_TIMES[k]*run.dt,
+                 reach + (SWEEPS - 1 - k)*SPOILED, False)
+        if k < SWEEPS - 1 and (k == 0 or EXPLICIT[k*SLOTS] == 0.0):  # the row has one weight
+            rates, step = &tile.rates[k], EXPLICIT[k*SLOTS + k]*run.dt
+        else:
+            mix_rates(run, tile, &EXPLICIT[k*SLOTS], cells)
+            rates, step = &tile.mean, run.dt
+        push(run, tile, q, rates, step, step, aligned(cells))
+        if k < SWEEPS - 1:
+            find_primitives(run, tile, q, run.clock.t + EXPLICIT_TIMES[k + 1]*run.dt, aligned(cells))
+
+
+# The guard keeps every state admissible. Around a cell that fails, the flux falls back towards one of first
+# order, L: it becomes L + theta (H - L), with theta small enough for each face alone, were it twice as strong.
+
+cdef loop clip(Run* run, TileRef tile, StageRef q, Span span) noexcept nogil:
+    # Round-off beyond a bound that may be reached.
+    pass
+
+cdef inline bint passes(Run* run, Bounds* bounds, Index i) noexcept nogil:
+    return (is_sound(run, bounds, i)
+            and bounds.negative_diffusivity[i] <= 1e-6*run.peaks.diffusivity
+            )
+
+cdef loop examine(Run* run, Tile* tile, Stage* q, Span span) noexcept nogil:
+    clip(run, tile, q, span)
+    find_primitives(run, tile, q, run.clock.t + run.dt, span)
+    bound_cells(run, tile, q, &tile.trial_bounds, run.clock.t + run.dt, span)
+
+cdef bint reaches(Run* run, Tile* tile, Index i, double* base, double* change, double share) noexcept nogil:
+    cdef Index c
+    for c in range(EQUATIONS):
+        tile.trial.u[c][i] = base[c] + share*change[c] if share > 0.0 else base[c]
+    examine(run, tile, &tile.trial, between(i, i + 1))
+    return passes(run, &tile.trial_bounds, i)
+
+cdef double largest_share(Run* run, Tile* tile, Index i, double* base, double* change, Index bits) noexcept nogil:
+    cdef double share = 0.0, half = 0.5
+    cdef Index k
+    if reaches(run, tile, i, base, change, 1.0):
+        return 1.0
+    if reaches(run, tile, i, base, change, pow(0.5, bits)):
+        for k in range(bits):
+            share += half if reaches(run, tile, i, base, change, share + half) else 0.0
+            half *= 0.5
+    return share
+
+cdef void guard_cell(Run* run, Tile* tile, Index i) noexcept nogil:
+    # rates[0] holds L, and rates[1] holds H.
+    cdef double base[EQUATIONS]
+    cdef double change[EQUATIONS]
+    cdef double share, courant = run.dt/run.grid.dx
+    cdef Index c, face
+    for c in range(EQUATIONS):
+        base[c] = tile.start.u[c][i] - courant*(tile.rates[0].flux[c][i + 1] - tile.rates[0].flux[c][i])
+    for face in range(i, i + 2):
+        for c in range(EQUATIONS):
+            change[c] = (2.0 if face == i else -2.0)*courant*(tile.rates[1].flux[c][face] - tile.rates[0].flux[c][face])
+        share = largest_share(run, tile, i, base, change, 7)
+        tile.kept[face] = smaller(tile.kept[face], share if share == 1.0 else 0.9*share)
+
+cdef void find_lowest_rates(Run* run, Tile* tile, Span faces) noexcept nogil:
+    cdef Index i
+    memcpy(tile.rates[1].flux, tile.mean.flux, sizeof(tile.mean.flux))
+    for i in range(faces.first, faces.first + faces.count):
+        tile.kept[i] = tile.lowest[i] = tile.compact[i] = 1.0
+    tile.blended = faces
+    evaluate(run, tile, &tile.start, &tile.rates[0], run.clock.t, ROUNDS, True)
+
+cdef bint mark_failures(Run* run, Tile* tile, Span cells, Index number) noexcept nogil:
+    cdef Index i
+    cdef bint found = False
+    examine(run, tile, &tile.stage[STAGES - 1], aligned(cells))
+    for i in range(cells.first, cells.first + cells.count):
+        if tile.failed[i] == 0.0 and (run.guard == 2 or not passes(run, &tile.trial_bounds, i)):
+            tile.failed[i], found = number, True
+    return found
+
+cdef void guard_tile(Run* run, Tile* tile) noexcept nogil:
+    # Mending a cell may make its neighbour fail, so it goes in rounds, each a cell narrower.
+    cdef Stage* q = &tile.stage[STAGES - 1]
+    cdef Span cells
+    cdef Index number, c, i
+    memset(tile.failed, 0, sizeof(tile.failed))
+    for number in range(1, ROUNDS + 1):
+        cells = cells_within(tile, ROUNDS + 1 - number)
+        if not mark_failures(run, tile, cells, number):
+            break
+        if number == 1:
+            run.needs_guard = True
+            find_lowest_rates(run, tile, faces_of(cells))
+        for i in range(cells.first, cells.first + cells.count):
+            if tile.failed[i] == number:
+                guard_cell(run, tile, i)
+        for c in range(EQUATIONS):
+            for i in range(cells.first, cells.first + cells.count + 1):
+                tile.mean.flux[c][i] = mixed(tile.rates[0].flux[c][i], tile.rates[1].flux[c][i], tile.kept[i])
+        push(run, tile, q, &tile.mean, run.dt, run.dt, aligned(cells))
+
+
+# The von Neumann limits of this scheme, with its walls.
 cdef double TRANSPORT_LIMIT = 1.7319746961
 cdef double CONVECTIVE_LIMIT = 1.731
-cdef double DIFFUSIVE_LIMIT = 0.54
+cdef double DIFFUSIVE_LIMIT = 0.964
 
+
+cdef Fault judge_state(Run* run) noexcept nogil:
+    # Once under way, a scheme's small overshoots may leave the states where the equation is well posed.
+    cdef Peaks* peaks = &run.peaks
+    cdef double tolerance = 0.05 if run.clock.t != run.clock.t_before else 1e-6
+    if peaks.violation > 0.0 and run.clock.t != run.clock.t_before:
+        return NOT_ADMISSIBLE
+    if not is_finite(peaks.size + peaks.speed + peaks.diffusivity):
+        return NOT_FINITE
+    if peaks.imaginary_speed > tolerance*peaks.speed:
+        return NOT_HYPERBOLIC
+    return NOT_PARABOLIC if peaks.negative_diffusivity > tolerance*peaks.diffusivity else NONE
+
+cdef inline double step_within(Run* run, double convective, double diffusive) noexcept nogil:
+    return run.grid.dx/(run.peaks.speed/convective + run.peaks.diffusivity/(diffusive*run.grid.dx))
 
 cdef Fault choose_step(Run* run) noexcept nogil:
-    # Set a, dt and the dissipation from the peaks of the present state.
+    # Set a, the step and the dissipation from the peaks of the present state.
     cdef Control* control = &run.control
-    cdef double c = run.peaks.speed, diffusivity = run.peaks.diffusivity, dx = run.grid.dx
-    # Once under way, a scheme's small overshoots may leave the states where the equation is well posed.
-    cdef double tolerance = 0.05 if run.clock.steps else 1e-6
-    if not run.peaks.size + c + diffusivity < INFINITY:
-        return NOT_FINITE
-    if run.peaks.imaginary_speed > tolerance*c:
-        return NOT_HYPERBOLIC
-    if run.peaks.negative_diffusivity > tolerance*diffusivity:
-        return NOT_PARABOLIC
-    run.a = larger(
-        control.fixed_speed + control.speed_ratio*c + control.diffusion_ratio*diffusivity/dx, control.least_speed)
-    if run.a <= c:
-        return TOO_SLOW if run.a > 0.0 else NO_WAVE_SPEED
+    cdef Clock* clock = &run.clock
+    cdef Fault fault = judge_state(run)
+    if fault != NONE:
+        return fault
+    clock.stable_step = step_within(run, CONVECTIVE_LIMIT, DIFFUSIVE_LIMIT)
+    run.a, run.least_sigma, run.damping = INFINITY, 0.0, control.damping
+    clock.kinetic_speed = run.a
+    clock.step = control.safety*clock.stable_step
+    # A rough state takes a step at which the first-order flux is monotone.
+    cdef double monotone = step_within(run, 0.87, 0.35)
+    if monotone < clock.step:
+        clock.step = 1.0/mixed(1.0/clock.step, 1.0/monotone, 1.0 if clock.guarded_steps else run.peaks.roughness)
+    if control.cfl > 0.0:
+        clock.step = control.cfl*run.grid.dx/run.a
+    return NONE
 
-    cdef double kinetic_step = TRANSPORT_LIMIT*dx/run.a
-    cdef double relaxed_step = dx/(c/CONVECTIVE_LIMIT + diffusivity/(DIFFUSIVE_LIMIT*dx))
-    run.clock.kinetic_speed = run.a
-    run.clock.stable_step = larger(kinetic_step, relaxed_step)
-    run.dt = control.cfl*dx/run.a if control.cfl > 0.0 else control.safety*run.clock.stable_step
-    run.least_sigma = run.a if control.upwinds_waves else 0.0
-    run.damping_length = dx if kinetic_step > relaxed_step else control.damping_length
-    return NONE if run.clock.t + run.dt > run.clock.t else STALLED
-
-
-cdef void survey_grid(Run* run) noexcept nogil:
-    cdef Index number
-    memset(&run.peaks, 0, sizeof(Peaks))
-    for number in range(tile_count(run)):
-        load_start(run, run.tile, number)
-        survey_tile(run, run.tile, &run.tile.start, &run.peaks)
-        store(run, run.tile, run.bounds, run.tile.speed, 2)
-
-
-cdef void step(Run* run) noexcept nogil:
-    # From `moments` and `bounds` into their spares, which then change places with them.
-    cdef Tile* tile = run.tile
-    cdef Index number
-    memset(&run.peaks, 0, sizeof(Peaks))
-    for number in range(tile_count(run)):
-        load_start(run, tile, number)
-        load_dissipation(run, tile)
-        sweep_tile(run, tile)
-        survey_tile(run, tile, &tile.stage[STAGES - 1], &run.peaks)
-        store(run, tile, run.spare_moments, tile.stage[STAGES - 1].u[0], 2*EQUATIONS)
-        store(run, tile, run.spare_bounds, tile.speed, 2)
-    run.moments, run.spare_moments = run.spare_moments, run.moments
-    run.bounds, run.spare_bounds = run.spare_bounds, run.bounds
-
-
-cdef Fault march(Run* run, double t_stop, long long max_steps) noexcept nogil:
+cdef Fault judge_step(Run* run, double source_rate) noexcept nogil:
+    # Whether the step was short enough for the state that it led to. `source_rate` is that before it.
+    if run.has_diverged:
+        return NOT_CONVERGED
     cdef Fault fault = choose_step(run)
-    cdef bint arrives
-    while fault == NONE and run.clock.t < t_stop and max_steps > 0:
-        arrives = t_stop - run.clock.t <= (1.0 + 1e-9)*run.dt
-        if arrives:
-            run.dt = t_stop - run.clock.t
-        step(run)
-        run.clock.t = t_stop if arrives else run.clock.t + run.dt
-        run.clock.steps += 1
-        max_steps -= 1
-        fault = choose_step(run)
-    return fault
+    if fault != NONE or run.control.cfl > 0.0:
+        return fault
+    return TOO_LONG if run.dt > 1.15*run.clock.stable_step else NONE
 
 
-# What the runtime calls. `state` is a kingen.runtime.state.State.
+cdef void note_entries(Run* run, Tile* tile) noexcept nogil:
+    cdef Index c
+    for c in range(EQUATIONS):
+        if tile.number == 1:
+            run.entries[<Index>LEFT][c] = run.dt*tile.mean.flux[c][tile.first]
+        run.entries[<Index>RIGHT][c] = run.dt*tile.mean.flux[c][tile.last]
+
+cdef void book_entries(Run* run) noexcept nogil:
+    # Kahan's summation: a steady flux would round the same way at every step.
+    cdef double* entries = run.entries[0]
+    cdef double* errors = run.ledger + 3*EQUATIONS
+    cdef double entry, total
+    cdef Index k
+    for k in range(3*EQUATIONS):
+        entry = entries[k] - errors[k]
+        total = run.ledger[k] + entry
+        errors[k], run.ledger[k] = (total - run.ledger[k]) - entry, total
+
+
+cdef void step_tile(Run* run, Tile* tile) noexcept nogil:
+    cdef Index reach = ROUNDS if run.guard else 0
+    find_dissipation(run, tile, aligned(faces_of(cells_within(tile, REACH))))
+    runge_kutta(run, tile, reach)
+    cdef Span blended = common(tile.blended, cells_within(tile, 0))
+    for reach in range(blended.first, blended.first + blended.count):
+        run.limited_faces += tile.sharp[reach] > 0.0
+    if run.guard:
+        guard_tile(run, tile)
+    clip(run, tile, &tile.stage[STAGES - 1], aligned(cells_within(tile, 0)))
+    note_entries(run, tile)
+    store(run, tile, moments_of(run, 1 - run.clock.current), tile.stage[STAGES - 1].u[0], MOMENTS*EQUATIONS)
+
+cdef inline void exchange(Clock* clock) noexcept nogil:
+    clock.current, clock.t, clock.t_before = 1 - clock.current, clock.t_before, clock.t
+
+cdef Fault try_step(Run* run, double t_stop) noexcept nogil:
+    # From the present copy of the moments into the other, which becomes the present one and is judged.
+    cdef Peaks peaks = run.peaks
+    cdef Index number, count = tile_count(run)
+    cdef double t = run.clock.t, step = smaller(run.clock.step, run.clock.step_cap)
+    cdef double t_next = t_stop if t_stop - t <= (1.0 + 1e-9)*step else t + step
+    run.dt = t_next - t
+    run.is_stiff = run.dt*peaks.source_rate > 0.2
+    run.has_diverged = run.needs_guard = run.limited_faces = 0
+    memset(run.entries, 0, sizeof(run.entries))
+    for number in range(1, count + 1):
+        if count > 1:
+            survey_tile(run, run.tile, number, REACH)
+            run.peaks = peaks
+        step_tile(run, run.tile)
+    run.clock.t_before = t_next
+    exchange(&run.clock)
+    if run.needs_guard:
+        run.clock.guarded_steps = 64
+    survey_grid(run)
+    return judge_step(run, peaks.source_rate)
+
+cdef bint prepare_retry(Run* run, Fault fault, double shortest) noexcept nogil:
+    # Turn the guard on, then up, and then shorten the step. A CFL number that the user set is not second-guessed.
+    if fault == TOO_SLOW or fault == NO_WAVE_SPEED or (run.control.cfl > 0.0 and fault == NOT_FINITE):
+        return False
+    if run.guard < 2 and fault != NOT_CONVERGED and fault != TOO_LONG:
+        run.guard, run.clock.guarded_steps = run.guard + 1, 64
+        return True
+    run.clock.step_cap = 0.5*run.dt
+    return run.clock.step_cap > shortest
+
+cdef Fault take_step(Run* run, double t_stop) noexcept nogil:
+    # After a fault, the present copy of the moments is the one that has it.
+    cdef Clock* clock = &run.clock
+    cdef double shortest = larger(1e-10*smaller(clock.step, run.control.span), 4e-16*fabs(clock.t))
+    cdef Fault fault
+    if not clock.t + smaller(clock.step, clock.step_cap) > clock.t:
+        return STALLED
+    if not clock.steps and run.peaks.roughness > 0.0 and run.control.cfl == 0.0:
+        # The waves that a jump makes may be faster than any at the start.
+        clock.step_cap = clock.step/(1.0 + 3.0*run.peaks.roughness)
+    run.guard = clock.guarded_steps > 0
+    clock.guarded_steps -= run.guard
+    while True:
+        fault = try_step(run, t_stop)
+        if fault == NONE:
+            break
+        if not prepare_retry(run, fault, shortest):
+            return fault
+        clock.retried_steps += 1
+        exchange(clock)
+        survey_grid(run)
+        choose_step(run)
+    book_entries(run)
+    clock.steps += 1
+    clock.limited_faces += run.limited_faces
+    clock.step_cap *= 1.25
+    return NONE
+
+
+# What the runtime calls, with the address of a kingen.layout.Record.
 
 scratch_size = sizeof(Tile)//sizeof(double) + 8
+moment_count = MOMENTS
 tests_all_eigenvalues = True
 transport_limit = TRANSPORT_LIMIT
 
 
-cdef double* address(array) except NULL:
-    cdef Py_buffer view
-    PyObject_GetBuffer(array, &view, PyBUF_C_CONTIGUOUS | PyBUF_WRITABLE)
-    cdef double* start = <double*>view.buf
-    PyBuffer_Release(&view)
-    return start
+cdef void attach(Run* run, size_t record) noexcept nogil:
+    memset(run, 0, sizeof(Run))
+    memcpy(run, <void*>record, 320)
+    run.tile = <Tile*>((<size_t>run.scratch + 63)//64*64)
 
-cdef int attach(Run* run, state) except -1:
-    run.grid, run.control, run.clock, run.peaks = state.grid, state.control, state.clock, state.peaks
-    run.data = address(state.data)
-    run.moments = address(state.moments)
-    run.bounds = address(state.bounds)
-    run.spare_moments = address(state.spare_moments)
-    run.spare_bounds = address(state.spare_bounds)
-    run.tile = <Tile*>((<size_t>address(state.scratch) + 63)//64*64)
-    return 0
+cdef Fault march(Run* run, double t_stop, long long max_steps) noexcept nogil:
+    survey_grid(run)
+    cdef Fault fault = choose_step(run)
+    while fault == NONE and run.clock.t < t_stop and max_steps > 0:
+        fault = take_step(run, t_stop)
+        max_steps -= 1
+    return fault
 
-
-def start(state, double weight):
-    """Set v = f(u) - weight D u_x."""
-    cdef Run run
-    cdef Index number
-    attach(&run, state)
-    with nogil:
-        for number in range(tile_count(&run)):
-            load_start(&run, run.tile, number)
-            start_cells(&run, &run.tile.start, weight, run.tile.first, run.tile.last)
-            store(&run, run.tile, run.moments + EQUATIONS*run.grid.cells, run.tile.start.v[0], EQUATIONS)
-
-
-def survey(state):
-    """Bound the speeds of the present state, as `advance` needs; return its fault."""
-    cdef Run run
-    attach(&run, state)
-    with nogil:
-        survey_grid(&run)
-    cdef Fault fault = choose_step(&run)
-    state.clock, state.peaks = run.clock, run.peaks
-    return <int>fault
-
-
-def advance(state, double t_stop, long long max_steps):
+def advance(size_t record, double t_stop, long long max_steps):
     """Step to t_stop, or for max_steps, or up to a fault, which is returned."""
     cdef Run run
     cdef Fault fault
-    attach(&run, state)
     with nogil:
+        attach(&run, record)
         fault = march(&run, t_stop, max_steps)
-    if run.moments != address(state.moments):
-        state.moments, state.spare_moments = state.spare_moments, state.moments
-        state.bounds, state.spare_bounds = state.spare_bounds, state.bounds
-    state.clock, state.peaks = run.clock, run.peaks
+        memcpy(<void*>record, &run, 320)
     return <int>fault
 
 
-def primitives(state, out):
-    """Write the primitive variables into an array of shape (equations, cells)."""
+def inspect(size_t record, size_t primitives, size_t bounds, size_t fluxes):
+    """Write the primitives, each cell's speed and diffusivity, and the fluxes at the two ends, where not 0."""
     cdef Run run
-    cdef Index number
-    cdef double* fields = address(out)
-    attach(&run, state)
-    with nogil:
-        for number in range(tile_count(&run)):
-            load_start(&run, run.tile, number)
-            find_primitives(&run, &run.tile.start, &run.tile.stage[0], run.tile.first, run.tile.last)
-            store(&run, run.tile, fields, run.tile.stage[0].u[0], EQUATIONS)
+    cdef Index number, c
+    attach(&run, record)
+    cdef Tile* tile = run.tile
+    cdef Index count = tile_count(&run)
+    measure_grid(&run)
+    survey_tile(&run, tile, 1, 0)
+    run.a, run.damping = run.clock.kinetic_speed, run.control.damping
+    run.least_sigma = run.a if run.control.upwinds_waves else 0.0
+    for number in range(1, count + 1):
+        if number > 1 and (primitives or bounds or number == count):
+            survey_tile(&run, tile, number, 0)
+        if primitives:
+            store(&run, tile, <double*>primitives, tile.start.u[0], EQUATIONS)
+        if bounds:
+            store(&run, tile, <double*>bounds, tile.bounds.speed, 2)
+        if fluxes and (number == 1 or number == count):
+            find_dissipation(&run, tile, aligned(faces_of(cells_within(tile, 0))))
+            evaluate(&run, tile, &tile.start, &tile.mean, run.clock.t, 0, False)
+            for c in range(EQUATIONS):
+                if number == 1:
+                    (<double*>fluxes)[c] = tile.mean.flux[c][tile.first]
+                (<double*>fluxes)[EQUATIONS + c] = tile.mean.flux[c][tile.last]

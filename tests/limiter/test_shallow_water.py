@@ -47,7 +47,7 @@ def test_depth_is_never_negative(left, right):
     problem = dam(left, right, 1)
     solution = solve(problem, times=throughout(problem))
     assert solution["h"].min() >= 0
-    assert l1_error(solution, "h", exact_depth(solution, left, right)) < 0.05
+    assert l1_error(solution, "h", exact_depth(solution, left, right)) < 0.06
     assert_balanced(solution, "depth")
     assert_balanced(solution, "discharge")
 

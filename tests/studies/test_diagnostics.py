@@ -17,7 +17,7 @@ SINE, HEAT, ADVECTION = (load(name).problem() for name in ("burgers", "diffusion
 def test_they_are_read_only_plain_numbers():
     found = solve(SINE, 64).diagnostics
     assert json.loads(json.dumps(dict(found))) == dict(pickle.loads(pickle.dumps(found))) == dict(found)
-    assert 0 < found["model_error"] < found["grid_error"]
+    assert 0 == found["model_error"] < found["grid_error"]
     with pytest.raises(TypeError):
         found["model_error"] = 0
 
