@@ -56,7 +56,10 @@ def initial_state(plan: Plan, conserved: Array, points: Array) -> State:
     kernel, grid = load_kernel(specification).module, uniform_grid(setting.domain, plan.cells)
     control = choose_control(plan.method, plan.speeds, grid, setting.t_end - setting.t_start, kernel.transport_limit)
     fields = sample_fields(specification.equation, specification.boundary, setting, points, plan.method.stencil)
-    return State(kernel, conserved, setting.t_start, grid, control, np.array(setting.data or [0.0]), fields)
+    state = State(kernel, conserved, setting.t_start, grid, control, np.array(setting.data or [0.0]), fields)
+    if kernel.iterates:
+        state.moments[-1] = plan.problem._initial.primitives(points, setting.t_start, setting.parameters)
+    return state
 
 
 def _failure(fault: Fault, plan: Plan, state: State, recorder: Recorder, watch: Watch) -> RunError:

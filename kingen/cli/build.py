@@ -12,7 +12,7 @@ from kingen.cli.arguments import Iterations, Order, Published, StencilOrder, Tar
 from kingen.cli.check import TimeLimit
 from kingen.errors import OptionError
 from kingen.model.display import one_line
-from kingen.verification.time_limit import TIME_LIMIT
+from kingen.symbolic.time_limit import TIME_LIMIT
 
 
 def build(

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from kingen.cli.arguments import Assignments, Target, load_target, read_assignments
-from kingen.verification.time_limit import TIME_LIMIT
+from kingen.symbolic.time_limit import TIME_LIMIT
 
 TimeLimit = Annotated[
     float, typer.Option(help="Seconds for the algebra of proofs. What is not proved by then is sampled.")

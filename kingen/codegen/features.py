@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from kingen.codegen.cell import kernel_physics
 from kingen.codegen.specification import Specification
 from kingen.model.coefficients import coefficients_of
 from kingen.scheme.schedule import runge_kutta
@@ -13,6 +14,8 @@ _SURVEYED = 6  # cells beyond a face that its limiter reads
 @dataclass(frozen=True)
 class Features:
     primitives: bool  # other than the conserved variables
+    newton: bool  # for primitives with no closed form
+    capacities: bool  # the conserved variables depend on x
     diffusion: bool
     source: bool
     fields: bool  # that depend on x
@@ -41,6 +44,8 @@ def features(specification: Specification) -> Features:
     )
     return Features(
         primitives=not equation.is_plain,
+        newton=kernel_physics(equation).closed_inverse is None,
+        capacities=equation.conserved.has(*equation.axes),
         diffusion=diffusion,
         source=equation.has_source,
         fields=bool(coefficients.values),
@@ -70,7 +75,7 @@ def sizes(specification: Specification, has: Features, signals: int) -> dict[str
     tile = max(512, 4 * margin)
     return {
         "EQUATIONS": specification.equation.size,
-        "MOMENTS": 2 if has.relaxation else 1,
+        "MOMENTS": 1 + has.relaxation + has.newton,
         "FIELDS": len(coefficients.values) + bool(coefficients.branches),
         "SIGNALS": signals,
         "STAGES": stages if has.corrections else 1,

@@ -3,17 +3,19 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import product
 
 import sympy as sp
 
+from kingen.codegen.bounds import conserved_bounds
 from kingen.codegen.cell import Cell, kernel_physics
 from kingen.codegen.features import Features
+from kingen.codegen.inversion import newton_step
+from kingen.codegen.layers import continuous_variables
 from kingen.codegen.printer import select
 from kingen.codegen.program import Listing
 from kingen.codegen.specification import Specification
-from kingen.model.equation import Equation
 from kingen.model.pairing import own_primitives
+from kingen.symbolic.calculus import jacobian
 
 _ROUND_OFF = 1e-15
 
@@ -27,8 +29,26 @@ class Pointwise:
 
     @cached_property
     def primitives(self) -> Listing:
+        """Where they have a closed form; and φ where there is one."""
         blank = Cell.blank(self.specification)
-        blank.write("q.w[{}][i]", blank.at(blank.read("u", "q.u[{}][i]")).primitives)
+        cell = blank.of_stage() if self.has.newton else blank.at(blank.read("u", "q.u[{}][i]"))
+        if not self.has.newton:
+            cell.write("q.w[{}][i]", cell.primitives)
+        if self.has.capacities:
+            cell.write("q.phi[{}][i]", *cell.evaluate(phi=continuous_variables(self.specification.equation)[0]))
+        return blank.program.listing()
+
+    @cached_property
+    def newton_step(self) -> Listing:
+        return newton_step(self.specification)
+
+    @cached_property
+    def capacities(self) -> Listing:
+        blank, capacity = Cell.blank(self.specification), continuous_variables(self.specification.equation)[1]
+        left, right = (blank.at_index(i).of_stage(index=i).evaluate(C=capacity)[0] for i in ("i - 1", "i"))
+        area = blank.program.read("area", "tile.face_area[i]") if self.specification.boundary.geometry else 1
+        least = [area * select(sp.Abs(p), sp.Abs(q), q, p) for p, q in zip(left, right, strict=True)]
+        blank.write("tile.capacity[{}][i]", least)
         return blank.program.listing()
 
     @cached_property
@@ -87,8 +107,16 @@ class Pointwise:
     @cached_property
     def source_jacobian(self) -> Listing:
         blank = Cell.blank(self.specification)
-        cell = blank.at(blank.read("u", "u[{}]"))
-        source, slope = cell.evaluate(s=cell.physics.equation.source, S=cell.physics.source_jacobian)
+        physics, unknowns = blank.physics, blank.read("u", "u[{}]")
+        if self.has.newton:
+            cell, terms = blank.with_primitives(unknowns), physics.equation
+            slope = jacobian(terms.source, terms.primitives)
+            source, slope, value, capacity = cell.evaluate(s=terms.source, S=slope, U=terms.conserved, C=physics.du_dw)
+        else:
+            cell, value, capacity = blank.at(unknowns), unknowns, sp.eye(unknowns.rows)
+            source, slope = cell.evaluate(s=physics.equation.source, S=physics.source_jacobian)
+        cell.write("value[{}]", value)
+        cell.write("capacity[{}]", capacity)
         cell.write("source[{}]", source)
         cell.write("jacobian[{}]", [cell.program.let("S", finite_or_zero(entry)) for entry in slope])
         return cell.program.listing()
@@ -97,37 +125,25 @@ class Pointwise:
     def is_source_linear(self) -> bool:
         physics = kernel_physics(self.specification.equation)
         terms = sp.Tuple(physics.source_jacobian, physics.equation.source.atoms(sp.Function))
-        return not terms.has(*physics.equation.primitives)
+        return not self.has.newton and not terms.has(*physics.equation.primitives)
 
     @cached_property
     def divisors(self) -> list[int]:
         """The conserved variables, such as a density, that the primitives are quotients by."""
         physics = kernel_physics(self.specification.equation)
-        bases = {power.base for power in sp.Tuple(*physics.inverse).atoms(sp.Pow) if power.exp.is_negative}
+        bases = {power.base for power in sp.Tuple(*physics.closed_inverse or ()).atoms(sp.Pow) if power.exp.is_negative}
         return [row for row, u in enumerate(physics.equation.conserved_symbols) if u in bases]
 
     @cached_property
     def clip(self) -> Listing:
         blank = Cell.blank(self.specification)
         values, let = blank.read("u", "q.u[{}][i]"), blank.program.let
-        for row, sign, bound in simple_bounds(blank.physics.equation):
+        for row, sign, bound in conserved_bounds(blank.physics.equation):
             bound, slack = bound.xreplace(blank.values), _ROUND_OFF * blank.constant("size", f"run.size[{row}]")
             beyond = let("beyond", sign * (bound - values[row]))
             values[row] = let("u", select(beyond, 0, select(beyond, slack, values[row], bound), values[row]))
             blank.program.write(f"q.u[{row}][i]", values[row])
         return blank.program.listing()
-
-
-def simple_bounds(equation: Equation) -> Iterator[tuple[int, int, sp.Expr]]:
-    """The bounds sign·(u[row] − bound) ≥ 0 that may be reached: declared so, or as the factors of a product."""
-    margins = {constraint.margin: constraint.strict for constraint in equation.admissible}
-    for row, u in enumerate(equation.conserved):
-        for margin, sign in product(margins, (1, -1)):
-            if not margins[margin] and not (bound := u - sign * margin).has(*equation.primitives):
-                yield row, sign, bound
-        factors = [f.as_base_exp()[0] for f in sp.Mul.make_args(u) if not f.is_positive and u not in margins]
-        if factors and all(f in margins for f in factors) and not all(margins[f] for f in factors):
-            yield row, 1, sp.S.Zero
 
 
 def finite_or_zero(value: sp.Expr) -> sp.Expr:

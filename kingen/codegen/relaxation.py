@@ -71,15 +71,19 @@ def _stage(blank: Cell, j: int) -> _Stage:
     physics = cell.physics
     flux, slope, diffusion = cell.evaluate(f=physics.equation.flux[0], J=physics.jacobian, D=physics.diffusion)
     fields = coefficients_of(cell.specification.equation).symbols
-    explicit = jacobian(physics.equation.flux[0], [t, *fields])
-    explicit -= physics.jacobian * jacobian(physics.equation.conserved, [t, *fields])  # at a fixed u
+    explicit = jacobian(physics.equation.flux[0], [t, *fields]).as_mutable()
+    explicit[:, 0] -= physics.jacobian * jacobian(physics.equation.conserved, [t])  # at a fixed u
     source, partials = cell.evaluate(s=physics.equation.source, df=explicit)
     dx = cell.constant("dx", "run.grid.dx")
     for k in range(len(fields)):
         source -= partials[:, k + 1] * cell.program.read("dk", f"difference(tile.field[{k}], i)") / dx
     if cell.specification.boundary.geometry:
         source -= flux * cell.program.read("da", "(tile.face_area[i + 1] - tile.face_area[i])/tile.area[i]") / dx
-    return _Stage(flux, slope, diffusion, partials[:, 0] + slope * source)
+    drift = partials[:, 0] + slope * source
+    if physics.equation.conserved.has(*fields):  # a²u_x must not see the capacity change
+        rise = cell.read("rise", f"rates{j}.slope[{{}}][i]")
+        drift -= cell.constant("a", "run.a") ** 2 / dx * cell.evaluate(C=physics.du_dw)[0] * rise
+    return _Stage(flux, slope, diffusion, drift)
 
 
 def _defects(cell: Cell, stages: list[_Stage], rates: np.ndarray) -> list[sp.Matrix]:

@@ -6,8 +6,9 @@ from itertools import combinations
 
 import sympy as sp
 
+from kingen.codegen.bounds import conserved_bounds
 from kingen.codegen.cell import Cell
-from kingen.codegen.pointwise import finite_or_zero, simple_bounds
+from kingen.codegen.pointwise import finite_or_zero
 from kingen.codegen.printer import larger, select
 from kingen.codegen.program import Listing
 from kingen.codegen.specification import Specification
@@ -36,10 +37,9 @@ def survey(specification: Specification) -> Survey:
     physics, equation = cell.physics, cell.physics.equation
     waves = physics.wave_speeds if equation.max_speed is None else Spectrum((Pair(equation.max_speed),))
     speeds, diffusivities = _evaluate(cell, waves), _evaluate(cell, physics.diffusivities)
-    state = [*cell.primitives, *([] if equation.is_plain else cell.read("u", "q.u[{}][i]"))]
     always = {"speed": _radius(speeds), "diffusivity": _radius(diffusivities)}
     others = {
-        "size": sp.Add(*map(sp.Abs, state)),
+        "size": sp.Add(*map(sp.Abs, cell.primitives)),
         "imaginary_speed": _largest([sp.sqrt(larger(-p.radicand, 0)) for p in speeds if p.radicand != 0]),
         "negative_diffusivity": _largest([0, *(_real_root(p) - p.mean for p in diffusivities if p != Pair(0))]),
         "violation": _violation(cell) if specification.limiter else 0,
@@ -55,7 +55,7 @@ def survey(specification: Specification) -> Survey:
 def _violation(cell: Cell) -> sp.Expr:
     """A sum that may reach its bound is allowed its round-off."""
     equation, failures = cell.physics.equation, []
-    clipped = [sign * (equation.conserved[row] - bound) for row, sign, bound in simple_bounds(equation)]
+    clipped = [sign * (equation.conserved[row] - bound) for row, sign, bound in conserved_bounds(equation)]
     for constraint in equation.admissible:
         (terms,) = cell.evaluate(term=sp.Matrix(sp.Add.make_args(constraint.margin)))
         is_exact = len(terms) == 1 or constraint.margin in clipped

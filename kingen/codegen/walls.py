@@ -6,6 +6,7 @@ from functools import cached_property
 import sympy as sp
 
 from kingen.codegen.cell import Cell
+from kingen.codegen.layers import continuous_variables
 from kingen.codegen.printer import larger, select
 from kingen.codegen.program import Listing
 from kingen.codegen.signals import Signals, wall_cell
@@ -168,19 +169,19 @@ class WallCode:
 
     @cached_property
     def values(self) -> Listing | None:
-        """u, f and v. Nothing diffuses through in an equation that has no rule."""
+        """φ, f and v. Nothing diffuses through in an equation that has no rule."""
         if self.kind == "mirror":
             return None
         cell = self._at_wall()
         equation = cell.physics.equation
-        u, f, matrix = cell.evaluate(u=equation.conserved, f=equation.flux[0], B=cell.physics.viscous_matrix)
+        u, f, matrix = cell.evaluate(phi=continuous_variables(self.specification.equation)[0], f=equation.flux[0], B=cell.physics.viscous_matrix)
         viscous, v = matrix * cell.read("slope", "wall.slope[{}]"), f.copy()
         for rule in self.rules:
             if rule.kind == "flux":
                 v[rule.row] = rule.coefficients[0].xreplace(cell.values)
             elif rule.kind != "dirichlet":
                 v[rule.row] -= viscous[rule.row]
-        for name, column in ("u", u), ("f", f), ("v", v):
+        for name, column in ("phi", u), ("f", f), ("v", v):
             cell.write(f"wall.{name}[{{}}]", column)
         return cell.program.listing()
 

@@ -3,9 +3,12 @@
 import numpy as np
 
 from kingen.diagnosis.posedness import ill_posed, inadmissible
+from kingen.diagnosis.saturation import saturation
 from kingen.diagnosis.snapshot import Snapshot
 from kingen.errors import RunError
 from kingen.layout import Fault
+
+_MAY_BE_SATURATION = (Fault.NOT_FINITE, Fault.NOT_ADMISSIBLE, Fault.NOT_PARABOLIC, Fault.TOO_LONG, Fault.STALLED)
 
 
 def explain(fault: Fault, snapshot: Snapshot) -> RunError:
@@ -20,7 +23,8 @@ def explain(fault: Fault, snapshot: Snapshot) -> RunError:
         Fault.NOT_ADMISSIBLE: _not_admissible,
         Fault.NOT_CONVERGED: _not_converged,
     }
-    return RunError(explanations[fault](snapshot))
+    is_saturated = fault in _MAY_BE_SATURATION and snapshot.state.clock.steps
+    return RunError((is_saturated and saturation(snapshot)) or explanations[fault](snapshot))
 
 
 def _not_finite(snapshot: Snapshot) -> str:
@@ -29,7 +33,6 @@ def _not_finite(snapshot: Snapshot) -> str:
         *zip(equation.names, state.moments[0], strict=True),
         *zip(map(str, equation.primitives), snapshot.primitives, strict=True),
         *zip(("the wave speed", "the diffusivity"), snapshot.bounds, strict=True),
-        *zip((f"the flux of {name}" for name in equation.names), state.moments[-1], strict=True),
     ]
     name, values = next((field for field in fields if not np.isfinite(field[1]).all()), fields[0])
     broken = np.flatnonzero(~np.isfinite(values))

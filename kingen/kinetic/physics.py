@@ -25,24 +25,17 @@ class Physics:
     equation: Equation
 
     @cached_property
-    def inverse(self) -> tuple[sp.Expr, ...]:
-        """w, in terms of `equation.conserved_symbols`."""
+    def closed_inverse(self) -> tuple[sp.Expr, ...] | None:
+        """w in terms of `equation.conserved_symbols`, if a unique closed form is found."""
         equation = self.equation
-        values = dict(zip(equation.conserved_symbols, equation.conserved, strict=True))
-        found = equation.solve_for_primitives(values)
-        if found is None:
-            raise ModelError(
-                f"No unique closed form gives {list(equation.primitives)} from the conserved variables "
-                f"{list(equation.conserved)}. Narrow the states with `admissible`, or give the inverse as "
-                "primitives={w: expression in the conserved variables' names}."
-            )
-        return tuple(found)
+        found = equation.solve_for_primitives(dict(zip(equation.conserved_symbols, equation.conserved, strict=True)))
+        return None if found is None else tuple(found)
 
     @cached_property
     def dw_du(self) -> sp.ImmutableMatrix:
-        """The inverse of du_dw or, as no large matrix is inverted, the derivative of the inverse map."""
+        """The inverse of du_dw or, so that no large matrix is inverted, the derivative of the inverse map."""
         equation = self.equation
-        if max(map(len, coupled_blocks([self.du_dw]))) <= _LARGEST_INVERTED:
+        if max(map(len, coupled_blocks([self.du_dw]))) <= _LARGEST_INVERTED or self.closed_inverse is None:
             try:
                 return inverse_by_blocks(self.du_dw)
             except ZeroDivisionError:
@@ -52,7 +45,7 @@ class Physics:
                     "equation with no time derivative is out of scope."
                 ) from None
         values = dict(zip(equation.conserved_symbols, equation.conserved, strict=True))
-        return jacobian(self.inverse, equation.conserved_symbols).xreplace(values).applyfunc(tidy)
+        return jacobian(self.closed_inverse, equation.conserved_symbols).xreplace(values).applyfunc(tidy)
 
     @cached_property
     def du_dw(self) -> sp.ImmutableMatrix:

@@ -28,10 +28,16 @@ class InitialState:
 
     def sample(self, points: Array, time: float, values: Mapping[str, float]) -> Array:
         """The conserved variables, of shape (variables, cells): finite and admissible."""
+        return self._state(points, time, values)[0]
+
+    def primitives(self, points: Array, time: float, values: Mapping[str, float]) -> Array:
+        return np.array(np.broadcast_arrays(points, *self._state(points, time, values)[1])[1:], dtype=float)
+
+    def _state(self, points: Array, time: float, values: Mapping[str, float]) -> tuple[Array, Any]:
         equation = self._equation
         given = [profile.sample(points, time, values) for profile in self._profiles.values()]
         function = _state_map(equation, self._variables)
-        conserved, margins, recovered, returned = function(
+        conserved, primitives, margins, recovered, returned = function(
             points, time, *(values[p.name] for p in equation.parameters), *given
         )
         state = np.empty((equation.size, len(points)))
@@ -67,7 +73,7 @@ class InitialState:
         for before, after in returned:
             remedy = "Correct the inverse, or keep `initial` on its branch"
             require(_agree(before, after, state), "`primitives` does not invert `conserved`", remedy)
-        return state
+        return state, primitives
 
 
 def _agree(before: Array, after: Array, state: Array) -> Any:
@@ -77,7 +83,7 @@ def _agree(before: Array, after: Array, state: Array) -> Any:
 
 @lru_cache(maxsize=64)
 def _state_map(equation: Equation, variables: tuple[sp.Expr, ...]) -> Callable[..., list[Any]]:
-    """From the variables' values to the conserved ones and to the margins of the admissible states.
+    """From the variables' values to the conserved ones, the primitives and the margins of the admissible states.
 
     Two round trips follow, where they can fail: to the values again, as sqrt(u) = −1 has no solution, and to
     the primitives before and after an inverse that the user gave.
@@ -98,5 +104,5 @@ def _state_map(equation: Equation, variables: tuple[sp.Expr, ...]) -> Callable[.
     recovered = [] if is_rational else [variable.xreplace(primitives) for variable in variables]
     values = dict(zip(equation.conserved_symbols, conserved, strict=True))
     returned = [(w, e.xreplace(values)) for w, e in zip(found, equation.given_inverse or (), strict=False)]
-    results = [sp.Tuple(*group) for group in (conserved, margins, recovered, returned)]
+    results = [sp.Tuple(*group) for group in (conserved, found, margins, recovered, returned)]
     return numpy_function([x, t, *equation.parameters, *given], results)

@@ -10,6 +10,7 @@ from typing import Any
 import sympy as sp
 
 from kingen.errors import ModelError, choices
+from kingen.model.capacity import content
 from kingen.model.constraints import Constraint, WholeNumber, assumed_sign, inequalities
 from kingen.model.coordinates import COORDINATES, expand_gradients, x
 from kingen.model.display import equation_latex
@@ -26,6 +27,7 @@ from kingen.model.expressions import (
 from kingen.model.parameters import read_parameters
 from kingen.model.terms import TermReader, ViscousFlux, along_x
 from kingen.model.variables import Variables, read_variables
+from kingen.symbolic.calculus import jacobian
 
 # The stem of the model file that is being loaded.
 default_name: ContextVar[str | None] = ContextVar("default_name", default=None)
@@ -48,6 +50,8 @@ class Model:
         name: By default the stem of the file that declares the model.
         primitives: Their order, or a mapping to their values in terms of the conserved variables' names.
         max_speed: A bound on the wave speeds, in place of the one that kingen finds.
+        capacity: For one equation C(w) w_t, in place of `conserved`, with `primitives=[w]`. `diffusion` then
+            multiplies w_x, and the conserved variable ∫C dw is named "content".
 
     >>> u, nu = sp.symbols("u nu")
     >>> Model(conserved=[u], flux=[u**2 / 2], diffusion=[[nu]], parameters={nu: 0.01}, name="burgers")
@@ -69,13 +73,17 @@ class Model:
         name: str | None = None,
         primitives: Any = None,
         max_speed: Any = None,
+        capacity: Any = None,
     ) -> None:
         self._name = _choose_name(name)
         self._parameters = read_parameters(parameters)
+        declared_state = [conserved, capacity]
+        if capacity is not None:
+            conserved = content(capacity, conserved, primitives, self._parameters)
         variables = read_variables(conserved, primitives, self._parameters)
         reader = TermReader(variables, tuple(map(real_symbol, self._parameters)))
         terms = [flux, diffusion, viscous_flux, source, admissible, entropy, outputs, primitives, max_speed]
-        written = list(dict.fromkeys(symbols_in([conserved, *terms, parameters])))
+        written = list(dict.fromkeys(symbols_in([*declared_state, *terms, parameters])))
         self._written_symbols = {real_symbol(symbol.name): symbol for symbol in reversed(written)}
         self._parameter_signs = _signs(written, reader.parameters) + [
             WholeNumber(real_symbol(s.name), False)
@@ -85,7 +93,7 @@ class Model:
         declared = [
             Constraint(reader.scalar(c.margin, "admissible"), c.strict) for c in inequalities(admissible)
         ]
-        viscous = _read_diffusion(reader, diffusion, viscous_flux)
+        viscous = _read_diffusion(reader, diffusion, viscous_flux, of_primitives=capacity is not None)
         self._equation = Equation(
             names=tuple(variables.conserved),
             primitives=variables.primitives,
@@ -94,7 +102,7 @@ class Model:
             conserved=sp.ImmutableMatrix(list(variables.conserved.values())),
             flux=(reader.column(along_x(flux, "flux"), "flux") - viscous.remainder,),
             diffusion=((viscous.matrix,),),
-            diffuses_primitives=viscous_flux is not None,
+            diffuses_primitives=viscous.acts_on_primitives,
             source=reader.column(source, "source"),
             admissible=tuple(dict.fromkeys([*_signs(written, variables.primitives), *declared])),
             max_speed=None if max_speed is None else reader.scalar(max_speed, "max_speed"),
@@ -160,10 +168,14 @@ def _signs(written: list[sp.Symbol], among: Any) -> list[Constraint]:
     return [sign for symbol in written if real_symbol(symbol.name) in among for sign in assumed_sign(symbol)]
 
 
-def _read_diffusion(reader: TermReader, diffusion: Any, viscous_flux: Any) -> ViscousFlux:
+def _read_diffusion(reader: TermReader, diffusion: Any, viscous_flux: Any, of_primitives: bool) -> ViscousFlux:
     if viscous_flux is None:
         matrix = reader.matrix(along_x(diffusion, "diffusion"), "diffusion")
-        return ViscousFlux(matrix, reader.column(None, "diffusion"))
+        conserved = sp.ImmutableMatrix(list(reader.variables.conserved.values()))
+        if of_primitives or not conserved.has(x):
+            return ViscousFlux(matrix, reader.column(None, "diffusion"), of_primitives)
+        # The primitives are continuous where a capacity jumps.
+        return ViscousFlux(matrix * jacobian(conserved, reader.variables.primitives), matrix * jacobian(conserved, [x]))
     if diffusion is not None:
         raise ModelError("Give `diffusion` or `viscous_flux`, not both: they are two forms of one term.")
     return reader.viscous_flux(along_x(viscous_flux, "viscous_flux"))

@@ -34,6 +34,7 @@ class ViscousFlux:
 
     matrix: sp.ImmutableMatrix
     remainder: sp.ImmutableMatrix
+    acts_on_primitives: bool = True  # or else on the conserved variables
 
 
 @dataclass(frozen=True)

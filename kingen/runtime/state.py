@@ -32,7 +32,7 @@ class State:
 
     @property
     def moments(self) -> Array:
-        """u and, where it relaxes, v: of shape (moments, equations, cells)."""
+        """u; v where it relaxes; and where the kernel iterates, the last primitives: (moments, equations, cells)."""
         return self._copies[self.clock.current]
 
     @property
@@ -41,7 +41,7 @@ class State:
         return self._ledger[0] - self._ledger[1]
 
     def start(self, at_maxwellian: bool) -> None:
-        if self.kernel.moment_count > 1:
+        if self.kernel.relaxes:
             self.kernel.start(addressof(self._record), 0.0 if at_maxwellian else 1.0)
 
     def advance(self, t_stop: float, max_steps: int) -> Fault:

@@ -12,7 +12,7 @@ from kingen.verification.cache import ProofCache
 from kingen.verification.error_terms import Jets, Term, error_terms
 from kingen.verification.proving.proofs import BEYOND_ALGEBRA
 from kingen.verification.subject import Subject
-from kingen.verification.time_limit import Budget, OutOfTime
+from kingen.symbolic.time_limit import Budget, OutOfTime
 
 CONDITION = "Subcharacteristic condition"
 

@@ -28,7 +28,7 @@ from kingen.verification.sampling.points import Points
 from kingen.verification.sampling.problem_states import problem_states
 from kingen.verification.sampling.sampler import Sampler
 from kingen.verification.subject import Subject
-from kingen.verification.time_limit import TIME_LIMIT
+from kingen.symbolic.time_limit import TIME_LIMIT
 
 _SHARE_OF_FORMULAS = 0.3
 

@@ -5,7 +5,7 @@ import pytest
 import sympy as sp
 
 from kingen import Model, verify
-from kingen.verification.time_limit import Budget, OutOfTime
+from kingen.symbolic.time_limit import Budget, OutOfTime
 
 u, n = sp.symbols("u n", real=True)
 nu = sp.Symbol("nu", nonnegative=True)

@@ -14,7 +14,7 @@ from kingen.verification.cache import ProofCache
 from kingen.verification.proving.prover import Prover
 from kingen.verification.proving.theorems import Argument, Theorem
 from kingen.verification.subject import Subject
-from kingen.verification.time_limit import Budget, OutOfTime
+from kingen.symbolic.time_limit import Budget, OutOfTime
 
 # How SymPy says that it cannot do something; a KingenError says so of a closed form.
 BEYOND_ALGEBRA = (ArithmeticError, BasePolynomialError, KingenError, RuntimeError, TypeError, ValueError)

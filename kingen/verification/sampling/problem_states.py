@@ -6,7 +6,6 @@ import numpy as np
 import sympy as sp
 
 from kingen.errors import ModelError
-from kingen.kinetic.physics import physics_of
 from kingen.model.coordinates import t, x
 from kingen.model.expressions import is_sequence
 from kingen.model.problem import Problem
@@ -21,27 +20,25 @@ def problem_states(problem: Problem, setting: Setting) -> Points:
     """The primitives, x and t. The solution of a scalar law also takes the values between its data."""
     equation = problem.model._equation
     constants = dict(zip([*equation.parameters, *problem._boundary.data], setting.data, strict=False))
-    points = join([_initial(problem, setting, constants), *_boundary(problem, setting, constants)])
+    points = join([_initial(problem, setting), *_boundary(problem, setting, constants)])
     if equation.size > 1 or sp.Tuple(equation.conserved, *equation.flux).has(x, t):
         return points
     (w,) = equation.primitives
     return join([points, points | {w: np.linspace(points[w].min(), points[w].max(), count(points))}])
 
 
-def _initial(problem: Problem, setting: Setting, constants: Mapping[sp.Symbol, float]) -> Points:
+def _initial(problem: Problem, setting: Setting) -> Points:
     """At the cells' centres, and if the data allow it at the faces, where extremes tend to lie."""
     profiles = problem.initial.values() if isinstance(problem.initial, Mapping) else [problem.initial]
     lengths = [len(p) for p in profiles if is_sequence(p) or (hasattr(p, "__array__") and np.ndim(p))]
     grid = np.linspace(*setting.domain, 2 * (lengths[0] if lengths else _CELLS) + 1)
     try:
-        conserved = problem._initial.sample(grid, setting.t_start, setting.parameters)
+        primitives = problem._initial.primitives(grid, setting.t_start, setting.parameters)
     except ModelError:
         grid = grid[1::2]
-        conserved = problem._initial.sample(grid, setting.t_start, setting.parameters)
+        primitives = problem._initial.primitives(grid, setting.t_start, setting.parameters)
     equation = problem.model._equation
     place = with_constants({x: grid}, {t: setting.t_start})
-    known = with_constants(place | dict(zip(equation.conserved_symbols, conserved, strict=True)), constants)
-    primitives = evaluate(sp.ImmutableMatrix(physics_of(equation).inverse), known)[..., 0].T
     return place | dict(zip(equation.primitives, primitives, strict=True))
 
 
