@@ -8,10 +8,9 @@ from kingen.errors import OptionError
 from kingen.scheme.closure import END_WEIGHTS
 from kingen.scheme.step_limit import StepLimits, step_limits
 
-# The first-order flux is monotone up to these in the smallest cell, and beside a wall that is half a cell away.
-MONOTONE = StepLimits(transport=0.0, convective=min(END_WEIGHTS) - 0.005, diffusive=0.35)
 # A closure has a mode that decays faster than any wave does. These shares of the diffusive limit keep it stable.
 _AT_CLOSURES, _AT_ROBIN_OR_ORIGIN = 0.74, 0.54
+_ROBUST_AT_FINITE_SPEED = ((1, 1, 1), (2, 3, 2), (4, 5, 4))  # order, stencil, sweeps
 
 
 def stable_limits(specification: Specification, has: Features) -> StepLimits:
@@ -22,9 +21,24 @@ def stable_limits(specification: Specification, has: Features) -> StepLimits:
             f"{specification.iterations} has no stable step: some waves grow at every CFL number. Leave "
             "`stencil` and `iterations` out, or find a pair whose limit is not 0 with `kingen cfl`."
         )
-    primitives = specification.equation.primitives
-    is_mixed = any(r.kind == "robin" or sum(r.coefficients).has(*primitives) for r in boundary.rules)
     share = _AT_CLOSURES if has.closures or has.layers else 1.0
-    if is_mixed or boundary.has_origin:
+    scheme = specification.order, specification.stencil, specification.iterations
+    is_delicate = has.closures and has.relaxation and scheme not in _ROBUST_AT_FINITE_SPEED
+    if has_mixed_walls(specification) or boundary.has_origin or is_delicate:
         share = _AT_ROBIN_OR_ORIGIN
-    return replace(limits, diffusive=round(share * limits.diffusive, 3))
+    transport = limits.transport * (_AT_CLOSURES if is_delicate else 1.0)
+    return replace(limits, transport=transport, diffusive=round(share * limits.diffusive, 3))
+
+
+def has_mixed_walls(specification: Specification) -> bool:
+    """Their flux follows the state at once, so a finite a does not lift the diffusive limit."""
+    primitives, rules = specification.equation.primitives, specification.boundary.rules
+    return any(rule.kind == "robin" or sum(rule.coefficients).has(*primitives) for rule in rules)
+
+
+def monotone_limits(specification: Specification, limits: StepLimits) -> StepLimits:
+    """Those of the first-order flux, in the smallest cell and beside a wall. WENO's side stencils need a margin."""
+    convective = min(END_WEIGHTS) - 0.005
+    if specification.scheme.stencil.radius > 1:
+        convective = min(convective, round(0.6 * limits.convective, 3))
+    return StepLimits(transport=0.0, convective=convective, diffusive=0.35)

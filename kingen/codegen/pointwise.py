@@ -16,6 +16,7 @@ from kingen.codegen.program import Listing
 from kingen.codegen.specification import Specification
 from kingen.model.pairing import own_primitives
 from kingen.symbolic.calculus import jacobian
+from kingen.symbolic.rational import tidy
 
 _ROUND_OFF = 1e-15
 
@@ -133,6 +134,24 @@ class Pointwise:
         physics = kernel_physics(self.specification.equation)
         bases = {power.base for power in sp.Tuple(*physics.closed_inverse or ()).atoms(sp.Pow) if power.exp.is_negative}
         return [row for row, u in enumerate(physics.equation.conserved_symbols) if u in bases]
+
+    @cached_property
+    def tracers(self) -> dict[int, tuple[int, int]]:
+        """For each row ρY whose flux is that of ρ times Y: the row of ρ, and the index of Y."""
+        equation = kernel_physics(self.specification.equation).equation
+        pairs = sp.Matrix.hstack(equation.conserved, equation.flux[0])
+        carriers = [row for row in self.divisors if row not in equation.diffusing_rows and self.has.limiter]
+        return {
+            row: (carrier, own)
+            for row, own in enumerate(own_primitives(equation))
+            for carrier in carriers
+            if not any((pairs[row, :] - pairs[carrier, :] * equation.primitives[own]).applyfunc(tidy))
+        }
+
+    @property
+    def components(self) -> list[int]:
+        """The rows, with each tracer after its carrier."""
+        return sorted(range(self.specification.equation.size), key=self.tracers.__contains__)
 
     @cached_property
     def clip(self) -> Listing:

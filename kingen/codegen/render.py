@@ -9,7 +9,7 @@ import jinja2
 
 from kingen import layout
 from kingen.codegen.features import Features, features, sizes
-from kingen.codegen.limits import MONOTONE, stable_limits
+from kingen.codegen.limits import has_mixed_walls, monotone_limits, stable_limits
 from kingen.codegen.pointwise import Pointwise
 from kingen.codegen.printer import number
 from kingen.codegen.records import members
@@ -38,7 +38,7 @@ def render(specification: Specification) -> str:
 
 def _context(specification: Specification) -> dict[str, Any]:
     has, signals = features(specification), Signals(specification)
-    walls = specification.boundary.walls
+    walls, limits = specification.boundary.walls, stable_limits(specification, has)
     context = {
         "specification": specification,
         "equation": specification.equation,
@@ -47,8 +47,9 @@ def _context(specification: Specification) -> dict[str, Any]:
         "w": "w" if has.primitives else "u",
         "phi": "phi" if has.capacities else "u",
         "sizes": sizes(specification, has, len(signals)),
-        "limits": stable_limits(specification, has),
-        "monotone": MONOTONE,
+        "limits": limits,
+        "monotone": monotone_limits(specification, limits),
+        "has_mixed_walls": has_mixed_walls(specification),
         "physics": Pointwise(specification, has),
         "survey": survey(specification),
         "relaxation": relaxation(specification) if has.relaxation else None,

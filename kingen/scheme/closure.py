@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,18 @@ STENCILS = (1, 3, 5)
 FEWEST_CELLS = 8
 
 Weights = tuple[float, ...]
+
+
+class _Degrees(NamedTuple):
+    state: int
+    fitted_cells: int
+    slope: int
+    viscous_flux: int
+    flux: int
+
+
+# By the stencil's radius. Higher degrees make the step unstable.
+_DEGREES = {1: _Degrees(1, 2, 1, 1, 1), 2: _Degrees(2, 3, 3, 1, 2), 3: _Degrees(3, 5, 4, 2, 2)}
 
 
 @dataclass(frozen=True)
@@ -32,18 +45,17 @@ class Closure:
 
 @cache
 def closure(radius: int) -> Closure:
-    """Each degree is the highest that leaves the step stable.
-
+    """
     >>> [round(8 * weight) for weight in closure(3).viscous_flux]
     [15, -10, 3]
     """
-    ghosts = [-Fraction(2 * k + 1, 2) for k in range(radius)]
+    ghosts, degrees = [-Fraction(2 * k + 1, 2) for k in range(radius)], _DEGREES[min(radius, max(_DEGREES))]
     return Closure(
-        state=_fitted(degree=3, cells=5),
-        viscous_flux=_lagrange(_centres(3), Fraction(0)),
-        slope=_slope_at_wall(_centres(4)),
-        state_ghosts=tuple(_lagrange([Fraction(0), *_centres(3)], point) for point in ghosts),
-        flux_ghosts=tuple(_lagrange([Fraction(0), *_centres(2)], point) for point in ghosts),
+        state=_fitted(degrees.state, degrees.fitted_cells),
+        viscous_flux=_lagrange(_centres(degrees.viscous_flux + 1), Fraction(0)),
+        slope=_slope_at_wall(_centres(degrees.slope)),
+        state_ghosts=tuple(_lagrange([Fraction(0), *_centres(degrees.state)], point) for point in ghosts),
+        flux_ghosts=tuple(_lagrange([Fraction(0), *_centres(degrees.flux)], point) for point in ghosts),
     )
 
 

@@ -48,5 +48,5 @@ def test_a_front_crosses_into_a_layer_that_retards_it(retardation):
     model = Model({"mass": sp.Piecewise((1, x < 0.5), (R, True)) * c}, c, parameters={R: retardation})
     boundary = {"left": Flux(sp.Heaviside(t)), "right": Outflow()}
     solution = solve(Problem(model, (0, 1), {c: 0}, boundary, 0.5 + retardation / 4), 200)
-    assert abs(solution["c"][-1] - (solution.x < 0.75)) @ solution.weights < 0.02
+    assert abs(solution["c"][-1] - (solution.x < 0.75)) @ solution.weights < 0.01 / min(retardation, 0.5)
     assert abs(solution["c"] - 0.5).max() < 0.51

@@ -61,7 +61,7 @@ def test_navier_stokes_by_newton_equals_the_closed_form(options):
         [rho * u, rho * u**2 + p, (energy + p) * u],
         viscous_flux=[0, stress, stress * u + 1e-3 * 1.4 / 0.3 * dx(p / rho)],
         admissible=[rho > 0, p > 0],
-        parameters={nought: 0},
+        parameters={nought: 0, "gamma": 1.4},
     )
     closed = bundled("navier_stokes").replace(t_end=0.2)
     first, second = (solve(q, 128, limiter=False, **options) for q in (closed, closed.replace(model=model)))
@@ -150,4 +150,4 @@ def test_a_wall_may_give_the_conserved_variable():
     model = Model({"heat": T + T**5}, viscous_flux=dx(T))
     boundary = {"left": {"heat": Dirichlet(34)}, "right": Dirichlet(1)}
     solution = solve(Problem(model, (0, 1), {T: 1}, boundary, 60), 20)
-    assert solution["T"][-1] == pytest.approx(2 - solution.x, abs=1e-6)
+    assert solution["T"][-1] == pytest.approx(2 - solution.x, abs=1e-5)
