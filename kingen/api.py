@@ -1,7 +1,7 @@
 """`solve`, `converge` and `build`."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,7 @@ from kingen.diagnosis.accuracy import warn_of_model_error
 from kingen.errors import OptionError, RunError, choices
 from kingen.model.model import Model
 from kingen.model.problem import Problem
-from kingen.planning.options import flag, positive, read_cells, read_method, read_speeds, read_times
+from kingen.planning.options import flag, positive, read_cells, read_method, read_speeds, read_times, whole_number
 from kingen.planning.plan import Plan, specify
 from kingen.results.convergence import Convergence
 from kingen.results.solution import Solution
@@ -32,6 +32,7 @@ def solve(
     times: ArrayLike | None = None,
     parameters: Mapping[Any, float] | None = None,
     tolerance: float | None = None,
+    threads: int | None = None,
     progress: Callable[[float], None] | None = None,
     kinetic_speed: float | None = None,
     speed_ratio: float | None = None,
@@ -52,6 +53,7 @@ def solve(
         parameters: Other values for the parameters. They need no new build.
         tolerance: In place of `cells`, the relative L2 error to stay under, in each conserved and primitive
             variable at each saved time. The estimate is `diagnostics["estimated_error"]`; it warns if it is larger.
+        threads: The most to use; by default every core, on a large grid. The result does not depend on it.
         progress: Called now and then with the share of the run that is done.
 
     Options for experts, which kingen chooses if they are left out:
@@ -77,6 +79,8 @@ def solve(
     speeds = read_speeds(kinetic_speed, speed_ratio, cfl, method.published)
     saved = read_times(times, setting.t_start, setting.t_end)
     plan = Plan(problem, setting, 0 if tolerance else read_cells(cells, problem.cells), saved, method, speeds)
+    if threads is not None:
+        plan = replace(plan, threads=whole_number("threads", threads, 1, 4096))
     extrapolate = tolerance is not None if extrapolate is None else flag("extrapolate", extrapolate)
     try:
         if tolerance is not None:

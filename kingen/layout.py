@@ -30,6 +30,7 @@ class Control(Structure):
         ("resolution", c_double),  # the share of a source's time scale that one step may take
         ("span", c_double),  # from the start or the last switch to the next saved time
         ("branch_time", c_double),  # at which the switches in t are decided
+        ("threads", c_int64),
     )
 
 

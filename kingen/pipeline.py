@@ -19,6 +19,7 @@ from kingen.results.solution import Solution
 from kingen.runtime.loop import Stopped, begin, frames
 from kingen.runtime.memory import require_memory
 from kingen.runtime.state import Array, State, centres, uniform_grid
+from kingen.runtime.threads import thread_count
 
 
 def run(plan: Plan, progress: Progress | None = None) -> Solution:
@@ -55,6 +56,7 @@ def initial_state(plan: Plan, conserved: Array, points: Array) -> State:
     setting, specification = plan.setting, plan.specification
     kernel, grid = load_kernel(specification).module, uniform_grid(setting.domain, plan.cells)
     control = choose_control(plan.method, plan.speeds, grid, setting.t_end - setting.t_start, kernel.transport_limit)
+    control.threads = thread_count(plan.threads, conserved.size)
     fields = sample_fields(specification.equation, specification.boundary, setting, points, plan.method.stencil)
     state = State(kernel, conserved, setting.t_start, grid, control, np.array(setting.data or [0.0]), fields)
     if kernel.iterates:

@@ -20,7 +20,10 @@ _WANTED_FLAGS = (
     "-fno-math-errno",
     "-fno-trapping-math",  # lets both sides of a conditional be computed, as vector code must
     "-ffp-contract=fast",
+    "-fopenmp",
+    "--param=vect-epilogues-nomask=0",  # loops run in whole vectors, so narrower copies only slow the build
 )
+_PROBE = "#ifdef _OPENMP\n#include <omp.h>\nint probe(void) { return omp_get_thread_num(); }\n#endif\nint anything;\n"
 _HOW_TO_GET_ONE = (
     "Install one (Debian or Ubuntu: `apt install gcc`; Fedora: `dnf install gcc`; macOS: `xcode-select "
     "--install`; conda: `conda install c-compiler`), or name yours in the environment variable CC."
@@ -53,10 +56,11 @@ class Compiler:
         return library
 
     def _accepted_flags(self, folder: Path) -> list[str]:
-        (folder / "probe.c").write_text("int probe;\n")
+        """OpenMP needs a header and a library too. Without them a kernel takes one thread."""
+        (folder / "probe.c").write_text(_PROBE)
 
         def accepts(*flags: str) -> bool:
-            command = [*self.command, "-Werror", *flags, "-c", "probe.c", "-o", "probe.o"]
+            command = [*self.command, "-Werror", "-fPIC", *flags, "probe.c", "-o", "probe.so", *_link_flags()]
             return subprocess.run(command, cwd=folder, capture_output=True).returncode == 0
 
         return list(_WANTED_FLAGS) if accepts(*_WANTED_FLAGS) else list(filter(accepts, _WANTED_FLAGS))

@@ -8,6 +8,7 @@ from kingen.model.coefficients import coefficients_of
 from kingen.scheme.schedule import runge_kutta
 
 _GUARD_ROUNDS = 8
+_TILES = {1: 2048, 2: 1024, 3: 1024}  # cells, by the number of equations: a tile fits the second-level cache
 _SURVEYED = 6  # cells beyond a face that its limiter reads
 
 
@@ -25,6 +26,7 @@ class Features:
     volumes: bool  # that differ from cell to cell
     finite_speed: bool
     relaxation: bool  # v is part of the state
+    dissipation: bool
     limiter: bool
     compact_flux: bool
     blending: bool
@@ -55,6 +57,7 @@ def features(specification: Specification) -> Features:
         volumes=bool(boundary.geometry) or any(map(boundary.corrects_weights, boundary.walls)),
         finite_speed=specification.finite_speed,
         relaxation=relaxation,
+        dissipation=specification.limiter or any(specification.scheme.stencil.dissipative),
         limiter=specification.limiter,
         compact_flux=diffusion and not relaxation and (layers or specification.limiter),
         blending=layers or specification.limiter,
@@ -72,7 +75,7 @@ def sizes(specification: Specification, has: Features, signals: int) -> dict[str
     reach = (scheme.iterations - 1) * spoiled + rounds
     halo = reach + max(spoiled, _SURVEYED)
     margin = (halo + 7) // 8 * 8 + 16  # room for the hot loops to run on to whole vectors
-    tile = max(512, 4 * margin)
+    tile = max(_TILES.get(specification.equation.size, 512), 4 * margin)
     return {
         "EQUATIONS": specification.equation.size,
         "MOMENTS": 1 + has.relaxation + has.newton,

@@ -99,6 +99,7 @@ def _parts(context: dict[str, Any], has: Features) -> list[str]:
         "relaxation": has.relaxation,
         "stiff": has.source,
         "tiles": True,
+        "threads": True,
         "closure": has.walls,
         "walls": has.walls,
         "limiter": has.blending,

@@ -21,6 +21,7 @@ class Plan:
     times: list[float]
     method: Method
     speeds: Speeds
+    threads: int | None = None
 
     @property
     def settings(self) -> dict[str, Any]:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kingen.layout import Account, Clock, Control, Fault, Grid, Peaks, Record
+from kingen.runtime.threads import scratch
 
 Array = NDArray[np.float64]
 
@@ -22,7 +23,7 @@ class State:
         self._copies = np.empty((2, kernel.moment_count, *conserved.shape))
         self._copies[0, 0], self._copies[0, 1:] = conserved, 0
         self._ledger = np.zeros((2, len(Account), len(conserved)))
-        self._arrays = data, self._copies, fields, self._ledger, np.zeros(kernel.scratch_size)
+        self._arrays = data, self._copies, fields, self._ledger
         clock = Clock(t=time, t_before=time, step_cap=np.inf)
         self._record = Record(grid, control, clock, Peaks(), *map(_address, self._arrays))
         self.grid: Grid = self._record.grid
@@ -40,12 +41,17 @@ class State:
         """Of shape (accounts, equations)."""
         return self._ledger[0] - self._ledger[1]
 
+    def _attached(self) -> int:
+        """The record's address, for one call of the kernel."""
+        self._record.scratch = _address(scratch(self.kernel, self.control.threads))
+        return addressof(self._record)
+
     def start(self, at_maxwellian: bool) -> None:
         if self.kernel.relaxes:
-            self.kernel.start(addressof(self._record), 0.0 if at_maxwellian else 1.0)
+            self.kernel.start(self._attached(), 0.0 if at_maxwellian else 1.0)
 
     def advance(self, t_stop: float, max_steps: int) -> Fault:
-        return Fault(self.kernel.advance(addressof(self._record), t_stop, max_steps))
+        return Fault(self.kernel.advance(self._attached(), t_stop, max_steps))
 
     def undo_failed_step(self) -> None:
         clock = self.clock
@@ -55,7 +61,7 @@ class State:
     def inspect(self, primitives: Array | None = None, bounds: Array | None = None, fluxes: Array | None = None) -> None:
         """Fill arrays of the shapes (equations, cells), (speed or diffusivity, cells) and (ends, equations)."""
         addresses = (0 if array is None else _address(array) for array in (primitives, bounds, fluxes))
-        self.kernel.inspect(addressof(self._record), *addresses)
+        self.kernel.inspect(self._attached(), *addresses)
 
     def primitives(self) -> Array:
         values = np.empty_like(self.moments[0])

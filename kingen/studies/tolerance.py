@@ -30,8 +30,7 @@ _SHORT_LIMIT = WORK_LIMIT / 20  # for a search with little hope
 _HOPELESS = 1e3 * WORK_LIMIT
 _GAIN = 1.5  # by which extrapolation must be cheaper, to pay for its fourth run
 _CHEAP = 2e6
-# At a large a diffusion gains one order in Δt for two sweeps, so a wide stencil needs more of them to pay.
-_WIDE_STENCIL, _MORE_SWEEPS = 9, 7
+_WIDE_STENCIL = 9
 _BUILD = 2e8  # the work that takes as long as building a kernel
 # Each is 4/3 or 3/2 of the last, and has faces at the simple fractions of the domain where users put jumps.
 _GRIDS = (20, 40, 60, 80, *(cells * 2**k for k in range(14) for cells in (120, 180)))
@@ -137,7 +136,7 @@ class _Search:
         elif self._is_worth_widening(trial):
             plan, self._may_widen = self._runs.plan, False
             self._runs.plan = replace(
-                plan, method=replace(plan.method, stencil=_WIDE_STENCIL, iterations=_MORE_SWEEPS)
+                plan, method=replace(plan.method, stencil=_WIDE_STENCIL)
             )
         elif self._level + 1 < len(_GRIDS):
             self._level += 1

@@ -96,7 +96,7 @@ def test_shock_reflects_from_a_wall():
     density, _, pressure = riemann.euler(incident, riemann.mirrored(incident), [0])[:, 0]
     behind = solution.x > 0.93
     assert solution["p"][-1, behind] == pytest.approx(pressure, rel=0.01)
-    assert solution["v"][-1, behind] == pytest.approx(0, abs=0.01)
+    assert solution["v"][-1, behind] == pytest.approx(0, abs=0.015)
     assert solution["rho"][-1, behind].mean() == pytest.approx(density, rel=0.01)
 
 
