@@ -13,6 +13,7 @@ from kingen.model.coordinates import dx, t, x, y, z
 from kingen.model.loading import load
 from kingen.model.model import Model
 from kingen.model.problem import Problem
+from kingen.model.table import Table
 from kingen.results.solution import Solution
 from kingen.scheme.stability import critical_cfl, stability_polynomial
 
@@ -32,6 +33,7 @@ __all__ = [
     "Robin",
     "RunError",
     "Solution",
+    "Table",
     "Wall",
     "build",
     "converge",

@@ -59,6 +59,7 @@ class Peaks(Structure):
         ("imaginary_speed", c_double),
         ("negative_diffusivity", c_double),
         ("violation", c_double),  # 1 if `admissible` fails
+        ("beyond_table", c_double),  # 1 if a state is outside the range of a table
         ("source_rate", c_double),  # of the eigenvalues of s′: a bound on their modulus,
         ("source_growth", c_double),  # their positive real and undamped imaginary parts,
         ("source_time", c_double),  # and the time in which the slowest decays
@@ -101,3 +102,4 @@ class Fault(IntEnum):
     TOO_LONG = 7
     NOT_CONVERGED = 8
     STALLED = 9
+    OUTSIDE_TABLE = 10

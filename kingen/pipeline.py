@@ -1,10 +1,10 @@
 """The stages of one run, in sequence."""
 
-import numpy as np
-
 from kingen.codegen.cache import load_kernel
+from kingen.codegen.lookups import run_data
 from kingen.diagnosis.faults import explain
 from kingen.diagnosis.snapshot import Snapshot
+from kingen.diagnosis.table_ranges import require_covered
 from kingen.diagnosis.wall_waves import require_sound_walls
 from kingen.diagnosis.watch import Progress, Watch
 from kingen.errors import RunError
@@ -35,6 +35,7 @@ def run(plan: Plan, progress: Progress | None = None) -> Solution:
     # The kernel, from the cache or newly derived, generated and compiled, and the times that steps must end on.
     state = initial_state(plan, conserved, points)
     route = legs(setting.t_start, setting.t_end, plan.times, marks(equation, boundary, setting, points))
+    require_covered(plan, points, [leg.end for leg in route])
     if boundary.rules:
         require_sound_walls(equation, boundary, setting, state.primitives())
 
@@ -56,7 +57,7 @@ def initial_state(plan: Plan, conserved: Array, points: Array) -> State:
     kernel, grid = load_kernel(specification).module, uniform_grid(setting.domain, plan.cells)
     control = choose_control(plan.method, plan.speeds, grid, setting.t_end - setting.t_start, kernel.transport_limit)
     fields = sample_fields(specification.equation, specification.boundary, setting, points, plan.method.stencil)
-    return State(kernel, conserved, setting.t_start, grid, control, np.array(setting.data or [0.0]), fields)
+    return State(kernel, conserved, setting.t_start, grid, control, run_data(specification, setting.data), fields)
 
 
 def _failure(fault: Fault, plan: Plan, state: State, recorder: Recorder, watch: Watch) -> RunError:

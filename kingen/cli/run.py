@@ -1,5 +1,6 @@
 """`kingen run`."""
 
+from pathlib import Path
 from time import perf_counter
 from typing import Annotated
 
@@ -40,6 +41,9 @@ def run(
     order: Order = 4,
     assignments: Assignments = None,
     t_end: Annotated[float | None, typer.Option(help="Another end for the run.")] = None,
+    initial: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Another initial state: a table of x and the variables.")
+    ] = None,
     times: Annotated[str | None, typer.Option(metavar="T1,T2,...", help="The times to save.")] = None,
     kinetic_speed: KineticSpeed = None,
     speed_ratio: SpeedRatio = None,
@@ -55,6 +59,8 @@ def run(
     """
     file, name = load_target(target)
     problem = file.problem(name) if t_end is None else file.problem(name).replace(t_end=t_end)
+    if initial is not None:
+        problem = problem.replace(initial=initial.expanduser().absolute(), exact=None)
     started = perf_counter()
     with progress_bar() as progress:
         solution = solve(

@@ -20,6 +20,7 @@ from pathlib import Path
 from types import ModuleType
 
 from kingen.codegen.compiler import Compiler, find_compiler, processor
+from kingen.codegen.lookups import slotted
 from kingen.codegen.specification import Specification
 from kingen.errors import BuildError
 from kingen.paths import cache_folder, source_digest
@@ -39,6 +40,7 @@ class Kernel:
 
 
 def load_kernel(specification: Specification) -> Kernel:
+    specification = slotted(specification)[0]
     key = (specification, *map(os.environ.get, _ENVIRONMENT))
     if (kernel := _loaded.get(key)) is None:
         with _building:

@@ -9,6 +9,7 @@ from sympy.printing.str import StrPrinter
 
 from kingen.errors import ModelError
 from kingen.model.expressions import C_FUNCTIONS
+from kingen.symbolic.lookups import SlotLookup
 
 LARGEST_PRODUCT = 8  # higher powers call pow
 _C_NAMES = {"Abs": "fabs", "ceiling": "ceil", "gamma": "tgamma", "loggamma": "lgamma", "Mod": "modulo"}
@@ -22,6 +23,12 @@ class larger(sp.Function):
 
 class select(sp.Function):
     """select(a, b, p, q) is p if a > b, and q otherwise or if either is NaN."""
+
+    is_real = True
+
+
+class beyond(sp.Function):
+    """beyond(slot, q) is 1 if q is outside the range of the table in that slot, and 0 otherwise."""
 
     is_real = True
 
@@ -78,6 +85,10 @@ class _Printer(StrPrinter):
 
     def _print_Function(self, call: sp.Function) -> str:
         name = call.func.__name__
+        if isinstance(call, SlotLookup):
+            return f"lookup(run, {call.slot.index}, {call.slot.degree}, {call.order}, {self._print(call.args[0])})"
+        if isinstance(call, beyond):
+            return f"beyond(run, {call.args[0]}, {self._print(call.args[1])})"
         if not isinstance(call, (*C_FUNCTIONS, larger)):
             raise ModelError(
                 f"A derivative of the model holds {name}, a function with no C form. Write the model with "

@@ -21,6 +21,7 @@ from kingen.codegen.walls import WallCode
 from kingen.paths import TEMPLATES
 from kingen.scheme import schedule
 from kingen.scheme.closure import END_WEIGHTS, closure
+from kingen.symbolic.slots import has_slots
 
 
 def render(specification: Specification) -> str:
@@ -87,6 +88,7 @@ def _parts(context: dict[str, Any], has: Features) -> list[str]:
     wanted = {
         "declarations": True,
         "arithmetic": True,
+        "lookup": has_slots(context["specification"]),
         "dense": is_looped or has.source or any(side.unknowns for side in context["sides"]),
         "tables": True,
         "faces": True,

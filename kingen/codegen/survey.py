@@ -11,6 +11,7 @@ from kingen.codegen.pointwise import finite_or_zero, simple_bounds
 from kingen.codegen.printer import larger, select
 from kingen.codegen.program import Listing
 from kingen.codegen.specification import Specification
+from kingen.codegen.table_ranges import beyond_tables
 from kingen.symbolic.spectrum import Pair, Spectrum
 
 
@@ -43,6 +44,7 @@ def survey(specification: Specification) -> Survey:
         "imaginary_speed": _largest([sp.sqrt(larger(-p.radicand, 0)) for p in speeds if p.radicand != 0]),
         "negative_diffusivity": _largest([0, *(_real_root(p) - p.mean for p in diffusivities if p != Pair(0))]),
         "violation": _violation(cell) if specification.limiter else 0,
+        "beyond_table": beyond_tables(cell),
         **(_source_rates(cell) if equation.has_source else {}),
     }
     peaks = always | {name: value for name, value in others.items() if value != 0}

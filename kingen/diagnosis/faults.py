@@ -4,6 +4,7 @@ import numpy as np
 
 from kingen.diagnosis.posedness import ill_posed, inadmissible
 from kingen.diagnosis.snapshot import Snapshot
+from kingen.diagnosis.table_ranges import outside_table
 from kingen.errors import RunError
 from kingen.layout import Fault
 
@@ -19,6 +20,7 @@ def explain(fault: Fault, snapshot: Snapshot) -> RunError:
         Fault.TOO_LONG: _stalled,
         Fault.NOT_ADMISSIBLE: _not_admissible,
         Fault.NOT_CONVERGED: _not_converged,
+        Fault.OUTSIDE_TABLE: outside_table,
     }
     return RunError(explanations[fault](snapshot))
 

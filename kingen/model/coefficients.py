@@ -11,6 +11,7 @@ from functools import lru_cache
 import sympy as sp
 
 from kingen.model.equation import Equation
+from kingen.symbolic.slots import with_data, without_data
 from kingen.symbolic.switches import branches
 
 
@@ -24,6 +25,9 @@ class Coefficients:
 
 @lru_cache(maxsize=64)
 def coefficients_of(equation: Equation) -> Coefficients:
+    form, tables = without_data(equation)
+    if tables:  # the fields must come in the order of the kernel, which knows no table's data
+        return with_data(coefficients_of(form), tables)
     found: dict[sp.Expr, sp.Symbol] = {}
     fixed = {*equation.axes, *equation.parameters}
 

@@ -12,6 +12,7 @@ from sympy.core.function import AppliedUndef
 from kingen.errors import ModelError, choices
 from kingen.model.functions import C_FUNCTIONS as C_FUNCTIONS
 from kingen.model.functions import compilable as compilable
+from kingen.symbolic.integration import with_tables_integrated
 
 _OUT_OF_SCOPE = (
     (
@@ -73,6 +74,7 @@ def as_sympy(value: Any, role: str) -> sp.Expr:
     if isinstance(value, Real | Decimal | complex) and not isinstance(value, bool):
         value = sp.sympify(value)
     if isinstance(value, sp.Expr) and not isinstance(value, sp.Lambda | sp.MatrixBase | sp.MatrixExpr):
+        value = with_tables_integrated(value)
         return sp.S.Zero if value.is_Float and not value else value  # to SymPy, 0.0 != 0
     if isinstance(value, str):
         found = f"the string {value!r}. Write it with SymPy symbols, without quotes"

@@ -8,6 +8,7 @@ from sympy.logic.boolalg import BooleanAtom, BooleanFunction
 
 from kingen.errors import ModelError
 from kingen.model.coordinates import dx
+from kingen.symbolic.lookups import Lookup
 
 C_FUNCTIONS = (
     *(sp.exp, sp.log, sp.erf, sp.erfc, sp.gamma, sp.loggamma),
@@ -62,7 +63,7 @@ def compilable(expression: sp.Basic, role: str) -> sp.Basic:
 
 
 def _known_form(node: sp.Basic, role: str) -> sp.Basic:
-    if isinstance(node, (*_ARITHMETIC, *C_FUNCTIONS, *_CONDITIONS)):
+    if isinstance(node, (*_ARITHMETIC, *C_FUNCTIONS, *_CONDITIONS, Lookup)):
         return node
     if node.func in _EQUIVALENTS:
         return _known_form(_EQUIVALENTS[node.func](*node.args), role)
@@ -76,7 +77,7 @@ def _known_form(node: sp.Basic, role: str) -> sp.Basic:
         return sp.Float(_value(node, role))
     raise ModelError(
         f"{role} holds {type(node).__name__}, a function with no C form. Write it, or an approximation, "
-        "with elementary functions, powers, erf, Abs, Min, Max and Piecewise."
+        "with elementary functions, powers, erf, Abs, Min, Max, Piecewise and Table."
     )
 
 

@@ -20,10 +20,12 @@ from kingen.model.expressions import (
 from kingen.model.initial import InitialState
 from kingen.model.model import Model
 from kingen.model.parameters import finite_number, override, read_parameters, require_signs
+from kingen.model.profile_files import with_files_read
 from kingen.model.profiles import read_profiles
 from kingen.model.setting import Setting, require_consistent
 from kingen.model.sides import read_boundary
 from kingen.symbolic.evaluation import numpy_function
+from kingen.symbolic.ranges import require_in_range
 
 
 class Problem:
@@ -33,7 +35,8 @@ class Problem:
         model: The equation.
         domain: (left, right). Like the two times, its ends may be expressions in the parameters.
         initial: A mapping from variables that determine the state to numbers, expressions in x, functions
-            `f(x)` or arrays. A function also gets each parameter that it names: `f(x, nu)`.
+            `f(x)` or arrays. A function also gets each parameter that it names: `f(x, nu)`. Or the path
+            of a table file, with a column x and one for each such variable.
         boundary: "periodic", or {"left": ..., "right": ...}: for each side one condition, or a mapping from
             variables to conditions. What a mapping leaves out flows out.
         t_end: When the run ends.
@@ -60,6 +63,7 @@ class Problem:
     ) -> None:
         required = {"domain": domain, "initial": initial, "boundary": boundary, "t_end": t_end}
         _require_arguments(model, required)
+        initial = required["initial"] = with_files_read(model, initial)
         optional = {"t_start": t_start, "parameters": parameters, "exact": exact, "geometry": geometry}
         self._declared = {"model": model, **required, **optional, "cells": cells}
         self._parameters = {**model.parameters, **_own_parameters(model, parameters)}
@@ -136,6 +140,8 @@ class Problem:
         return setting
 
     def _evaluate(self, values: Mapping[str, float]) -> Setting:
+        constants = sp.Tuple(*self._extent, *self._boundary_values)
+        require_in_range(constants, {real_symbol(name): value for name, value in values.items()})
         numbers = self._numbers(*values.values())
         roles = ["The left end of `domain`", "The right end of `domain`", "`t_start`", "`t_end`"]
         roles += ["Each value in `boundary`"] * len(self._boundary_values)

@@ -16,6 +16,7 @@ from kingen.model.coordinates import dx, t, x
 from kingen.model.expressions import as_sympy, is_sequence, real_symbol, require_declared
 from kingen.model.model import Model
 from kingen.symbolic.evaluation import numpy_function
+from kingen.symbolic.ranges import require_in_range
 
 Array = NDArray[np.float64]
 
@@ -30,6 +31,9 @@ class Profile:
     takes_time: bool
 
     def sample(self, points: Array, time: float, values: Mapping[str, float]) -> Array:
+        if isinstance(self.declared, sp.Expr):
+            numbers = {real_symbol(name): value for name, value in values.items()}
+            require_in_range(self.declared, numbers | {x: points, t: time})
         try:
             result = _real_values(self._function(points, time, values))
         except KingenError:

@@ -9,6 +9,7 @@ import sympy as sp
 from kingen.errors import ModelError
 from kingen.model.coordinates import COORDINATES, dx
 from kingen.model.expressions import as_sympy, compilable, is_sequence, make_real, name_of, real_symbol
+from kingen.symbolic.lookups import extended
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ def _read_entry(entry: Any, role: str) -> sp.Expr:
         raise ModelError(f"{role} is {expression}, but x, y, z and t are coordinates. Choose another name.")
     if expression.has(dx):
         raise ModelError(f"{role} = {expression} holds dx. Mixed derivatives are out of scope.")
-    return expression
+    return extended(expression)
 
 
 def _as_list(declared: Any) -> list[Any]:

@@ -6,6 +6,7 @@ that it crosses. The turning points are crossings too, of simpler functions, and
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import combinations
 from typing import Any
 
@@ -17,9 +18,10 @@ from kingen.model.coordinates import t
 from kingen.runtime.state import Array
 from kingen.symbolic.calculus import derivative
 from kingen.symbolic.evaluation import numpy_function
+from kingen.symbolic.lookups import Lookup
 
 MOST_MARKS = 2**20
-SWITCHES = (sp.Rel, sp.Heaviside, sp.sign, sp.floor, sp.ceiling, sp.Mod, sp.Abs, sp.Max, sp.Min)
+SWITCHES = (sp.Rel, sp.Heaviside, sp.sign, sp.floor, sp.ceiling, sp.Mod, sp.Abs, sp.Max, sp.Min, Lookup)
 
 Level = tuple[Callable[[Array], Array], sp.Expr]  # names the branch from the value of the expression
 
@@ -61,6 +63,8 @@ class Prober:
 
 
 def _switch_levels(node: sp.Basic) -> list[Level]:
+    if isinstance(node, Lookup):
+        return [(partial(np.searchsorted, node.curve.points, side="right"), node.args[0])]
     if isinstance(node, (sp.Rel, sp.Max, sp.Min)):
         return [(np.sign, a - b) for a, b in combinations(node.args, 2)]
     if isinstance(node, sp.Mod):

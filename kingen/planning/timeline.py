@@ -16,6 +16,7 @@ from kingen.planning.crossings import SWITCHES, Probe, Prober, Search, require_f
 from kingen.planning.resolution import resolving_times
 from kingen.runtime.state import Array
 from kingen.symbolic.evaluation import numpy_function
+from kingen.symbolic.lookups import Lookup
 
 _ENDS = sp.symbols("left right", cls=sp.Dummy, real=True)  # the positions of the walls
 _SAMPLED_TIMES = 2**14
@@ -118,4 +119,5 @@ def _parts(node: sp.Basic, state: Sequence[sp.Symbol]) -> Iterator[sp.Expr]:
 
 def _is_given(node: sp.Basic, state: Sequence[sp.Symbol]) -> bool:
     """A switch that moves along x reaches each cell at another time, so no marks can resolve it."""
-    return not node.has(*state) and not any(s.has(t) and s.has(x) for s in node.atoms(*SWITCHES))
+    rough = (s for s in node.atoms(*SWITCHES) if not (isinstance(s, Lookup) and s.degree > 2))
+    return not node.has(*state) and not any(s.has(t) and s.has(x) for s in rough)

@@ -16,6 +16,8 @@ from kingen.results.gradients import gradient
 from kingen.results.solution import Field, Solution
 from kingen.runtime.state import Array, State
 from kingen.symbolic.evaluation import numpy_function
+from kingen.symbolic.ranges import require_in_range
+from kingen.tables.curve import OVERSHOOT
 
 
 class Recorder:
@@ -72,6 +74,8 @@ class Recorder:
             for w, field in zip(equation.primitives, primitives, strict=True)
         ]
         parameters = [values[symbol.name] for symbol in equation.parameters]
+        state = zip([*equation.parameters, *equation.primitives], [*parameters, *primitives], strict=True)
+        require_in_range(expression, {x: self._points, t: np.array(self.times)[:, None], **dict(state)}, OVERSHOOT)
         function = _output_function(equation, expression)
         (result,) = function(self._points, np.array(self.times)[:, None], *parameters, *primitives, *slopes)
         return np.broadcast_to(result, primitives[0].shape).astype(float)

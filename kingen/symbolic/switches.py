@@ -1,8 +1,10 @@
-"""The places where an expression jumps: its conditions, steps, floors and remainders."""
+"""The places where an expression jumps: its conditions, steps, floors, remainders and held tables."""
 
 from collections.abc import Collection
 
 import sympy as sp
+
+from kingen.symbolic.lookups import Tabulated
 
 _STEPS = (sp.Heaviside, sp.sign, sp.floor, sp.ceiling)
 
@@ -11,7 +13,8 @@ def switches(
     expression: sp.Basic, along: Collection[sp.Symbol], known: Collection[sp.Symbol]
 ) -> list[sp.Basic]:
     """Those that depend on a symbol of `along`, and on none that is not `known`."""
-    found = [s for s in expression.atoms(sp.Rel, sp.Mod, *_STEPS) if s.has(*along)]
+    held = [table for table in expression.atoms(Tabulated) if not table.degree]
+    found = [s for s in (*expression.atoms(sp.Rel, sp.Mod, *_STEPS), *held) if s.has(*along)]
     return sorted((s for s in found if s.free_symbols <= set(known)), key=sp.default_sort_key)
 
 

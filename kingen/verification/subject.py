@@ -12,6 +12,7 @@ from kingen.model.constraints import Constraint
 from kingen.model.coordinates import t, x
 from kingen.model.equation import Equation
 from kingen.symbolic.rational import rationalize
+from kingen.verification.table_facts import covered_states
 from kingen.verification.waves import Waves, waves_of
 
 
@@ -39,7 +40,8 @@ class Subject:
 
     @cached_property
     def region(self) -> tuple[Constraint, ...]:
-        return tuple(c for c in (*self.equation.admissible, *self.extent) if c.margin.has(*self.variables))
+        bounds = dict.fromkeys([*self.equation.admissible, *covered_states(self.equation), *self.extent])
+        return tuple(c for c in bounds if c.margin.has(*self.variables))
 
     @cached_property
     def waves(self) -> Waves:

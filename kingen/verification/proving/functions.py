@@ -6,7 +6,9 @@ from itertools import product
 import sympy as sp
 
 from kingen.model.constraints import Constraint
+from kingen.symbolic.lookups import Lookup
 from kingen.verification.proving.signs import NONNEGATIVE, POSITIVE, Signs
+from kingen.verification.table_facts import signs_of
 
 SWITCHES = (sp.Piecewise, sp.Abs, sp.Max, sp.Min, sp.sign, sp.Heaviside)
 JUMPS = (sp.floor, sp.ceiling, sp.Mod)
@@ -17,7 +19,7 @@ _OPEN_RANGES = {sp.tanh: (-1, 1), sp.erf: (-1, 1), sp.erfc: (0, 2), sp.atan: (-s
 _CLOSED_RANGES = {sp.sin: (-1, 1), sp.cos: (-1, 1), sp.sign: (-1, 1), sp.acos: (0, sp.pi)}
 _ALWAYS_REAL = (
     *(sp.exp, sp.sin, sp.cos, sp.tan, sp.atan, sp.atan2, sp.sinh, sp.cosh, sp.tanh, sp.asinh),
-    *(sp.erf, sp.erfc, sp.gamma, sp.polygamma, *SWITCHES, *JUMPS),
+    *(sp.erf, sp.erfc, sp.gamma, sp.polygamma, *SWITCHES, *JUMPS, Lookup),
 )
 
 
@@ -30,6 +32,8 @@ def facts_about(part: sp.Expr, sign_of: Callable[[sp.Expr], Signs]) -> list[tupl
         return [(direction * (part - argument), NONNEGATIVE) for argument in part.args]
     if isinstance(part, sp.Abs | sp.cosh):
         return [(part - part.func(0), NONNEGATIVE)]
+    if isinstance(part, Lookup):
+        return [(part, frozenset(signs_of(part)))]
     if isinstance(part, sp.log):
         return [(part, sign_of(part.args[0] - 1))]
     facts = [(part, sign_of(part.args[0]))] if isinstance(part, _KEEP_SIGN) else []

@@ -6,7 +6,9 @@ from itertools import combinations, islice
 import numpy as np
 import sympy as sp
 
+from kingen.symbolic.lookups import Lookup
 from kingen.verification.sampling.points import Array, evaluate, with_constants
+from kingen.verification.table_facts import telling_arguments
 
 _MOST_PARTS = 24  # for each variable
 _MOST_ZEROS = 8  # of each part
@@ -28,6 +30,8 @@ def _parts(expression: sp.Expr) -> Iterator[sp.Expr]:
     for node in sp.preorder_traversal(expression):
         if node.is_Add:
             yield node
+        elif isinstance(node, Lookup):
+            yield from (node.args[0] - value for value in telling_arguments(node))
         elif isinstance(node, sp.Rel):
             yield node.lhs - node.rhs
         elif isinstance(node, sp.Max | sp.Min):

@@ -1,0 +1,47 @@
+"""Parts a specification's tables into slots, which fix a kernel, and numbers, which it reads at run time."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from kingen.codegen.specification import Specification
+from kingen.model.boundary import Rule
+from kingen.symbolic.slots import Tables, without_data
+from kingen.tables.curve import OVERSHOOT, Array, Curve
+
+
+@lru_cache(maxsize=64)
+def slotted(specification: Specification) -> tuple[Specification, Tables]:
+    """Each rule has slots of its own, so that the kernel is the same whether or not two walls' data agree."""
+    equation, shared = without_data(specification.equation)
+    tables = list(shared)
+
+    def blank(rule: Rule) -> Rule:
+        rule, own = without_data(rule, shared, first=len(tables))
+        tables.extend(own)
+        return rule
+
+    boundary = specification.boundary
+    sides = tuple(side and replace(side, rules=tuple(map(blank, side.rules))) for side in boundary.sides)
+    if not tables:
+        return specification, ()
+    return replace(specification, equation=equation, boundary=replace(boundary, sides=sides)), tuple(tables)
+
+
+def run_data(specification: Specification, numbers: Sequence[float]) -> Array:
+    """The numbers, then the index at which each table starts, and then the tables."""
+    blocks = [_packed(kind.curve) for kind in slotted(specification)[1]]
+    starts = np.cumsum([len(numbers) + len(blocks), *map(len, blocks)])[:-1]
+    return np.concatenate([numbers or ([] if blocks else [0.0]), starts, *blocks], dtype=float)
+
+
+def _packed(curve: Curve) -> Array:
+    """The struct Table of the template, then the points and the polynomials."""
+    count, ends, slack = len(curve.points), curve.points[[0, -1]], curve.slack(OVERSHOOT)
+    clamps = ends if curve.clamps else (-np.inf, np.inf)
+    limits = curve.limits[0] - slack, curve.limits[1] + slack
+    return np.concatenate(
+        [[count, *clamps, *limits, (count - 1) / np.ptp(ends)], curve.edges, curve.powers.ravel()]
+    )

@@ -1,0 +1,66 @@
+"""Stops a run that would read a table beyond its points, and gives the value."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+import sympy as sp
+
+from kingen.diagnosis.snapshot import Snapshot
+from kingen.model.boundary import Boundary
+from kingen.model.coordinates import t, x
+from kingen.model.equation import Equation
+from kingen.planning.plan import Plan
+from kingen.runtime.state import Array, centres
+from kingen.symbolic.lookups import Lookup
+from kingen.symbolic.ranges import require_in_range
+from kingen.tables.curve import OVERSHOOT, RangeError
+
+_SAMPLES = 65
+
+
+def require_covered(plan: Plan, points: Array, stops: Sequence[float]) -> None:
+    """For tables in x, t and the parameters. Steps stop on every point of a table in t, the last too."""
+    inside, walls = _terms(plan.problem.model._equation, plan.problem._boundary)
+    if not inside and not any(walls.values()):
+        return
+    setting, numbers = plan.setting, _numbers(plan)
+    few = np.linspace(setting.t_start, plan.times[-1], _SAMPLES)
+    times = np.concatenate([few, stops, np.add(stops[1:], stops[:-1]) / 2])
+    require_in_range(inside, numbers | {x: np.linspace(*setting.domain, _SAMPLES)[:, None], t: times})
+    require_in_range(inside, numbers | {x: points[:, None], t: few[:: _SAMPLES // 4]})
+    for index, terms in walls.items():
+        require_in_range(terms, numbers | {x: setting.domain[index], t: times})
+
+
+def outside_table(snapshot: Snapshot) -> str:
+    """The message for a state that the kernel has found beyond a table."""
+    plan, time = snapshot.plan, snapshot.state.clock.t
+    inside, walls = _terms(snapshot.equation, plan.problem._boundary)
+    state = dict(zip(snapshot.equation.primitives, snapshot.primitives, strict=True))
+    known, share = _numbers(plan) | {t: time}, 0.99 * OVERSHOOT  # less, as the kernel rounds otherwise
+    try:
+        require_in_range(inside, known | state | {x: centres(snapshot.state.grid)}, share)
+        for index, terms in walls.items():
+            beside = {w: values[-index] for w, values in state.items()}
+            require_in_range(terms, known | beside | {x: plan.setting.domain[index]}, share)
+    except RangeError as error:
+        return str(error)
+    return f"The state leaves a table at t = {time:.6g}. Extend the table, or pass outside='hold'."
+
+
+def _numbers(plan: Plan) -> dict[sp.Symbol, float]:
+    return dict(zip(plan.specification.data, plan.setting.data, strict=True))
+
+
+@lru_cache(maxsize=64)
+def _terms(equation: Equation, boundary: Boundary) -> tuple[sp.Tuple, dict[int, sp.Tuple]]:
+    """Those that hold tables: of the equation, and of each wall."""
+
+    def tabulated(terms: Sequence[sp.Expr]) -> sp.Tuple:
+        return sp.Tuple(*(term for term in terms if term.has(Lookup)))
+
+    return tabulated(equation.terms), {
+        index: tabulated([term for rule in side.rules for term in (rule.variable, *rule.coefficients)])
+        for index, side in boundary.walls.items()
+    }

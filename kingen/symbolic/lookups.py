@@ -1,0 +1,123 @@
+"""Tables as SymPy functions of one argument.
+
+Each table, and each of its derivatives and integrals, is a class of its own, as an undefined function is. So
+the data stay out of `args`, and whatever walks an expression needs to know nothing of them.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, ClassVar
+from weakref import WeakValueDictionary
+
+import sympy as sp
+from sympy.concrete.expr_with_limits import AddWithLimits
+
+from kingen.tables.curve import ROUND_OFF, Curve, RangeError
+
+_classes: WeakValueDictionary[str, type["Lookup"]] = WeakValueDictionary()
+
+
+@dataclass(frozen=True)
+class Slot:
+    """All that a kernel knows of a table: where among its run-time data to find it, and its degree."""
+
+    index: int
+    degree: int
+
+
+class Tabulated(sp.Function):
+    """A piecewise polynomial of its argument."""
+
+    nargs = 1
+    is_real = True
+    degree: ClassVar[int]
+    order: ClassVar[int]  # of the derivative; negative for an integral
+
+
+class Lookup(Tabulated):
+    """A table with its data."""
+
+    table: ClassVar[Curve]
+    curve: ClassVar[Curve]  # the table, or for a negative order its integral
+
+    @classmethod
+    def eval(cls, argument: sp.Expr) -> sp.Expr | None:
+        if not (argument.is_number and argument.is_real):
+            return None
+        if cls.curve.excess(float(argument), ROUND_OFF) > 0:
+            raise RangeError(cls.curve.left("its argument", float(argument)))
+        value = float(cls._imp_(float(argument)))
+        return sp.Float(value) if value else sp.S.Zero
+
+    @classmethod
+    def _imp_(cls, argument: Any) -> Any:
+        """What lambdify calls."""
+        return cls.curve(argument, max(cls.order, 0))
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        """Away from the jumps."""
+        return lookup(self.table, self.args[0], self.order + 1) if self.degree else sp.S.Zero
+
+    def _eval_Integral(self, *limits: Any, **options: Any) -> sp.Expr:
+        from kingen.symbolic.integration import TableIntegral, integrated  # which imports this module
+
+        integral = AddWithLimits.__new__(TableIntegral, self, *limits, **options)
+        # SymPy's rules for sums and constant factors need an indefinite integral at once.
+        return integrated(integral) if len(integral.limits[-1]) == 1 else integral
+
+    def _numpycode(self, printer: Any) -> str:
+        return f"{type(self).__name__}({printer._print(self.args[0])})"
+
+    def _sympystr(self, printer: Any) -> str:
+        name = "∫" * -self.order + self.table.name + "′" * self.order
+        return f"{name}({printer._print(self.args[0])})"
+
+    def _pretty(self, printer: Any) -> Any:
+        return printer._print(sp.Symbol(str(self)))
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        name = "".join(letter if letter.isalnum() else r"\," for letter in self.table.name)
+        head = r"{\textstyle\int}" * -self.order + rf"\operatorname{{{name}}}" + "'" * self.order
+        text = rf"{head}\left({printer._print(self.args[0])}\right)"
+        return text if exp is None else f"{text}^{{{exp}}}"
+
+    def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
+        return lookup, (self.table, self.args[0], self.order)
+
+
+class SlotLookup(Tabulated):
+    """A table without its data."""
+
+    slot: ClassVar[Slot]
+    is_number = False
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        return slot_lookup(self.slot, self.order + 1)(self.args[0]) if self.degree else sp.S.Zero
+
+    def _eval_evalf(self, precision: int) -> None:
+        return None
+
+
+def lookup(table: Curve, argument: sp.Expr, order: int = 0) -> sp.Expr:
+    name = f"table_{table.degree}_{'di'[order < 0]}{abs(order)}_{table.digest}"
+    if (kind := _classes.get(name)) is None:
+        curve = table
+        for _ in range(-order):
+            curve = curve.integral()
+        facts = {"table": table, "curve": curve, "order": order, "degree": table.degree - order}
+        kind = _classes.setdefault(name, type(Lookup)(name, (Lookup,), facts))
+    return kind(argument)
+
+
+@cache
+def slot_lookup(slot: Slot, order: int) -> type[SlotLookup]:
+    facts = {"slot": slot, "order": order, "degree": slot.degree - order}
+    return type(SlotLookup)(f"table{slot.index}_degree{slot.degree}_d{order}", (SlotLookup,), facts)
+
+
+def extended(expression: sp.Expr) -> sp.Expr:
+    """With each table continued along its end slopes, so that the expression stays invertible there."""
+    return expression.replace(
+        lambda node: isinstance(node, Lookup) and node.order == 0,
+        lambda node: lookup(node.table.extended(), node.args[0]),
+    )

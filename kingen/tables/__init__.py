@@ -1,0 +1,1 @@
+"""Users' measured data: the files that hold them, and the curves through them. Arrays only."""

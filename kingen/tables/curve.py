@@ -1,0 +1,114 @@
+"""Piecewise polynomials, with their derivatives, integrals and products."""
+
+import hashlib
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import factorial
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import polynomial
+from numpy.typing import NDArray
+
+from kingen.errors import ModelError
+
+Array = NDArray[np.float64]
+
+OVERSHOOT = 1e-3  # of the range: by so much a computed state may pass an end
+ROUND_OFF = 1e-9  # and by so much x, t or a parameter
+
+
+class RangeError(ModelError, ValueError):
+    """A table is read beyond its points."""
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """n points part n + 1 polynomials, each in powers of the distance from its left end.
+
+    The first, which has no left end, counts from the first point.
+    """
+
+    name: str
+    points: Array
+    powers: Array  # of shape (n + 1, degree + 1)
+    limits: tuple[float, float]  # beyond which it is an error to read it
+    clamps: bool  # whether the argument is moved into the range, which keeps the slopes of the ends
+    is_interpolant: bool = False  # monotone between its points, and level beyond them
+
+    @property
+    def degree(self) -> int:
+        return self.powers.shape[1] - 1
+
+    @cached_property
+    def digest(self) -> str:
+        facts = repr((self.name, self.limits, self.clamps, self.is_interpolant, self.powers.shape)).encode()
+        return hashlib.sha256(facts + self.points.tobytes() + self.powers.tobytes()).hexdigest()[:24]
+
+    @cached_property
+    def edges(self) -> Array:
+        """Where each piece but the first starts. The last point has the slope from its left."""
+        last = np.nextafter(self.points[-1], np.inf) if self.degree else self.points[-1]
+        return np.append(self.points[:-1], last)
+
+    def __call__(self, argument: Any, order: int = 0) -> Any:
+        """The value, or the derivative of that order."""
+        where = np.clip(argument, *self.points[[0, -1]]) if self.clamps else np.asarray(argument, dtype=float)
+        piece = np.searchsorted(self.edges, where, side="right")
+        offset, result = where - self.points[np.maximum(piece - 1, 0)], 0.0 * where
+        for power in range(self.degree, order - 1, -1):
+            result = (
+                result * offset + factorial(power) // factorial(power - order) * self.powers[piece, power]
+            )
+        return result
+
+    def integral(self) -> "Curve":
+        """It is 0 at the first point."""
+        powers = np.hstack([np.zeros((len(self.powers), 1)), self.powers / np.arange(1, self.degree + 2)])
+        rises = polynomial.polyval(np.diff(self.points), powers[1:-1].T, tensor=False)
+        powers[2:, 0] = np.cumsum(rises)
+        return replace(self, powers=powers, clamps=False, is_interpolant=False)
+
+    def extended(self) -> "Curve":
+        """Continued along its end slopes, so that a rising curve has an inverse just beyond its range too."""
+        if not (self.clamps and self.degree):
+            return self
+        powers = self.powers.copy()
+        powers[[0, -1], 1] = self(self.points[[0, -1]], 1)
+        return replace(self, powers=powers, clamps=False, is_interpolant=False)
+
+    def slack(self, share: float) -> float:
+        return share * (self.points[-1] - self.points[0]) + 4 * np.spacing(abs(self.points).max())
+
+    def excess(self, argument: Any, share: float) -> Any:
+        """Positive where the argument is beyond the limits by more than a share of the range."""
+        return np.maximum(self.limits[0] - argument, argument - self.limits[1]) - self.slack(share)
+
+    def left(self, argument: str, value: float, place: str = "") -> str:
+        """The message for a value beyond the limits."""
+        return (
+            f"The table {self.name!r} covers {self.limits[0]:.10g} to {self.limits[1]:.10g}, but it is read at "
+            f"{argument} = {value:.10g}{place}. Extend the table, or pass outside='hold' to keep its end values."
+        )
+
+
+def product(first: tuple[Curve, int], second: tuple[Curve, int]) -> Curve:
+    """Of two curves, each differentiated so many times, on the points of both."""
+    (p, _), (q, _) = first, second
+    points = np.union1d(p.points, q.points)
+    left, right = (_powers_on(points, *factor) for factor in (first, second))
+    powers = np.zeros((len(left), left.shape[1] + right.shape[1] - 1))
+    for power, column in enumerate(left.T):
+        powers[:, power : power + right.shape[1]] += column[:, None] * right
+    limits = max(p.limits[0], q.limits[0]), min(p.limits[1], q.limits[1])
+    return Curve(f"{p.name}·{q.name}", points, powers, limits, p.clamps and q.clamps)
+
+
+def _powers_on(points: Array, curve: Curve, order: int) -> Array:
+    """Taylor's coefficients for the pieces between more points than the curve's own."""
+    piece = np.append(0, np.searchsorted(curve.points, points, side="right"))
+    offset = np.append(points[0], points) - curve.points[np.maximum(piece - 1, 0)]
+    derivatives = (polynomial.polyder(curve.powers[piece].T, k) for k in range(order, curve.degree + 1))
+    return np.array(
+        [polynomial.polyval(offset, d, tensor=False) / factorial(k) for k, d in enumerate(derivatives)]
+    ).T
