@@ -75,6 +75,7 @@ cdef struct Peaks:
     double imaginary_speed
     double negative_diffusivity
     double violation
+    double beyond_table
     double source_rate
     double source_growth
     double source_time
@@ -85,7 +86,7 @@ cdef enum Account:
 
 cdef enum Fault:
     NONE, NOT_FINITE, NOT_ADMISSIBLE, NOT_HYPERBOLIC, NOT_PARABOLIC, NO_WAVE_SPEED, TOO_SLOW
-    TOO_LONG, NOT_CONVERGED, STALLED
+    TOO_LONG, NOT_CONVERGED, STALLED, OUTSIDE_TABLE
 
 cdef struct Span:
     Index first
@@ -835,7 +836,7 @@ transport_limit = TRANSPORT_LIMIT
 
 cdef void attach(Run* run, size_t record) noexcept nogil:
     memset(run, 0, sizeof(Run))
-    memcpy(run, <void*>record, 320)
+    memcpy(run, <void*>record, 328)
     run.tile = <Tile*>((<size_t>run.scratch + 63)//64*64)
 
 cdef Fault march(Run* run, double t_stop, long long max_steps) noexcept nogil:
@@ -853,7 +854,7 @@ def advance(size_t record, double t_stop, long long max_steps):
     with nogil:
         attach(&run, record)
         fault = march(&run, t_stop, max_steps)
-        memcpy(<void*>record, &run, 320)
+        memcpy(<void*>record, &run, 328)
     return <int>fault
 
 

@@ -63,6 +63,8 @@ def compilable(expression: sp.Basic, role: str) -> sp.Basic:
 
 
 def _known_form(node: sp.Basic, role: str) -> sp.Basic:
+    if isinstance(node, Lookup) and node.degree < 0:  # the slope of a step
+        return sp.S.Zero
     if isinstance(node, (*_ARITHMETIC, *C_FUNCTIONS, *_CONDITIONS, Lookup)):
         return node
     if node.func in _EQUIVALENTS:

@@ -9,6 +9,8 @@ from itertools import groupby
 
 import sympy as sp
 
+from kingen.symbolic.lookups import Tabulated
+
 _PIECEWISE_CONSTANT = (sp.Heaviside, sp.sign, sp.floor, sp.ceiling)
 
 
@@ -26,6 +28,8 @@ def derivative(expression: sp.Expr, variable: sp.Symbol) -> sp.Expr:
     0
     """
     if not expression.has(variable) or isinstance(expression, _PIECEWISE_CONSTANT):
+        return sp.S.Zero
+    if isinstance(expression, Tabulated) and expression.degree <= 0:
         return sp.S.Zero
     if expression == variable:
         return sp.S.One

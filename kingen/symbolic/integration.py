@@ -63,6 +63,8 @@ def _by_parts(term: sp.Expr, variable: sp.Symbol) -> sp.Expr | None:
             weight *= factor
     if len({table.args for table in tables}) != 1 or not weight.is_polynomial(variable):
         return None
+    if any(table.degree < 0 for table in tables):  # the slope of a step is 0 wherever it has one
+        return sp.S.Zero
     whole, result = reduce(_times, tables), sp.S.Zero
     (argument,), order = whole.args, whole.order
     if (rate := argument.diff(variable)).has(variable) or rate == 0:

@@ -55,8 +55,8 @@ class Lookup(Tabulated):
         return cls.curve(argument, max(cls.order, 0))
 
     def fdiff(self, argindex: int = 1) -> sp.Expr:
-        """Away from the jumps."""
-        return lookup(self.table, self.args[0], self.order + 1) if self.degree else sp.S.Zero
+        """That of a step has the value 0, but stays a function, or SymPy would integrate the step as a constant."""
+        return lookup(self.table, self.args[0], self.order + 1)
 
     def _eval_Integral(self, *limits: Any, **options: Any) -> sp.Expr:
         from kingen.symbolic.integration import TableIntegral, integrated  # which imports this module

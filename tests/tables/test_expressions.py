@@ -50,7 +50,7 @@ def test_linear_and_hold_within_and_beyond_their_points():
     assert values_of(linear.diff(u), where) == pytest.approx([0, 2, 2, -1.5, -1.5, -1.5, 0])
     assert values_of(held, where) == pytest.approx([2, 2, 2, 4, 4, 1, 1])
     assert values_of(sp.integrate(held, u), where) == pytest.approx([-2, 0, 1, 2, 6, 10, 11])
-    assert held.diff(u) == 0
+    assert not values_of(held.diff(u), where).any()
 
 
 A = Table(u, [0, 0.3, 1, 2], [1, 3, 2, 2.5])
@@ -73,6 +73,8 @@ def test_sympy_integrates_and_a_model_finishes_what_it_leaves():
     slope = kingen.derive(Model(u, flux=sp.Integral(u * A, u))).jacobian[0]
     assert float(slope.subs(u, 0.3)) == pytest.approx(0.9)
     assert antiderivative(sp.exp(u) * A, u) is None
+    assert sp.integrate(sp.exp(u) * B, u).has(sp.Integral)
+    assert Model(u, flux=u * B.diff(u))._equation.flux[0][0] == 0
 
 
 @pytest.mark.parametrize(

@@ -108,7 +108,10 @@ def test_an_initial_file_with_tables_in_the_flux_and_the_source(tmp_path, monkey
 
     feet = [brentq(lambda s, to=to: s - start(s) * np.expm1(-0.1) - to, -1, 1) for to in solution.x]
     assert solution["u"][-1] == pytest.approx(start(np.array(feet)) * np.exp(-0.1), abs=2e-5)
-    assert not main(["run", "damped.py", "--initial", "start.csv"])
+    monkeypatch.setattr("sys.argv", ["kingen", "run", "damped.py", "--initial", "start.csv"])
+    with pytest.raises(SystemExit) as stop:
+        main()
+    assert not stop.value.code
     output = capsys.readouterr().out
     assert f"{np.exp(-0.1):.6g}" in output and "L2 error" not in output
 
