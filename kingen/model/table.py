@@ -113,7 +113,7 @@ def _points_column(sheet: Sheet, names: list[str], values: int) -> int:
 def _numbers(given: Any, role: str) -> Array:
     try:
         is_real = np.asarray(given).dtype.kind in "fiuO"
-        numbers = np.ma.filled(np.ma.array(given, dtype=float), np.nan) if is_real else None
+        numbers: Array | None = np.ma.filled(np.ma.array(given, dtype=float), np.nan) if is_real else None
     except (TypeError, ValueError):
         numbers = None
     if numbers is None or numbers.ndim != 1:

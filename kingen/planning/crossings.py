@@ -6,7 +6,6 @@ that it crosses. The turning points are crossings too, of simpler functions, and
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import partial
 from itertools import combinations
 from typing import Any
 
@@ -64,7 +63,12 @@ class Prober:
 
 def _switch_levels(node: sp.Basic) -> list[Level]:
     if isinstance(node, Lookup):
-        return [(partial(np.searchsorted, node.curve.points, side="right"), node.args[0])]
+        return [
+            (
+                lambda values: np.searchsorted(node.curve.points, values, side="right").astype(float),
+                node.args[0],
+            )
+        ]
     if isinstance(node, (sp.Rel, sp.Max, sp.Min)):
         return [(np.sign, a - b) for a, b in combinations(node.args, 2)]
     if isinstance(node, sp.Mod):

@@ -77,4 +77,4 @@ def _by_parts(term: sp.Expr, variable: sp.Symbol) -> sp.Expr | None:
 
 
 def _times(first: Lookup, second: Lookup) -> Lookup:
-    return lookup(product(*((node.curve, max(node.order, 0)) for node in (first, second))), first.args[0])  # type: ignore[arg-type]
+    return lookup(product(*((node.curve, max(node.order, 0)) for node in (first, second))), first.args[0])

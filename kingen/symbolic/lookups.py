@@ -105,14 +105,14 @@ def lookup(table: Curve, argument: sp.Expr, order: int = 0) -> sp.Expr:
         for _ in range(-order):
             curve = curve.integral()
         facts = {"table": table, "curve": curve, "order": order, "degree": table.degree - order}
-        kind = _classes.setdefault(name, type(Lookup)(name, (Lookup,), facts))
+        kind = _classes.setdefault(name, sp.FunctionClass(name, (Lookup,), facts))
     return kind(argument)
 
 
 @cache
 def slot_lookup(slot: Slot, order: int) -> type[SlotLookup]:
     facts = {"slot": slot, "order": order, "degree": slot.degree - order}
-    return type(SlotLookup)(f"table{slot.index}_degree{slot.degree}_d{order}", (SlotLookup,), facts)
+    return sp.FunctionClass(f"table{slot.index}_degree{slot.degree}_d{order}", (SlotLookup,), facts)
 
 
 def extended(expression: sp.Expr) -> sp.Expr:

@@ -41,4 +41,4 @@ def _monotone_slopes(widths: Array, secants: Array) -> Array:
 def _end_slope(widths: Array, secants: Array) -> float:
     """That of the parabola through three points, kept between 0 and 3 secants."""
     slope = secants[0] + (secants[0] - secants[1]) * widths[0] / (widths[0] + widths[1])
-    return float(np.clip(slope, *sorted([0, 3 * secants[0]])))
+    return float(np.clip(slope, min(0, 3 * secants[0]), max(0, 3 * secants[0])))
