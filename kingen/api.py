@@ -13,7 +13,15 @@ from kingen.diagnosis.accuracy import warn_of_model_error
 from kingen.errors import OptionError, RunError, choices
 from kingen.model.model import Model
 from kingen.model.problem import Problem
-from kingen.planning.options import flag, positive, read_cells, read_method, read_speeds, read_times, whole_number
+from kingen.planning.options import (
+    flag,
+    positive,
+    read_cells,
+    read_method,
+    read_speeds,
+    read_times,
+    whole_number,
+)
 from kingen.planning.plan import Plan, specify
 from kingen.results.convergence import Convergence
 from kingen.results.solution import Solution

@@ -5,6 +5,7 @@ import numpy as np
 from kingen.diagnosis.posedness import ill_posed, inadmissible
 from kingen.diagnosis.saturation import saturation
 from kingen.diagnosis.snapshot import Snapshot
+from kingen.diagnosis.table_ranges import outside_table
 from kingen.errors import RunError
 from kingen.layout import Fault
 
@@ -22,6 +23,7 @@ def explain(fault: Fault, snapshot: Snapshot) -> RunError:
         Fault.TOO_LONG: _stalled,
         Fault.NOT_ADMISSIBLE: _not_admissible,
         Fault.NOT_CONVERGED: _not_converged,
+        Fault.OUTSIDE_TABLE: outside_table,
     }
     is_saturated = fault in _MAY_BE_SATURATION and snapshot.state.clock.steps
     return RunError((is_saturated and saturation(snapshot)) or explanations[fault](snapshot))

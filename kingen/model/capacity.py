@@ -7,14 +7,22 @@ import sympy as sp
 
 from kingen.errors import ModelError
 from kingen.model.coordinates import t
-from kingen.model.expressions import as_sympy, compilable, entries_of, is_sequence, make_real, name_of, real_symbol
+from kingen.model.expressions import (
+    as_sympy,
+    compilable,
+    entries_of,
+    is_sequence,
+    make_real,
+    name_of,
+    real_symbol,
+)
 
 CONTENT = "content"
 
 
 def content(capacity: Any, conserved: Any, primitives: Any, parameters: Mapping[str, float]) -> dict[str, sp.Expr]:
     """The declaration of `conserved` that stands for a capacity: ∫C dw, by the name "content"."""
-    from kingen.symbolic.integration import integral
+    from kingen.symbolic.antiderivatives import integral
 
     if conserved is not None:
         raise ModelError("Give `conserved` or `capacity`, not both: the capacity is the derivative of the other.")

@@ -17,9 +17,10 @@ from kingen.model.coordinates import t
 from kingen.runtime.state import Array
 from kingen.symbolic.calculus import derivative
 from kingen.symbolic.evaluation import numpy_function
+from kingen.symbolic.lookups import Lookup
 
 MOST_MARKS = 2**20
-SWITCHES = (sp.Rel, sp.Heaviside, sp.sign, sp.floor, sp.ceiling, sp.Mod, sp.Abs, sp.Max, sp.Min)
+SWITCHES = (sp.Rel, sp.Heaviside, sp.sign, sp.floor, sp.ceiling, sp.Mod, sp.Abs, sp.Max, sp.Min, Lookup)
 
 Level = tuple[Callable[[Array], Array], sp.Expr]  # names the branch from the value of the expression
 
@@ -61,6 +62,13 @@ class Prober:
 
 
 def _switch_levels(node: sp.Basic) -> list[Level]:
+    if isinstance(node, Lookup):
+        return [
+            (
+                lambda values: np.searchsorted(node.curve.points, values, side="right").astype(float),
+                node.args[0],
+            )
+        ]
     if isinstance(node, (sp.Rel, sp.Max, sp.Min)):
         return [(np.sign, a - b) for a, b in combinations(node.args, 2)]
     if isinstance(node, sp.Mod):

@@ -8,11 +8,11 @@ import sympy as sp
 from kingen.model.display import is_readable, latex, text
 from kingen.symbolic.rational import tidy
 from kingen.symbolic.spectrum import Spectrum
+from kingen.symbolic.time_limit import Budget, OutOfTime
 from kingen.verification.cache import ProofCache
 from kingen.verification.error_terms import Jets, Term, error_terms
 from kingen.verification.proving.proofs import BEYOND_ALGEBRA
 from kingen.verification.subject import Subject
-from kingen.symbolic.time_limit import Budget, OutOfTime
 
 CONDITION = "Subcharacteristic condition"
 

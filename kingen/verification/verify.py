@@ -18,6 +18,7 @@ from kingen.model.model import Model
 from kingen.model.parameters import finite_number, override
 from kingen.model.problem import Problem
 from kingen.model.setting import Setting
+from kingen.symbolic.time_limit import TIME_LIMIT
 from kingen.verification.cache import ProofCache
 from kingen.verification.claims import claims
 from kingen.verification.formulas import CONDITION, Formula, formulas
@@ -28,7 +29,6 @@ from kingen.verification.sampling.points import Points
 from kingen.verification.sampling.problem_states import problem_states
 from kingen.verification.sampling.sampler import Sampler
 from kingen.verification.subject import Subject
-from kingen.symbolic.time_limit import TIME_LIMIT
 
 _SHARE_OF_FORMULAS = 0.3
 

@@ -10,11 +10,11 @@ from kingen.errors import KingenError
 from kingen.model.constraints import Constraint
 from kingen.model.display import text
 from kingen.symbolic.calculus import derivative
+from kingen.symbolic.time_limit import Budget, OutOfTime
 from kingen.verification.cache import ProofCache
 from kingen.verification.proving.prover import Prover
 from kingen.verification.proving.theorems import Argument, Theorem
 from kingen.verification.subject import Subject
-from kingen.symbolic.time_limit import Budget, OutOfTime
 
 # How SymPy says that it cannot do something; a KingenError says so of a closed form.
 BEYOND_ALGEBRA = (ArithmeticError, BasePolynomialError, KingenError, RuntimeError, TypeError, ValueError)

@@ -8,6 +8,8 @@ import sympy as sp
 
 from kingen.symbolic.calculus import derivative
 from kingen.symbolic.evaluation import numpy_function
+from kingen.symbolic.lookups import Lookup
+from kingen.symbolic.table_integrals import antiderivative
 from kingen.symbolic.time_limit import Budget, OutOfTime
 
 _SECONDS = 15.0
@@ -22,6 +24,8 @@ def integral(integrand: sp.Expr, variable: sp.Symbol, values: Mapping[sp.Symbol,
     >>> round(float(found.subs({h: -4, n: 3})) / 65 ** (-2 / 3), 12)
     1.0
     """
+    if any(table.has(variable) for table in integrand.atoms(Lookup)):
+        return antiderivative(integrand, variable)
     if integrand.is_polynomial(variable):
         return sp.integrate(integrand, variable)
     if (found := _by_chain_rule(integrand, variable, values)) is not None:
