@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-slow lint paper benchmark example
+.PHONY: demo test test-slow lint paper benchmark bench example
 
 demo: .venv/installed
 	$(BIN)/kingen build burgers -o build/burgers
@@ -24,6 +24,19 @@ paper: .venv/installed
 
 benchmark: .venv/installed
 	$(BIN)/python -m benchmarks.kernels
+
+# kingen beside its peers, as in: make bench PEERS="py-pde pylbm" BENCH_ARGS="--search kingen"
+# Clawpack needs gfortran, and pylbm an MPI library. A peer that fails to install shows as missing.
+BENCH_VENV ?= .venv-bench
+
+bench: $(BENCH_VENV)/installed
+	-for peer in numba clawpack $(PEERS); do $(BENCH_VENV)/bin/python -m pip install --quiet $$peer; done
+	$(BENCH_VENV)/bin/python -m benchmarks.peers --with $(PEERS) $(BENCH_ARGS)
+
+$(BENCH_VENV)/installed: pyproject.toml
+	$(PYTHON) -m venv $(BENCH_VENV)
+	$(BENCH_VENV)/bin/python -m pip install --quiet --editable .
+	touch $@
 
 example: .venv/installed
 	$(BIN)/kingen build burgers -o build/burgers

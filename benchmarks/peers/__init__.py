@@ -1,0 +1,1 @@
+"""kingen beside its peers: the warm time to a given error."""
