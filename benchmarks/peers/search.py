@@ -15,6 +15,7 @@ from benchmarks.peers.solvers import Settings, Solver
 # Even numbers of cells, which from 64 on are at most 3% apart.
 GRIDS = [*range(8, 64, 2), *(count << shift for shift in range(1, 10) for count in range(32, 64))]
 LONGEST = 60.0  # seconds that a run may be expected to take
+QUICK = 0.1  # seconds
 MARGIN = 1.3  # for noise: settings are given up once they must be this much slower than the best
 
 
@@ -54,7 +55,16 @@ def smallest_grid(attempt: Callable[[int], Trial], target: float, cells: int, li
         if trial.seconds * min(growth, growth**3) > limit or (math.isinf(trial.error) and _failed(previous)):
             break
         cells, previous = round(trial.cells * growth), trial
-    return found
+    return found and _look_below(attempt, target, found)
+
+
+def _look_below(attempt: Callable[[int], Trial], target: float, found: Trial) -> Trial:
+    """At a barely resolved front the error is not monotone in the cells, so quick runs try a few grids more."""
+    if found.seconds > QUICK:
+        return found
+    index = GRIDS.index(found.cells)
+    trials = map(attempt, GRIDS[max(index - 8, 0) : max(index - 1, 0)])
+    return next((trial for trial in trials if trial.error <= target), found)
 
 
 def _failed(trial: Trial | None) -> bool:
