@@ -19,6 +19,10 @@ CANDIDATES: dict[str, list[dict[str, Any]]] = {
     "Navier-Stokes 1e-5": SMOOTH,
     "Heat 1e-5": [*SMOOTH, {"extrapolate": True, "kinetic_speed": 1.0, "limiter": False}],
     # Its walls admit no stencil above 5.
-    "Fisher-KPP 1e-5": [{}, {"limiter": False}, {"extrapolate": True, "kinetic_speed": 8.0, "limiter": False}],
+    "Fisher-KPP 1e-5": [
+        {},
+        {"limiter": False},
+        {"extrapolate": True, "kinetic_speed": 8.0, "limiter": False},
+    ],
     "Sod 1.2e-3": [{}],
 }

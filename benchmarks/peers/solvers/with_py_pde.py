@@ -41,7 +41,7 @@ def prepare(case: Case, cells: int, method: str, tolerance: float) -> Run:
 
 
 @cache
-def _problem(case: Case, cells: int) -> tuple[pde.PDE, pde.FieldBase]:
+def _problem(case: Case, cells: int) -> tuple[pde.PDE, pde.ScalarField | pde.FieldCollection]:
     """Cached, so that the methods share a grid's compiled right-hand side."""
     grid = pde.CartesianGrid([case.domain], cells, periodic=True)
     fields = [pde.ScalarField(grid, values) for values in case.values(cells)]
