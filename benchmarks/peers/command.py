@@ -4,6 +4,7 @@ A run of all solvers at all points writes peers.md and work_precision.png. The s
 """
 
 import argparse
+import logging
 import os
 import sys
 import warnings
@@ -25,6 +26,7 @@ FIGURES = Path(__file__).parents[2] / "docs" / "figures"
 def main() -> int:
     options = _parse()
     warnings.simplefilter("ignore")  # coarse grids draw warnings, and every error is checked here
+    logging.disable(logging.INFO)  # importing PyClaw makes every package verbose
     absent = {solver: reason for solver in SOLVERS if (reason := _absence(solver, options))}
     solvers = [solver for solver in SOLVERS if solver not in absent]
     points = [point for point in POINTS if _matches(options.point, point)]
