@@ -36,7 +36,14 @@ def require_sound_walls(equation: Equation, boundary: Boundary, setting: Setting
 @lru_cache(maxsize=64)
 def _walls(equation: Equation, boundary: Boundary) -> list["_Wall"]:
     closures = [index for index, side in boundary.walls.items() if side.kind == "closure" and side.rules]
-    return [_Wall(equation, boundary, index) for index in closures]
+    return [_Wall(equation, boundary, index) for index in closures if not _takes_anything(equation, boundary, index)]
+
+
+def _takes_anything(equation: Equation, boundary: Boundary, index: int) -> bool:
+    """With no bounds, one plain variable whose D is a number can be given any value."""
+    diffusivity, (rule, *_) = equation.diffusion[0][0][0], boundary.walls[index].rules
+    is_scalar = equation.size == 1 and rule.variable == equation.primitives[0]
+    return is_scalar and not equation.admissible and diffusivity.is_number and diffusivity > 0
 
 
 class _Wall:

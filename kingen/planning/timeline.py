@@ -32,13 +32,14 @@ class Mark:
     is_switch: bool
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Forcing:
     """All that depends on t, as functions of the run's numbers."""
 
     switches: list[Probe]
     centres: list[Probe]  # zeros of bases, at which a pulse like exp(−(t − c)²/w²) peaks, however narrow
     parts: list[Callable[..., list[Any]]]  # of t, x and the data
+    reads: list[bool]  # for each of the data
 
 
 def marks(equation: Equation, boundary: Boundary, setting: Setting, points: Array) -> list[Mark]:
@@ -46,16 +47,25 @@ def marks(equation: Equation, boundary: Boundary, setting: Setting, points: Arra
     forcing = _forcing(equation, boundary)
     if forcing is None or setting.t_start == setting.t_end:
         return []
-    data = (*setting.data, *setting.domain)
-    grid = np.linspace(setting.t_start, setting.t_end, _SAMPLED_TIMES)
+    # A sweep or a fit over other parameters finds them in the cache.
+    numbers = zip((*setting.data, *setting.domain), forcing.reads, strict=True)
+    data = tuple(number if is_read else 0.0 for number, is_read in numbers)
+    positions = points[np.arange(_SAMPLED_POINTS) * (len(points) - 1) // (_SAMPLED_POINTS - 1)]
+    tolerance = min(1e-3, max(1e-12, 1e-7 * (400 / len(points)) ** 4))  # falls as the scheme's error does
+    return list(_marks(forcing, data, setting.t_start, setting.t_end, tuple(positions.tolist()), tolerance))
+
+
+@lru_cache(maxsize=8)
+def _marks(
+    forcing: _Forcing, data: tuple[float, ...], start: float, end: float, positions: tuple, tolerance: float
+) -> list[Mark]:
+    grid = np.linspace(start, end, _SAMPLED_TIMES)
     search = Search(grid, data)
     switches = _merged(search.brackets(forcing.switches)[1], grid)
     require_few(len(switches), grid)
     edges = np.concatenate([grid[:1], switches, grid[-1:]])
     samples = np.union1d(grid, search.brackets(forcing.centres))
-    positions = points[np.unique(np.linspace(0, len(points) - 1, _SAMPLED_POINTS).round().astype(int))]
-    tolerance = min(1e-3, max(1e-12, 1e-7 * (400 / len(points)) ** 4))  # falls as the scheme's error does
-    signals = (partial(_sample, part, positions, data) for part in forcing.parts)
+    signals = (partial(_sample, part, np.unique(positions), data) for part in forcing.parts)
     splits = {time for s in signals for time in resolving_times(s, edges, samples, tolerance).tolist()}
     return [Mark(time, time not in splits) for time in sorted([*switches.tolist(), *splits])]
 
@@ -86,10 +96,13 @@ def _forcing(equation: Equation, boundary: Boundary) -> _Forcing | None:
     data = (*equation.parameters, *boundary.data, *_ENDS)
     prober = Prober(data)
     parts = dict.fromkeys(part for term in terms for part in _parts(term, equation.primitives))
+    timed = [node for node in terms.atoms(*SWITCHES, sp.Pow, sp.cosh) if node.has(t)]
+    read = sp.Tuple(*parts, *timed).free_symbols
     return _Forcing(
         switches=prober.of(terms.atoms(*SWITCHES)),
         centres=prober.of(terms.atoms(sp.Pow, sp.cosh)),
         parts=[numpy_function((t, x, *data), [part]) for part in parts if part != t],
+        reads=[symbol in read for symbol in data],
     )
 
 
