@@ -5,8 +5,8 @@ The names here are the whole public interface. Everything in the subpackages is 
 
 from typing import TYPE_CHECKING, Any
 
-from kingen.api import build, converge, solve
-from kingen.errors import KingenError, KingenWarning, RunError
+from kingen.api import build, converge, resume, solve
+from kingen.errors import KingenError, KingenWarning, RunError, StorageError
 from kingen.kinetic.kinetic_model import derive
 from kingen.model.conditions import Dirichlet, Flux, Maxwellian, Neumann, Outflow, Robin, Wall
 from kingen.model.coordinates import dx, t, x, y, z
@@ -14,6 +14,7 @@ from kingen.model.loading import load
 from kingen.model.model import Model
 from kingen.model.problem import Problem
 from kingen.results.solution import Solution
+from kingen.results.storage.files import open_solution
 from kingen.scheme.stability import critical_cfl, stability_polynomial
 
 if TYPE_CHECKING:
@@ -32,6 +33,7 @@ __all__ = [
     "Robin",
     "RunError",
     "Solution",
+    "StorageError",
     "Wall",
     "build",
     "converge",
@@ -39,6 +41,8 @@ __all__ = [
     "derive",
     "dx",
     "load",
+    "open_solution",
+    "resume",
     "solve",
     "stability_polynomial",
     "t",

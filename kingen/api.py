@@ -1,7 +1,8 @@
-"""`solve`, `converge` and `build`."""
+"""`solve`, `resume`, `converge` and `build`."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -11,17 +12,21 @@ from kingen import pipeline
 from kingen.codegen.cache import load_kernel
 from kingen.diagnosis.accuracy import warn_of_model_error
 from kingen.errors import OptionError, RunError, choices
+from kingen.keeping import resumption
+from kingen.keeping.request import read_request
 from kingen.model.model import Model
 from kingen.model.problem import Problem
 from kingen.planning.options import flag, positive, read_cells, read_method, read_speeds, read_times
 from kingen.planning.plan import Plan, specify
 from kingen.results.convergence import Convergence
 from kingen.results.solution import Solution
+from kingen.results.storage.destination import read_path
 from kingen.studies.convergence import study_convergence
 from kingen.studies.extrapolation import solve_extrapolated
 from kingen.studies.tolerance import solve_to_tolerance
 
 _LEAST_TOLERANCE = 1e-12
+_NOT_FOR_STUDIES = {"tolerance", "stop", "probes", "output", "checkpoint", "checkpoint_interval"}
 
 
 def solve(
@@ -32,6 +37,11 @@ def solve(
     times: ArrayLike | None = None,
     parameters: Mapping[Any, float] | None = None,
     tolerance: float | None = None,
+    stop: Any = None,
+    probes: ArrayLike | None = None,
+    output: str | PathLike[str] | None = None,
+    checkpoint: str | PathLike[str] | None = None,
+    checkpoint_interval: float | None = None,
     progress: Callable[[float], None] | None = None,
     kinetic_speed: float | None = None,
     speed_ratio: float | None = None,
@@ -52,6 +62,12 @@ def solve(
         parameters: Other values for the parameters. They need no new build.
         tolerance: In place of `cells`, the relative L2 error to stay under, in each conserved and primitive
             variable at each saved time. The estimate is `diagnostics["estimated_error"]`; it warns if it is larger.
+        stop: An inequality, such as `T > 353`, or its text. The run ends when it first holds at any cell centre,
+            and that time is the last one saved and `diagnostics["stopped_at"]`.
+        probes: The positions to keep, in place of the whole grid.
+        output: A .nc, .npz or .csv file. Saved times stream to disk, and the run can be resumed from this path.
+        checkpoint: A file for `resume`, which is written on a timer, on Ctrl-C, on SIGTERM and at the end.
+        checkpoint_interval: That timer's seconds; by default 60.
         progress: Called now and then with the share of the run that is done.
 
     Options for experts, which kingen chooses if they are left out:
@@ -78,18 +94,40 @@ def solve(
     saved = read_times(times, setting.t_start, setting.t_end)
     plan = Plan(problem, setting, 0 if tolerance else read_cells(cells, problem.cells), saved, method, speeds)
     extrapolate = tolerance is not None if extrapolate is None else flag("extrapolate", extrapolate)
+    request = read_request(plan, stop, probes, output, checkpoint, checkpoint_interval)
+    if tolerance is not None or extrapolate:
+        request.require_one_run()
     try:
         if tolerance is not None:
             may_widen = stencil is None and iterations is None
-            return solve_to_tolerance(plan, progress or None, tolerance, extrapolate, may_widen)
+            return request.apply(solve_to_tolerance(plan, progress or None, tolerance, extrapolate, may_widen))
         if extrapolate:
-            return solve_extrapolated(plan, progress or None)
-        solution = pipeline.run(plan, progress or None)
+            return request.apply(solve_extrapolated(plan, progress or None))
+        solution = pipeline.run(plan, progress or None, request)
     except MemoryError:
         grid = f"A grid of {plan.cells:,} cells" if plan.cells else "The grid that `tolerance` needs"
         raise RunError(f"{grid} cannot fit in memory. Use fewer cells or times.") from None
     warn_of_model_error(plan, solution.diagnostics)
     return solution
+
+
+def resume(path: str | PathLike[str], problem: Problem, **options: Any) -> Solution:
+    """Go on with a run, to the very result that it would have had. A later `t_end` extends it.
+
+    Args:
+        path: Its `checkpoint` or its `output`. It goes on writing to the files that it had.
+        problem: Its problem. The grid, the scheme and the parameters are read from the file.
+        options: Keywords of `solve`. `times` replaces those still to come, and `stop=False` drops a stop. `output`,
+            `checkpoint`, `checkpoint_interval` and `progress` are free too. Any other must be as it was.
+    """
+    if not isinstance(problem, Problem):
+        raise OptionError(f"resume takes a path and a Problem, not {problem!r}. For a file, pass load(path).problem().")
+    known = {"cells", *solve.__kwdefaults__}  # type: ignore[misc]
+    for name in options.keys() - known:
+        raise OptionError(f"resume has no option {name!r}. {choices(name, sorted(known))}")
+    with resumption.find_checkpoint(read_path(path, "The first argument of `resume`")) as earlier:
+        keywords = resumption.keywords(earlier, problem, options)
+        return solve(problem, **{name: value for name, value in keywords.items() if name in known})
 
 
 def _read_tolerance(tolerance: Any, *others: Any) -> float:
@@ -129,13 +167,13 @@ def converge(
         speed_ratio: Likewise, in its place.
         variables: Those to measure; by default those of `exact`, or else the conserved ones.
         norm: "l2", "l1" or "max".
-        options: Any other keyword of `solve`, except `tolerance`.
+        options: Any other keyword of `solve`, except `tolerance`, `stop`, `probes` and those for files.
     """
     if not isinstance(problem, Problem):
         raise OptionError(
             f"converge takes a Problem, not {problem!r}. For a file, pass load(path).problem()."
         )
-    known = solve.__kwdefaults__.keys() - {"tolerance"}  # type: ignore[union-attr]
+    known = solve.__kwdefaults__.keys() - _NOT_FOR_STUDIES  # type: ignore[union-attr]
     for name in options.keys() - known:
         raise OptionError(f"converge has no option {name!r}. {choices(name, sorted(known))}")
     varied = {"cells": cells, "kinetic_speed": kinetic_speed, "speed_ratio": speed_ratio}

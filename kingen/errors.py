@@ -35,6 +35,16 @@ class RunError(KingenError):
     solution: Any = None
 
 
+class StorageError(KingenError):
+    """A result or a checkpoint could not be written or read.
+
+    Attributes:
+        solution: That of a run which finished, but could not be written.
+    """
+
+    solution: Any = None
+
+
 class KingenWarning(UserWarning):
     """A run goes on, but its result or its cost may not be what was intended."""
 

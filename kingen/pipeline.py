@@ -1,5 +1,7 @@
 """The stages of one run, in sequence."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from kingen.codegen.cache import load_kernel
@@ -7,65 +9,107 @@ from kingen.diagnosis.faults import explain
 from kingen.diagnosis.snapshot import Snapshot
 from kingen.diagnosis.wall_waves import require_sound_walls
 from kingen.diagnosis.watch import Progress, Watch
-from kingen.errors import RunError
+from kingen.errors import RunError, StorageError
+from kingen.keeping.framer import Framer
+from kingen.keeping.journal import Journal
+from kingen.keeping.keeper import Keeper, Run
+from kingen.keeping.request import PLAIN, Request
 from kingen.layout import Fault
 from kingen.planning.control import choose_control
 from kingen.planning.fields import quadrature_weights, sample_fields
 from kingen.planning.legs import legs
 from kingen.planning.plan import Plan, require_room_for_walls
 from kingen.planning.timeline import marks
-from kingen.results.recorder import Recorder
 from kingen.results.solution import Solution
-from kingen.runtime.loop import Stopped, begin, frames
+from kingen.runtime.loop import Leg, Stopped, begin, frames, take_up
 from kingen.runtime.memory import require_memory
+from kingen.runtime.restart import assign
 from kingen.runtime.state import Array, State, centres, uniform_grid
+from kingen.runtime.stopping import Reached
 
 
-def run(plan: Plan, progress: Progress | None = None) -> Solution:
-    problem, setting = plan.problem, plan.setting
+def run(plan: Plan, progress: Progress | None = None, request: Request = PLAIN) -> Solution:
+    problem, setting, earlier = plan.problem, plan.setting, request.earlier
     equation, boundary = problem.model._equation, problem._boundary
 
     # The initial state, which is checked before anything is compiled.
     require_room_for_walls(plan)
-    require_memory(plan.cells, equation.size, len(plan.times) * equation.size * (1 if equation.is_plain else 2))
+    require_memory(plan.cells, equation.size, _fields_in_memory(plan, request))
     grid = uniform_grid(setting.domain, plan.cells)
     points = centres(grid)
-    conserved = problem._initial.sample(points, setting.t_start, setting.parameters)
+    conserved = (
+        earlier.state.moments[0]
+        if earlier
+        else problem._initial.sample(points, setting.t_start, setting.parameters)
+    )
 
     # The kernel, from the cache or newly derived, generated and compiled, and the times that steps must end on.
     state = initial_state(plan, conserved, points)
     route = legs(setting.t_start, setting.t_end, plan.times, marks(equation, boundary, setting, points))
-    if boundary.rules:
+    if boundary.rules and not earlier:
         require_sound_walls(equation, boundary, setting, state.primitives())
 
     # The steps, with a frame at each saved time.
     watch = Watch(plan, state.kernel.transport_limit, progress)
-    recorder = Recorder(problem, points, quadrature_weights(boundary, points, grid.dx), len(plan.times))
-    try:
-        begin(state, route[0], at_maxwellian=plan.method.published)
-        watch.at_start(state)
-        for index in frames(state, route, watch.after_burst):
-            recorder.keep(plan.times[index], state)
-    except Stopped as stopped:
-        raise _failure(stopped.fault, plan, state, recorder, watch) from None
-    return recorder.solution(state, plan.settings, watch.diagnostics(state))
+    this = Run(plan, request, state, watch, points, quadrature_weights(boundary, points, grid.dx))
+    stop = request.stop.condition(plan, points, grid.dx) if request.stop else None
+    with _keeper(this) as keeper:
+        try:
+            _start(this, route)
+            keeper.at_start()
+            for index in frames(state, route, keeper.after_burst, stop):
+                keeper.keep(plan.times[index])
+        except Reached:
+            this.stopped_at = state.clock.t
+            keeper.keep(state.clock.t)
+        except Stopped as stopped:
+            raise _failure(
+                explain(stopped.fault, Snapshot(plan, state)), stopped.fault, state, keeper
+            ) from None
+        except RunError as error:
+            raise _failure(error, Fault.NONE, state, keeper) from None
+        return keeper.finish()
 
 
 def initial_state(plan: Plan, conserved: Array, points: Array) -> State:
     setting, specification = plan.setting, plan.specification
     kernel, grid = load_kernel(specification).module, uniform_grid(setting.domain, plan.cells)
-    control = choose_control(plan.method, plan.speeds, grid, setting.t_end - setting.t_start, kernel.transport_limit)
-    fields = sample_fields(specification.equation, specification.boundary, setting, points, plan.method.stencil)
+    control = choose_control(
+        plan.method, plan.speeds, grid, setting.t_end - setting.t_start, kernel.transport_limit
+    )
+    fields = sample_fields(
+        specification.equation, specification.boundary, setting, points, plan.method.stencil
+    )
     return State(kernel, conserved, setting.t_start, grid, control, np.array(setting.data or [0.0]), fields)
 
 
-def _failure(fault: Fault, plan: Plan, state: State, recorder: Recorder, watch: Watch) -> RunError:
+def _fields_in_memory(plan: Plan, request: Request) -> int:
+    equation = plan.problem.model._equation
+    times = len(plan.times) if request.output is None and request.probes is None else 1
+    return times * equation.size * (1 if equation.is_plain else 2)
+
+
+def _keeper(run: Run) -> Keeper:
+    if run.request.output or run.request.checkpoint:
+        return Journal(run)
+    return Keeper(run) if run.request.probes is None else Framer(run)
+
+
+def _start(run: Run, route: list[Leg]) -> None:
+    if earlier := run.request.earlier:
+        take_up(run.state, route, earlier.state)
+        assign(run.watch.first_peaks, earlier.facts.get("first_peaks", {}))
+    else:
+        begin(run.state, route[0], at_maxwellian=run.plan.method.published)
+        run.watch.at_start(run.state)
+
+
+def _failure(error: RunError, fault: Fault, state: State, keeper: Keeper) -> RunError:
     """It carries the saved times so far, and then the last good state."""
-    error = explain(fault, Snapshot(plan, state))
     error.time = state.clock.t
-    if fault != Fault.STALLED:
+    if fault not in (Fault.NONE, Fault.STALLED):
         state.undo_failed_step()
-    if not recorder.times or recorder.times[-1] < state.clock.t:
-        recorder.keep(state.clock.t, state)
-    error.solution = recorder.solution(state, plan.settings, watch.diagnostics(state))
+    with suppress(StorageError):  # the failure of the run is the one to report
+        keeper.keep(state.clock.t)
+    keeper.fail(error)
     return error

@@ -1,7 +1,7 @@
 """`kingen run`."""
 
 from time import perf_counter
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -12,7 +12,6 @@ from kingen.cli.arguments import (
     Extrapolate,
     Iterations,
     KineticSpeed,
-    Order,
     Published,
     SpeedRatio,
     StencilOrder,
@@ -22,7 +21,19 @@ from kingen.cli.arguments import (
     read_numbers,
 )
 from kingen.cli.progress import progress_bar
-from kingen.cli.tables import TableFormat, TextTable, render
+from kingen.cli.run_files import (
+    CheckpointFile,
+    CheckpointInterval,
+    Frames,
+    Output,
+    Probes,
+    Resume,
+    Stop,
+    interruptible,
+    read_times,
+    resume_run,
+)
+from kingen.cli.run_summary import Json, in_json, in_words, reporting_failure, summarise
 from kingen.model.problem import Problem
 from kingen.results.solution import Solution
 
@@ -37,10 +48,20 @@ def run(
     tolerance: Annotated[
         float | None, typer.Option(help="In place of --cells, the relative L2 error to stay under.")
     ] = None,
-    order: Order = 4,
+    order: Annotated[
+        int | None, typer.Option(help="The order of accuracy, from 1 to 8; by default 4.")
+    ] = None,
     assignments: Assignments = None,
     t_end: Annotated[float | None, typer.Option(help="Another end for the run.")] = None,
     times: Annotated[str | None, typer.Option(metavar="T1,T2,...", help="The times to save.")] = None,
+    frames: Frames = None,
+    probes: Probes = None,
+    stop: Stop = None,
+    output: Output = None,
+    checkpoint: CheckpointFile = None,
+    checkpoint_interval: CheckpointInterval = None,
+    resume: Resume = False,
+    as_json: Json = False,
     kinetic_speed: KineticSpeed = None,
     speed_ratio: SpeedRatio = None,
     cfl: Cfl = None,
@@ -51,58 +72,37 @@ def run(
 ) -> None:
     """Solve a problem and print a summary, with the error if the exact solution is known.
 
-    Example: kingen run burgers:sine --cells 400 --set nu=0.002
+    Example: kingen run burgers:sine --cells 400 --set nu=0.002 -o sine.nc
     """
     file, name = load_target(target)
     problem = file.problem(name) if t_end is None else file.problem(name).replace(t_end=t_end)
+    options = {
+        "cells": cells,
+        "order": order,
+        "times": read_times(times, frames, problem, read_assignments(assignments)),
+        "parameters": read_assignments(assignments),
+        "tolerance": tolerance,
+        "stop": stop,
+        "probes": None if probes is None else read_numbers(probes, "--probes"),
+        "output": output,
+        "checkpoint": checkpoint,
+        "checkpoint_interval": checkpoint_interval,
+        "kinetic_speed": kinetic_speed,
+        "speed_ratio": speed_ratio,
+        "cfl": cfl,
+        "stencil": stencil,
+        "iterations": iterations,
+        "extrapolate": extrapolate,
+        "published": published or None,
+    }
     started = perf_counter()
-    with progress_bar() as progress:
-        solution = solve(
-            problem,
-            (problem.cells or _DEFAULT_CELLS) if cells is None and tolerance is None else cells,
-            order=order,
-            times=None if times is None else read_numbers(times, "--times"),
-            parameters=read_assignments(assignments),
-            tolerance=tolerance,
-            progress=progress,
-            kinetic_speed=kinetic_speed,
-            speed_ratio=speed_ratio,
-            cfl=cfl,
-            stencil=stencil,
-            iterations=iterations,
-            extrapolate=extrapolate,
-            published=published,
-        )
-    typer.echo(
-        f"{problem.model.name}:{name or next(iter(file.problems))} to t = {solution.t[-1]:g} on {len(solution.x)} "
-        f"cells at order {order}: {solution.steps} steps in {perf_counter() - started:.3g} s"
-    )
-    typer.echo(_summary(problem, solution), nl=False)
+    with reporting_failure(as_json), interruptible(output, checkpoint), progress_bar() as progress:
+        given = {key: value for key, value in options.items() if value is not None} | {"progress": progress}
+        solution = resume_run(problem, given, keeps_end=t_end is None) if resume else _solve(problem, given)
+    facts = summarise(solution, name or next(iter(file.problems)), perf_counter() - started, output)
+    typer.echo(in_json(facts) if as_json else in_words(facts))
 
 
-def _summary(problem: Problem, solution: Solution) -> str:
-    rows = [
-        [
-            name,
-            *(
-                f"{value:.6g}"
-                for value in (min(solution[name][-1]), max(solution[name][-1]), solution.total(name)[-1])
-            ),
-        ]
-        for name in solution.variables
-    ]
-    table = render([TextTable(["variable", "min", "max", "total"], rows)], TableFormat.text)
-    errors = [f"relative L2 error of {name}: {solution.error(name)[-1]:.3e}\n" for name in problem._exact]
-    return "".join([table, _accuracy(solution), *errors])
-
-
-def _accuracy(solution: Solution) -> str:
-    found = solution.diagnostics
-    extrapolated = " (extrapolated)" if solution.settings.get("extrapolate") else ""
-    text = (
-        f"kinetic speed a: {found['kinetic_speed']:.4g}{extrapolated}, Knudsen number: {found['knudsen_number']:.2g}, "
-        f"estimated model error: {found['model_error']:.0e}\n"
-    )
-    if "tolerance" in found:
-        text += f"estimated error: {found['estimated_error']:.1e}, for the tolerance {found['tolerance']:g}\n"
-    return text
+def _solve(problem: Problem, options: dict[str, Any]) -> Solution:
+    grid = {} if "tolerance" in options else {"cells": problem.cells or _DEFAULT_CELLS}
+    return solve(problem, **grid | options)

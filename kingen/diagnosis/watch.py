@@ -20,11 +20,11 @@ class Watch:
         self._plan = plan
         self._progress = progress
         self._forecast = Forecast(plan, transport_limit)
-        self._first_peaks = Peaks()
+        self.first_peaks = Peaks()
 
     def at_start(self, state: State) -> None:
         self._require_well_posed(state)
-        self._first_peaks = Peaks.from_buffer_copy(state.peaks)
+        self.first_peaks = Peaks.from_buffer_copy(state.peaks)
         cfl, clock = self._plan.speeds.cfl, state.clock
         limit = clock.stable_step * clock.kinetic_speed / state.grid.dx
         if cfl is not None and cfl > limit * (1 + 1e-9):
@@ -40,7 +40,7 @@ class Watch:
             self._progress((state.clock.t - start) / (end - start))
 
     def diagnostics(self, state: State) -> Diagnostics:
-        return diagnose(self._plan, state, self._first_peaks)
+        return diagnose(self._plan, state, self.first_peaks)
 
     def _require_well_posed(self, state: State) -> None:
         """The kernel tests, at every step, the eigenvalues that have a closed form."""

@@ -1,25 +1,31 @@
 """Keeps the frames of a run, and makes its `Solution` of them."""
 
-from collections.abc import Callable, Mapping
-from functools import lru_cache, partial
+from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from kingen.layout import Account, Grid
-from kingen.model.coordinates import dx, t, x
-from kingen.model.equation import Equation
 from kingen.model.problem import Problem
 from kingen.model.profiles import Profile
-from kingen.results.gradients import gradient
+from kingen.results.origin import Origin, equation_text
+from kingen.results.outputs import grid_function
 from kingen.results.solution import Field, Solution
 from kingen.runtime.state import Array, State
-from kingen.symbolic.evaluation import numpy_function
 
 
 class Recorder:
-    def __init__(self, problem: Problem, points: Array, weights: Array, capacity: int) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        points: Array,
+        weights: Array,
+        capacity: int,
+        domain: tuple[float, float] | None = None,
+    ) -> None:
+        self._domain = domain
         self._problem = problem
         self._points = points
         self._weights = weights
@@ -47,12 +53,21 @@ class Recorder:
         fields: dict[str, Field] = {name: self._conserved[:kept, k] for k, name in enumerate(equation.names)}
         for k, primitive in enumerate(equation.primitives):
             fields.setdefault(primitive.name, self._primitives[:kept, k])
-        fields |= {name: partial(self._output, e, state.grid.dx, values) for name, e in model._outputs.items()}
+        fields |= {
+            name: partial(self._output, e, state.grid.dx, values) for name, e in model._outputs.items()
+        }
         exact: dict[str, Field] = {
             name: partial(self._sample, p, values) for name, p in self._problem._exact.items()
         }
         facts = self._points, np.array(self.times), self._weights, state.clock.steps, settings, diagnostics
-        return Solution(*facts, fields, exact, by_name(self._per_area(state.grid)), by_name(self._accounts))
+        at_ends = by_name(self._per_area(state.grid)), by_name(self._accounts)
+        return Solution(*facts, fields, exact, *at_ends, self._origin(state.grid))
+
+    def _origin(self, grid: Grid) -> Origin:
+        problem, boundary = self._problem, self._problem._boundary
+        equation = partial(equation_text, problem.model._equation, boundary.geometry)
+        domain = self._domain or (grid.left, grid.left + grid.cells * grid.dx)
+        return Origin(problem.model.name, equation, (domain,), (boundary.is_periodic(),), problem.geometry)
 
     def _per_area(self, grid: Grid) -> Array:
         if not (power := self._problem._boundary.geometry):
@@ -61,23 +76,11 @@ class Recorder:
         return self._fluxes[: len(self.times)] / np.where(areas > 0, areas, 1)
 
     def _sample(self, profile: Profile, values: Mapping[str, float]) -> Array:
-        return np.array([profile.sample(self._points, time, values) for time in self.times])
+        rows = [profile.sample(self._points, time, values) for time in self.times]
+        return np.reshape(rows, (len(rows), len(self._points)))
 
     def _output(self, expression: sp.Expr, spacing: float, values: Mapping[str, float]) -> Array:
-        equation = self._problem.model._equation
-        primitives = self._primitives[: len(self.times)].swapaxes(0, 1)
-        is_periodic = not self._problem._boundary.sides
-        slopes = [
-            gradient(field, spacing, is_periodic) if expression.has(dx(w)) else 0.0
-            for w, field in zip(equation.primitives, primitives, strict=True)
-        ]
-        parameters = [values[symbol.name] for symbol in equation.parameters]
-        function = _output_function(equation, expression)
-        (result,) = function(self._points, np.array(self.times)[:, None], *parameters, *primitives, *slopes)
-        return np.broadcast_to(result, primitives[0].shape).astype(float)
-
-
-@lru_cache(maxsize=64)
-def _output_function(equation: Equation, expression: sp.Expr) -> Callable[..., list[Any]]:
-    primitives = equation.primitives
-    return numpy_function([x, t, *equation.parameters, *primitives, *map(dx, primitives)], [expression])
+        evaluate = grid_function(self._problem, expression, self._points, spacing, values)
+        return evaluate(
+            np.array(self.times)[:, None], self._primitives[: len(self.times)].swapaxes(0, 1)
+        ).astype(float)

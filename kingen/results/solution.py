@@ -2,12 +2,17 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from kingen.errors import KingenError, OptionError, choices
 from kingen.model.boundary import SIDES
+from kingen.results.origin import Origin
+from kingen.results.rows import Rows, Series
 from kingen.runtime.state import Array
 
 _NOT_CONSERVED = "The solution has no conserved variable"
@@ -39,9 +44,9 @@ class Solution:
     """Point values at the cell centres: `solution["u"]` has the shape (times, cells).
 
     Attributes:
-        x: The cell centres.
+        x: The cell centres, or the positions of `probes` or `at`.
         t: The saved times.
-        weights: The grid's quadrature weights. In a cylinder they hold r, and in a sphere r².
+        weights: The grid's quadrature weights. In a cylinder they hold r, and in a sphere r². Off the grid, NaN.
         steps: The number of time steps.
         settings: Keywords with which `solve` repeats the run.
         diagnostics: What the run found out about itself.
@@ -57,11 +62,22 @@ class Solution:
     _exact: dict[str, Field] = field(default_factory=dict)
     _fluxes: dict[str, Field] = field(default_factory=dict)  # of shape (ends, times)
     _accounts: dict[str, Field] = field(default_factory=dict)  # of shape (accounts, times)
+    _origin: Origin = field(default_factory=Origin)
 
     @property
     def variables(self) -> tuple[str, ...]:
         """The names of the conserved variables, the primitives and the outputs."""
         return tuple(self._fields)
+
+    @property
+    def name(self) -> str:
+        """That of the model."""
+        return self._origin.model
+
+    @property
+    def equation(self) -> str:
+        """As text, with a line for each conserved variable."""
+        return str(self._origin.resolved().equation)
 
     def __getitem__(self, variable: Any) -> Array:
         return _look_up(self._fields, variable, "The solution has no variable")
@@ -79,10 +95,16 @@ class Solution:
     def error(self, variable: Any, norm: str = "l2") -> Array:
         """The error at each saved time, relative to the exact solution, in the norm "l2", "l1" or "max"."""
         exact = self.exact(variable)
-        return relative_norm(self[variable] - exact, exact, self.weights, norm)
+        weights = self.weights if self._origin.on_grid else np.ones(len(self.x))
+        return relative_norm(self[variable] - exact, exact, weights, norm)
 
     def total(self, variable: Any) -> Array:
         """The integral over the domain at each saved time."""
+        if not self._origin.on_grid:
+            raise OptionError(
+                "A total needs the whole grid, but this solution holds chosen positions. Take it without `probes` or "
+                "`at(x=...)`; `balance` gives its change."
+            )
         return self[variable] @ self.weights
 
     def flux(self, variable: Any, side: str) -> Array:
@@ -95,13 +117,33 @@ class Solution:
         """What the ends and the source have added to the total of a conserved variable."""
         return Balance(*_look_up(self._accounts, variable, _NOT_CONSERVED))
 
+    def at(self, x: ArrayLike | None = None, t: ArrayLike | None = None) -> "Solution":
+        """At other positions, up to the walls, or at other times. Between saved times it is linear."""
+        from kingen.results.selection import select
+
+        return select(self, x, t)
+
+    def to_xarray(self) -> Any:
+        """An `xarray.Dataset` with all that a NetCDF result holds."""
+        from kingen.results.storage.conversion import to_dataset
+
+        return to_dataset(self)
+
+    def save(self, path: str | PathLike[str]) -> Path:
+        """As NetCDF, or as .npz or .csv if that is the suffix. An earlier file stays until the new one is whole."""
+        from kingen.results.storage.files import save
+
+        return save(self, path)
+
     def __getstate__(self) -> dict[str, Any]:
         fields = {name: self[name] for name in self._fields}
-        return vars(self) | {"_fields": fields, "_exact": {name: self.exact(name) for name in self._exact}}
+        exact = {name: self.exact(name) for name in self._exact}
+        return vars(self) | {"_fields": fields, "_exact": exact, "_origin": self._origin.resolved()}
 
     def __repr__(self) -> str:
         names = ", ".join(self._fields)
-        return f"<Solution of {names}: {len(self.t)} times to t = {self.t[-1]:g}, {len(self.x)} cells>"
+        places = f"{len(self.x)} {'cells' if self._origin.on_grid else 'positions'}"
+        return f"<Solution of {names}: {len(self.t)} times to t = {self.t[-1]:g}, {places}>"
 
 
 def relative_norm(difference: Array, reference: Array, weights: Array, norm: str = "l2") -> Array:
@@ -119,6 +161,12 @@ def relative_norm(difference: Array, reference: Array, weights: Array, norm: str
 
     scale = size(reference)
     return size(difference) / np.where(scale > 0, scale, 1.0)
+
+
+def series_of(fields: dict[str, Field], name: str) -> Series:
+    """What is on disk stays there."""
+    values = fields[name]
+    return values if isinstance(values, Rows) else _look_up(fields, name, "")
 
 
 def _look_up(fields: dict[str, Field], variable: Any, complaint: str) -> Array:

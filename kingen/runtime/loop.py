@@ -2,10 +2,13 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from time import perf_counter
 
 from kingen.layout import Fault
+from kingen.runtime.restart import Saved, restore
 from kingen.runtime.state import State
+from kingen.runtime.stopping import Condition, Reached, advance_until
 
 _BURST = 0.1  # seconds
 _FIRST_BURST = 2e6  # cells × equations² × steps, which is some tens of milliseconds
@@ -35,15 +38,29 @@ def begin(state: State, leg: Leg, at_maxwellian: bool) -> None:
         raise Stopped(fault)
 
 
-def frames(state: State, legs: Sequence[Leg], after_burst: Callable[[State], None]) -> Iterator[int]:
-    """Advance the state through the legs, and yield the index of each saved time there."""
+def take_up(state: State, legs: Sequence[Leg], saved: Saved) -> None:
+    """In place of `begin`, for a run that is resumed."""
+    restore(state, saved)
+    _enter(state, next((leg for leg in legs if leg.end >= state.clock.t), legs[-1]))
+
+
+def frames(
+    state: State, legs: Sequence[Leg], after_burst: Callable[[State], None], stop: Condition | None = None
+) -> Iterator[int]:
+    """Advance the state through the legs, and yield the index of each saved time there.
+
+    It raises `Reached` where `stop` first holds.
+    """
+    if stop and stop(state):
+        raise Reached
+    advance = partial(advance_until, stop, state) if stop else state.advance
     _, equations, cells = state.moments.shape
     burst = max(1, int(_FIRST_BURST / (cells * equations**2)))
     for leg in legs:
         _enter(state, leg)
         while state.clock.t < leg.end:
             started = perf_counter()
-            if fault := state.advance(leg.end, burst):
+            if fault := advance(leg.end, burst):
                 raise Stopped(fault)
             if state.clock.t < leg.end:
                 burst = max(1, int(burst * min(4.0, _BURST / (perf_counter() - started))))

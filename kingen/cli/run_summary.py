@@ -1,0 +1,91 @@
+"""What `kingen run` prints: a summary of the last saved time, in words or in JSON."""
+
+import json
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from kingen.cli.tables import TableFormat, TextTable, render
+from kingen.errors import KingenError
+from kingen.model.display import one_line
+from kingen.results.solution import Solution
+
+Json = Annotated[bool, typer.Option("--json", help="Print the summary as JSON, for scripts.")]
+
+
+def summarise(solution: Solution, problem: str, seconds: float, output: Path | None) -> dict[str, Any]:
+    last = solution.at(t=solution.t[-1])  # the other times may be on disk
+    return {
+        "ok": True,
+        "model": solution.name,
+        "problem": problem,
+        "t": float(last.t[0]),
+        "cells": solution.settings["cells"],
+        "order": solution.settings["order"],
+        "steps": solution.steps,
+        "seconds": seconds,
+        "output": output and str(output),
+        "variables": {name: _figures(last, name) for name in last.variables},
+        "errors": {name: float(last.error(name)[0]) for name in last._exact},
+        "settings": solution.settings,
+        "diagnostics": solution.diagnostics,
+    }
+
+
+def _figures(last: Solution, name: str) -> dict[str, float]:
+    figures = {"min": float(last[name].min()), "max": float(last[name].max())}
+    return figures | ({"total": float(last.total(name)[0])} if last._origin.on_grid else {})
+
+
+def in_words(facts: Mapping[str, Any]) -> str:
+    variables, found = facts["variables"], facts["diagnostics"]
+    rows = [[name, *(f"{value:.6g}" for value in figures.values())] for name, figures in variables.items()]
+    headers = ["variable", *next(iter(variables.values()))]
+    extrapolated = " (extrapolated)" if facts["settings"].get("extrapolate") else ""
+    lines = [
+        f"{one_line(facts['model'])}:{facts['problem']} to t = {facts['t']:g} on {facts['cells']} "
+        f"cells at order {facts['order']}: {facts['steps']} steps in {facts['seconds']:.3g} s",
+        render([TextTable(headers, rows)], TableFormat.text).rstrip("\n"),
+        f"kinetic speed a: {found['kinetic_speed']:.4g}{extrapolated}, Knudsen number: {found['knudsen_number']:.2g}, "
+        f"estimated model error: {found['model_error']:.0e}",
+    ]
+    if "tolerance" in found:
+        lines.append(
+            f"estimated error: {found['estimated_error']:.1e}, for the tolerance {found['tolerance']:g}"
+        )
+    lines += [
+        f"relative L2 error of {one_line(name)}: {error:.3e}" for name, error in facts["errors"].items()
+    ]
+    if stop := facts["settings"].get("stop"):
+        has_held = "stopped_at" in found
+        lines.append(
+            f"{stop} first holds at t = {found['stopped_at']:.10g}" if has_held else f"{stop} never holds"
+        )
+    if facts["output"]:
+        lines.append(f"Wrote {facts['output']}.")
+    return "\n".join(lines)
+
+
+def in_json(facts: Mapping[str, Any]) -> str:
+    return json.dumps(_finite(facts), indent=2)
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no infinity and no NaN."""
+    if isinstance(value, Mapping):
+        return {key: _finite(entry) for key, entry in value.items()}
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+@contextmanager
+def reporting_failure(as_json: bool) -> Iterator[None]:
+    try:
+        yield
+    except KingenError as error:
+        if as_json:
+            typer.echo(in_json({"ok": False, "error": str(error), "t": getattr(error, "time", None)}))
+        raise

@@ -1,0 +1,1 @@
+"""What a run keeps, and where: probes, streamed output, checkpoints, and taking a run up again."""

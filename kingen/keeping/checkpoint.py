@@ -1,0 +1,45 @@
+"""The part of a file from which a run goes on."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from kingen.results.rows import whole
+from kingen.results.storage.contents import Contents, Entry, Unreadable
+from kingen.results.storage.conversion import to_json
+from kingen.runtime.restart import Saved
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """`contents` are the result so far. docs/format.md lists the `facts`."""
+
+    path: Path
+    contents: Contents
+    state: Saved
+    facts: dict[str, Any]
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return json.loads(self.contents.attributes["settings"])
+
+
+def restart_group(state: Saved, facts: dict[str, Any]) -> Contents:
+    arrays = {
+        "moments": Entry(("moment", "equation", "cell_x"), state.moments),
+        "ledger": Entry(("term", "account", "equation"), state.ledger),
+    }
+    named = facts | {"clock": state.clock, "peaks": state.peaks}
+    return Contents({name: to_json(value) for name, value in named.items()}, arrays)
+
+
+def read_checkpoint(path: Path, contents: Contents) -> Checkpoint:
+    if (group := contents.restart) is None:
+        raise Unreadable(
+            "holds no state to go on from: only a single run with `checkpoint`, `output` or -o stores one. "
+            "Run again with one of those"
+        )
+    facts = {name: json.loads(value) for name, value in group.attributes.items()}
+    moments, ledger = (whole(group.arrays[name].values) for name in ("moments", "ledger"))
+    return Checkpoint(path, contents, Saved(moments, ledger, facts["clock"], facts.get("peaks", {})), facts)

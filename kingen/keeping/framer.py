@@ -1,0 +1,62 @@
+"""Reduces each saved time to one row of a result: at the probes, with its outputs and exact values."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from kingen.errors import RunError
+from kingen.keeping.keeper import Keeper, Run
+from kingen.model.profiles import Profile
+from kingen.results.probing import probe
+from kingen.results.selection import off_grid
+from kingen.results.solution import Field, Solution
+from kingen.results.storage.contents import Contents
+from kingen.results.storage.conversion import arrays_of, attributes_of, to_solution
+from kingen.results.storage.frames import Frames
+from kingen.runtime.state import Array
+
+
+class Framer(Keeper):
+    def __init__(self, run: Run) -> None:
+        super().__init__(run, capacity=1)
+        self._layout = arrays_of(self._frame())  # of no times
+        self._frames = Frames(self._layout)
+
+    def finish(self) -> Solution:
+        return to_solution(self._contents().in_memory())
+
+    def fail(self, error: RunError) -> None:
+        error.solution = to_solution(self._contents().in_memory())
+
+    def _add(self, time: float) -> None:
+        self._recorder.times.clear()
+        super()._add(time)
+        self._frames.append(arrays_of(self._frame()), 0)
+
+    def _contents(self) -> Contents:
+        return Contents(attributes_of(self._frame()), self._frames.arrays())
+
+    def _frame(self) -> Solution:
+        frame, probes = self._recorded(), self._run.request.probes
+        if probes is None:
+            return frame
+        values = self._probe(np.array([frame[name] for name in frame]), probes)
+        exact: dict[str, Field] = {
+            name: partial(self._exact, profile, probes)
+            for name, profile in self._run.plan.problem._exact.items()
+        }
+        return off_grid(replace(frame, _fields=dict(zip(frame, values, strict=True)), _exact=exact), probes)
+
+    def _probe(self, values: Array, probes: Array) -> Array:
+        plan = self._run.plan
+        return probe(values, plan.setting.domain, probes, plan.problem._boundary.is_periodic())
+
+    def _exact(self, profile: Profile, probes: Array) -> Array:
+        """At the probes themselves, unless it is given only on the grid."""
+        values, times = self._run.plan.setting.parameters, self._recorder.times
+        if isinstance(profile.declared, np.ndarray):
+            rows = [self._probe(profile.sample(self._run.points, time, values), probes) for time in times]
+        else:
+            rows = [profile.sample(probes, time, values) for time in times]
+        return np.reshape(rows, (len(times), len(probes)))

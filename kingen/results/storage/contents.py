@@ -1,0 +1,43 @@
+"""What a stored file holds, whatever its container: named arrays and named scalars."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from kingen.results.rows import Series, whole
+
+FORMAT = "kingen"
+VERSION = 1
+
+
+class Unreadable(Exception):
+    """Why a file cannot be read, as words that follow its name."""
+
+
+@dataclass(frozen=True)
+class Entry:
+    """`labels` say what the array is: its "role", and the "long_name" and "part" of its variable."""
+
+    dimensions: tuple[str, ...]
+    values: Series
+    labels: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Contents:
+    """`attributes` are text and numbers. `restart` holds the state from which a run goes on."""
+
+    attributes: dict[str, Any]
+    arrays: dict[str, Entry]
+    restart: "Contents | None" = None
+
+    def in_memory(self) -> "Contents":
+        return replace(self, arrays={k: replace(e, values=whole(e.values)) for k, e in self.arrays.items()})
+
+
+def require_format(attributes: Any) -> None:
+    if not hasattr(attributes, "get") or attributes.get("format") != FORMAT:
+        raise Unreadable("was not written by kingen. Give a file from `save`, `output`, `checkpoint` or -o")
+    if (version := int(attributes["format_version"])) > VERSION:
+        raise Unreadable(
+            f"has format {version}, but this kingen reads formats up to {VERSION}. Upgrade kingen"
+        )

@@ -1,0 +1,135 @@
+"""A `Solution` as the contents of a file, and back."""
+
+import json
+import re
+from collections.abc import Iterator
+from functools import cache
+from importlib.metadata import PackageNotFoundError, version
+from typing import Any
+
+import numpy as np
+
+from kingen.errors import ModelError, warn
+from kingen.model.boundary import SIDES
+from kingen.results.origin import Origin
+from kingen.results.rows import Series, whole
+from kingen.results.solution import Field, Solution, series_of
+from kingen.results.storage.contents import FORMAT, VERSION, Contents, Entry
+
+AXES = ("x", "y", "z")
+_PARTS = {"flux": SIDES[:2], "balance": (*SIDES[:2], "source")}
+_UNSTORABLE = re.compile(r"[/\\\x00-\x1f\x7f\ud800-\udfff]|^\.$|\s$|^_nc")  # in HDF5, NetCDF or ZIP
+
+
+def to_contents(solution: Solution) -> Contents:
+    return Contents(attributes_of(solution), arrays_of(solution))
+
+
+def attributes_of(solution: Solution) -> dict[str, Any]:
+    origin = solution._origin.resolved()
+    with np.errstate(all="ignore"):  # a failed run's estimates may overflow
+        diagnostics = dict(solution.diagnostics)
+    return {
+        "format": FORMAT,
+        "format_version": VERSION,
+        "kind": "result",
+        "source": f"kingen {_release()}",
+        "model": origin.model,
+        "equation": origin.equation,
+        "steps": solution.steps,
+        "space": to_json(
+            {key: getattr(origin, key) for key in ("domain", "periodic", "geometry", "on_grid")}
+        ),
+        "parameters": to_json(dict(solution.settings["parameters"])),
+        "settings": to_json(dict(solution.settings)),
+        "diagnostics": to_json(diagnostics),
+    }
+
+
+def arrays_of(solution: Solution) -> dict[str, Entry]:
+    """The user's variables have the first claim on a name."""
+    arrays = {axis: Entry((axis,), getattr(solution, axis), {"role": "coordinate"}) for axis in ("t", "x")}
+    for name, entry in _entries(solution):
+        key = _UNSTORABLE.sub("_", name)
+        while key in arrays or key in AXES or (key != name and key in solution):
+            key += "_"
+        arrays[key] = entry
+    return arrays
+
+
+def _entries(solution: Solution) -> Iterator[tuple[str, Entry]]:
+    for name in solution.variables:
+        yield (
+            name,
+            Entry(("t", "x"), series_of(solution._fields, name), {"role": "variable", "long_name": name}),
+        )
+    for name in solution._exact:
+        yield f"{name}_exact", Entry(("t", "x"), _exact(solution, name), {"role": "exact", "long_name": name})
+    for role, fields in ("flux", solution._fluxes), ("balance", solution._accounts):
+        for name in fields:
+            for part, values in zip(_PARTS[role], series_of(fields, name)[:], strict=True):
+                yield (
+                    f"{name}_{role}_{part}",
+                    Entry(("t",), values, {"role": role, "long_name": name, "part": part}),
+                )
+    yield "weights", Entry(("x",), solution.weights, {"role": "weights"})
+
+
+def _exact(solution: Solution, name: str) -> Series:
+    try:
+        return series_of(solution._exact, name)
+    except ModelError as error:
+        warn(f"The exact values of {name!r} are stored as NaN, since {error}")
+        return np.full((len(solution.t), len(solution.x)), np.nan)
+
+
+def to_solution(contents: Contents) -> Solution:
+    """Roles and keys that this release does not know are passed over."""
+    facts, arrays = contents.attributes, contents.arrays
+
+    def having(role: str, part: str | None = None) -> dict[str, Any]:
+        found = (e for e in arrays.values() if (e.labels.get("role"), e.labels.get("part")) == (role, part))
+        return {entry.labels.get("long_name", ""): entry.values for entry in found}
+
+    def stacked(role: str) -> dict[str, Field]:
+        parts = [having(role, part) for part in _PARTS[role]]
+        return {name: np.array([whole(part[name]) for part in parts]) for name in parts[0]}
+
+    space = json.loads(facts["space"])
+    extent = tuple(map(tuple, space["domain"])), tuple(space["periodic"]), space["geometry"], space["on_grid"]
+    x, t, weights = map(whole, (arrays["x"].values, arrays["t"].values, having("weights")[""]))
+    return Solution(
+        x=x,
+        t=t,
+        weights=weights,
+        steps=int(facts["steps"]),
+        settings=json.loads(facts["settings"]),
+        diagnostics=json.loads(facts.get("diagnostics", "{}")),
+        _fields=having("variable"),
+        _exact=having("exact"),
+        _fluxes=stacked("flux"),
+        _accounts=stacked("balance"),
+        _origin=Origin(facts.get("model", "model"), facts.get("equation", ""), *extent),
+    )
+
+
+def to_dataset(solution: Solution) -> Any:
+    import xarray
+
+    contents = to_contents(solution).in_memory()
+    variables = {
+        key: (entry.dimensions, entry.values, entry.labels) for key, entry in contents.arrays.items()
+    }
+    return xarray.Dataset(variables, attrs=contents.attributes)
+
+
+def to_json(value: Any) -> str:
+    return json.dumps(value, default=lambda other: other.tolist() if hasattr(other, "tolist") else str(other))
+
+
+@cache
+def _release() -> str:
+    try:
+        return version("kingen")
+    except PackageNotFoundError:
+        return "(not installed)"

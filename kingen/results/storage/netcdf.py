@@ -1,0 +1,97 @@
+"""NetCDF-4. It is written with xarray's own engine, h5netcdf, which unlike xarray takes a block at a time."""
+
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from kingen.results.rows import Rows, blocks
+from kingen.results.storage.contents import Contents, Entry, require_format
+from kingen.runtime.state import Array
+
+MAGIC = b"\x89HDF"
+_CHUNK = 2**16  # numbers under one checksum
+
+
+class _Patient(io.FileIO):
+    """HDF5 cannot close a file after a failed write, and may crash. So the error waits until it has closed."""
+
+    error: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        rest = memoryview(data).cast("B")
+        size = len(rest)
+        try:
+            while rest and not self.error:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self.error = error
+        return size
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            super().truncate(size)
+        except OSError as error:
+            self.error = self.error or error
+        return size or 0
+
+
+def write(path: Path, contents: Contents) -> None:
+    import h5netcdf
+
+    with _Patient(path, "w+") as stream:
+        try:
+            with h5netcdf.File(stream, "w") as file:
+                _write_group(file, contents, stream)
+                if contents.restart:
+                    _write_group(file.create_group("restart"), contents.restart, stream)
+        finally:
+            if stream.error:
+                raise stream.error
+
+
+def _write_group(group: Any, contents: Contents, stream: _Patient) -> None:
+    group.attrs.update({name: _storable(value) for name, value in contents.attributes.items()})
+    entries = contents.arrays.values()
+    group.dimensions = {d: n for e in entries for d, n in zip(e.dimensions, e.values.shape, strict=True)}
+    for key, entry in contents.arrays.items():
+        shape = entry.values.shape
+        chunks = (next(blocks(shape, _CHUNK)).stop, *shape[1:])
+        variable = group.create_variable(key, entry.dimensions, "f8", chunks=chunks, fletcher32=True)
+        variable.attrs.update({name: _storable(value) for name, value in entry.labels.items()})
+        for block in blocks(shape):
+            variable[block] = entry.values[block]
+            if stream.error:
+                return
+
+
+def _storable(value: Any) -> Any:
+    """HDF5's text is UTF-8 with no zero byte. A file name, and so a model's, may be neither."""
+    return value.replace("\0", " ").encode(errors="replace").decode() if isinstance(value, str) else value
+
+
+@contextmanager
+def read(stream: BinaryIO) -> Iterator[Contents]:
+    import h5netcdf
+
+    with h5netcdf.File(stream, "r", phony_dims="access") as file:
+        require_format(file.attrs)
+        restart = _read_group(file["restart"], None) if "restart" in file.groups else None
+        yield _read_group(file, restart)
+
+
+def _read_group(group: Any, restart: Contents | None) -> Contents:
+    arrays = {
+        key: Entry(variable.dimensions, Rows(variable.shape, partial(_rows, variable)), dict(variable.attrs))
+        for key, variable in group.variables.items()
+    }
+    attributes = {k: v.item() if isinstance(v, np.generic) else v for k, v in group.attrs.items()}
+    return Contents(attributes, arrays, restart)
+
+
+def _rows(variable: Any, start: int, stop: int) -> Array:
+    return np.asarray(variable[start:stop], dtype=float)

@@ -1,0 +1,41 @@
+"""A copy of all that the next step reads, as named arrays and named numbers."""
+
+from collections.abc import Mapping
+from ctypes import Structure
+from dataclasses import dataclass
+from typing import Any
+
+from kingen.runtime.state import Array, State
+
+
+@dataclass(frozen=True)
+class Saved:
+    moments: Array
+    ledger: Array  # the sums, and then their rounding errors
+    clock: Mapping[str, Any]
+    peaks: Mapping[str, Any]
+
+
+def capture(state: State) -> Saved:
+    clock = numbers_of(state.clock)
+    del clock["current"]
+    return Saved(state.moments.copy(), state._ledger.copy(), clock, numbers_of(state.peaks))
+
+
+def restore(state: State, saved: Saved) -> None:
+    """Into both copies of the moments. Rows and numbers that were not saved keep the values of a new state."""
+    state._copies[1 - state.clock.current] = state.moments
+    state._copies[:, : len(saved.moments)] = saved.moments
+    state._ledger[:] = saved.ledger
+    assign(state.clock, saved.clock)
+    assign(state.peaks, saved.peaks)
+
+
+def numbers_of(record: Structure) -> dict[str, Any]:
+    return {name: getattr(record, name) for name, *_ in record._fields_}
+
+
+def assign(record: Structure, numbers: Mapping[str, Any]) -> None:
+    for name, *_ in record._fields_:
+        if name in numbers:
+            setattr(record, name, numbers[name])
