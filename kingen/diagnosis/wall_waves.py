@@ -36,14 +36,7 @@ def require_sound_walls(equation: Equation, boundary: Boundary, setting: Setting
 @lru_cache(maxsize=64)
 def _walls(equation: Equation, boundary: Boundary) -> list["_Wall"]:
     closures = [index for index, side in boundary.walls.items() if side.kind == "closure" and side.rules]
-    return [_Wall(equation, boundary, index) for index in closures if not _takes_anything(equation, boundary, index)]
-
-
-def _takes_anything(equation: Equation, boundary: Boundary, index: int) -> bool:
-    """With no bounds, one plain variable whose D is a number can be given any value."""
-    diffusivity, (rule, *_) = equation.diffusion[0][0][0], boundary.walls[index].rules
-    is_scalar = equation.size == 1 and rule.variable == equation.primitives[0]
-    return is_scalar and not equation.admissible and diffusivity.is_number and diffusivity > 0
+    return [_Wall(equation, boundary, index) for index in closures]
 
 
 class _Wall:
@@ -56,9 +49,15 @@ class _Wall:
         self._diffusion = state_function(equation, boundary, physics.diffusion)
         self._given = state_function(equation, boundary, (rule.coefficients[-1] for rule in self._rules))
         varies = sp.Tuple(equation.terms, *(rule.coefficients for rule in self._rules)).has(t)
+        # With no bounds, one variable whose D is constant and positive can be given any value.
+        is_scalar = [rule.variable for rule in self._rules] == list(equation.primitives) and equation.size == 1
+        is_constant = physics.diffusion.free_symbols <= set(equation.parameters)
+        self._is_simple = is_scalar and is_constant and not equation.admissible
         self._fractions = np.append(_SPREAD[:31], 1) if varies else _SPREAD[:1]
 
     def check(self, setting: Setting, primitives: Array) -> None:
+        if self._is_simple and self._diffusion(primitives[:, :1], *np.zeros(2), setting.data) > 0:
+            return
         times = setting.t_start + (setting.t_end - setting.t_start) * self._fractions
         place = Place(setting.domain[self._index], times, setting.data)
         interior = primitives[:, -self._index]
