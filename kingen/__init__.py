@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from kingen.api import build, converge, solve
 from kingen.errors import KingenError, KingenWarning, RunError
 from kingen.kinetic.kinetic_model import derive
+from kingen.kinetic.waves import Waves
 from kingen.model.conditions import Dirichlet, Flux, Maxwellian, Neumann, Outflow, Robin, Wall
 from kingen.model.coordinates import dx, t, x, y, z
 from kingen.model.loading import load
@@ -15,6 +16,8 @@ from kingen.model.model import Model
 from kingen.model.problem import Problem
 from kingen.results.solution import Solution
 from kingen.scheme.stability import critical_cfl, stability_polynomial
+from kingen.scheme.stencil import Stencil
+from kingen.scheme.tableau import Tableau
 
 if TYPE_CHECKING:
     from kingen.verification.verify import verify
@@ -32,7 +35,10 @@ __all__ = [
     "Robin",
     "RunError",
     "Solution",
+    "Stencil",
+    "Tableau",
     "Wall",
+    "Waves",
     "build",
     "converge",
     "critical_cfl",

@@ -11,12 +11,16 @@ from kingen import pipeline
 from kingen.codegen.cache import load_kernel
 from kingen.diagnosis.accuracy import warn_of_model_error
 from kingen.errors import OptionError, RunError, choices
+from kingen.kinetic.waves import Waves
 from kingen.model.model import Model
 from kingen.model.problem import Problem
-from kingen.planning.options import flag, positive, read_cells, read_method, read_speeds, read_times
+from kingen.planning.limits_of_waves import require_series_in_a
+from kingen.planning.options import flag, positive, read_cells, read_method, read_speeds, read_times, with_waves
 from kingen.planning.plan import Plan, specify
 from kingen.results.convergence import Convergence
 from kingen.results.solution import Solution
+from kingen.scheme.stencil import Stencil
+from kingen.scheme.tableau import Tableau
 from kingen.studies.convergence import study_convergence
 from kingen.studies.extrapolation import solve_extrapolated
 from kingen.studies.tolerance import solve_to_tolerance
@@ -28,7 +32,7 @@ def solve(
     problem: Problem,
     cells: int | None = None,
     *,
-    order: int = 4,
+    order: int | None = None,
     times: ArrayLike | None = None,
     parameters: Mapping[Any, float] | None = None,
     tolerance: float | None = None,
@@ -36,10 +40,13 @@ def solve(
     kinetic_speed: float | None = None,
     speed_ratio: float | None = None,
     cfl: float | None = None,
-    stencil: int | None = None,
+    waves: int | Waves | None = None,
+    tableau: Tableau | None = None,
+    stencil: int | Stencil | None = None,
     iterations: int | None = None,
     limiter: bool | None = None,
     extrapolate: bool | None = None,
+    populations: bool = False,
     published: bool = False,
 ) -> Solution:
     """Solve a problem on a uniform grid. Its kernel is built at the first call and then cached.
@@ -47,7 +54,7 @@ def solve(
     Args:
         problem: What to solve.
         cells: The number of cells; by default the problem's.
-        order: The order of accuracy, from 1 to 8.
+        order: The order of accuracy, from 1 to 8; by default 4, or that of `tableau`.
         times: The times to save, which steps end on exactly; by default the first and the last.
         parameters: Other values for the parameters. They need no new build.
         tolerance: In place of `cells`, the relative L2 error to stay under, in each conserved and primitive
@@ -59,11 +66,15 @@ def solve(
             By default it is infinite.
         speed_ratio: In its place, a over the largest wave speed, applied before each step.
         cfl: aΔt/Δx.
+        waves: 2, 3 or a `Waves`. All but the standard two take a finite a and no limiter.
+        tableau: A `Tableau` in place of Lobatto IIIC.
         stencil: The order of the differences in space: central if it is even, upwind-biased if it is odd.
+            Or a `Stencil`.
         iterations: The sweeps of deferred correction in a step.
         limiter: Limit the fluxes at shocks and fronts, and keep `admissible`. It is on unless `published`.
         extrapolate: Combine runs at a, √2 a and 2a to remove most of the model error. By default, only
             `tolerance` does, where that is cheaper.
+        populations: Save the populations F too, which takes a finite a.
         published: The method of Wissocq and Abgrall and nothing else, at order 1, 2 or 4.
     """
     if progress is not None and progress is not False and not callable(progress):
@@ -73,14 +84,17 @@ def solve(
     if tolerance is not None:
         tolerance = _read_tolerance(tolerance, cells, kinetic_speed, speed_ratio, cfl, published or None)
     setting = problem._setting(parameters)
-    method = read_method(order, stencil, iterations, published, limiter)
-    speeds = read_speeds(kinetic_speed, speed_ratio, cfl, method.published)
+    method = read_method(order, stencil, iterations, published, limiter, tableau)
+    method = with_waves(method, problem.model._equation, waves, populations, limiter)
+    speeds = read_speeds(kinetic_speed, speed_ratio, cfl, method.published, method.wave_set)
     saved = read_times(times, setting.t_start, setting.t_end)
     plan = Plan(problem, setting, 0 if tolerance else read_cells(cells, problem.cells), saved, method, speeds)
     extrapolate = tolerance is not None if extrapolate is None else flag("extrapolate", extrapolate)
+    if tolerance is not None or extrapolate:
+        require_series_in_a(method)
     try:
         if tolerance is not None:
-            may_widen = stencil is None and iterations is None
+            may_widen = stencil is None and iterations is None and tableau is None
             return solve_to_tolerance(plan, progress or None, tolerance, extrapolate, may_widen)
         if extrapolate:
             return solve_extrapolated(plan, progress or None)
@@ -170,10 +184,13 @@ class Solver:
 def build(
     model_or_problem: Model | Problem,
     *,
-    order: int = 4,
-    stencil: int | None = None,
+    order: int | None = None,
+    waves: int | Waves | None = None,
+    tableau: Tableau | None = None,
+    stencil: int | Stencil | None = None,
     iterations: int | None = None,
     limiter: bool | None = None,
+    populations: bool = False,
     published: bool = False,
     finite_speed: bool = False,
 ) -> Solver:
@@ -186,6 +203,8 @@ def build(
         raise OptionError(
             f"build takes a Model or a Problem, not {model_or_problem!r}. Read a file with load."
         )
-    method = read_method(order, stencil, iterations, published, limiter)
+    method = read_method(order, stencil, iterations, published, limiter, tableau)
+    model = model_or_problem if isinstance(model_or_problem, Model) else model_or_problem.model
+    method = with_waves(method, model._equation, waves, populations, limiter)
     kernel = load_kernel(specify(model_or_problem, method, flag("finite_speed", finite_speed) or method.published))
-    return Solver(kernel.source, kernel.library, model_or_problem, vars(method))
+    return Solver(kernel.source, kernel.library, model_or_problem, method.keywords)

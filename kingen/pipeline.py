@@ -4,6 +4,7 @@ import numpy as np
 
 from kingen.codegen.cache import load_kernel
 from kingen.diagnosis.faults import explain
+from kingen.diagnosis.monotony import settle_kinetic_speed
 from kingen.diagnosis.snapshot import Snapshot
 from kingen.diagnosis.wall_waves import require_sound_walls
 from kingen.diagnosis.watch import Progress, Watch
@@ -14,6 +15,7 @@ from kingen.planning.fields import quadrature_weights, sample_fields
 from kingen.planning.legs import legs
 from kingen.planning.plan import Plan, require_room_for_walls
 from kingen.planning.timeline import marks
+from kingen.results.populations import Populations
 from kingen.results.recorder import Recorder
 from kingen.results.solution import Solution
 from kingen.runtime.loop import Stopped, begin, frames
@@ -41,8 +43,10 @@ def run(plan: Plan, progress: Progress | None = None) -> Solution:
     # The steps, with a frame at each saved time.
     watch = Watch(plan, state.kernel.transport_limit, progress)
     recorder = Recorder(problem, points, quadrature_weights(boundary, points, grid.dx), len(plan.times))
+    recorder.populations = Populations(equation, plan.method.wave_set) if plan.method.populations else None
     try:
         begin(state, route[0], at_maxwellian=plan.method.published)
+        settle_kinetic_speed(Snapshot(plan, state))
         watch.at_start(state)
         for index in frames(state, route, watch.after_burst):
             recorder.keep(plan.times[index], state)
@@ -55,7 +59,7 @@ def initial_state(plan: Plan, conserved: Array, points: Array) -> State:
     setting, specification = plan.setting, plan.specification
     kernel, grid = load_kernel(specification).module, uniform_grid(setting.domain, plan.cells)
     control = choose_control(plan.method, plan.speeds, grid, setting.t_end - setting.t_start, kernel.transport_limit)
-    fields = sample_fields(specification.equation, specification.boundary, setting, points, plan.method.stencil)
+    fields = sample_fields(specification.equation, specification.boundary, setting, points, plan.method.stencil_width)
     return State(kernel, conserved, setting.t_start, grid, control, np.array(setting.data or [0.0]), fields)
 
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from kingen.codegen.specification import Specification
+from kingen.kinetic.wave_set import TWO_WAVES
 from kingen.model.coefficients import coefficients_of
 from kingen.scheme.schedule import runge_kutta
 
@@ -22,6 +23,7 @@ class Features:
     volumes: bool  # that differ from cell to cell
     finite_speed: bool
     relaxation: bool  # v is part of the state
+    waves: bool  # other than the standard two
     limiter: bool
     compact_flux: bool
     blending: bool
@@ -36,6 +38,7 @@ def features(specification: Specification) -> Features:
     layers = bool(coefficients.branches) and diffusion and not relaxation
     is_explicit = (
         not specification.finite_speed
+        and specification.tableau is None
         and specification.iterations == specification.order
         and runge_kutta(specification.order) is not None
     )
@@ -50,6 +53,7 @@ def features(specification: Specification) -> Features:
         volumes=bool(boundary.geometry) or any(map(boundary.corrects_weights, boundary.walls)),
         finite_speed=specification.finite_speed,
         relaxation=relaxation,
+        waves=specification.waves is not None,
         limiter=specification.limiter,
         compact_flux=diffusion and not relaxation and (layers or specification.limiter),
         blending=layers or specification.limiter,
@@ -70,7 +74,7 @@ def sizes(specification: Specification, has: Features, signals: int) -> dict[str
     tile = max(512, 4 * margin)
     return {
         "EQUATIONS": specification.equation.size,
-        "MOMENTS": 2 if has.relaxation else 1,
+        "MOMENTS": len(specification.waves or TWO_WAVES) if has.relaxation else 1,
         "FIELDS": len(coefficients.values) + bool(coefficients.branches),
         "SIGNALS": signals,
         "STAGES": stages if has.corrections else 1,

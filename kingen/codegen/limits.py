@@ -22,6 +22,8 @@ def stable_limits(specification: Specification, has: Features) -> StepLimits:
             f"{specification.iterations} has no stable step: some waves grow at every CFL number. Leave "
             "`stencil` and `iterations` out, or find a pair whose limit is not 0 with `kingen cfl`."
         )
+    if specification.waves:  # they take the paper's step, which the fastest sets
+        return replace(limits, transport=limits.transport / specification.waves.fastest)
     primitives = specification.equation.primitives
     is_mixed = any(r.kind == "robin" or sum(r.coefficients).has(*primitives) for r in boundary.rules)
     share = _AT_CLOSURES if has.closures or has.layers else 1.0

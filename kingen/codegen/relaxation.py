@@ -5,6 +5,8 @@ w_j + (T_j/Δt) Σ_k (A⁻¹)_jk w_k = (T_j/Δt) g_j
 v_j = f(u_j) + w_j
 
 S = f_t + f′ (s − f_x − m f/r) is how f changes other than by the gradient of u.
+
+With k waves the k − 1 moments beyond u share that matrix, and each is one column of g and of w: see moments.py.
 """
 
 from collections.abc import Sequence
@@ -15,6 +17,7 @@ import sympy as sp
 
 from kingen.codegen.cell import Cell
 from kingen.codegen.linear import inverse, solve_stages
+from kingen.codegen.moments import Equilibrium, place_of
 from kingen.codegen.program import Listing, Program
 from kingen.codegen.specification import Specification
 from kingen.model.coefficients import coefficients_of
@@ -36,28 +39,37 @@ class Relaxation:
 
 @dataclass(frozen=True)
 class _Stage:
-    flux: sp.Matrix
+    """`equilibria` and `drift` have a column for each moment beyond u."""
+
+    equilibria: sp.Matrix  # f, μ₂, …
     jacobian: sp.Matrix
     diffusion: sp.Matrix
     drift: sp.Matrix  # S
+    second: sp.Matrix | None = None  # m₂′, unless it is a² I
 
 
 def relaxation(specification: Specification) -> Relaxation:
     cell, tableau = Cell.blank(specification), specification.scheme.tableau
     stages = [_stage(cell, j) for j in range(tableau.stages)]
     defects = _defects(cell, stages, tableau.inverse)
-    blocks = coupled_blocks([cell.physics.jacobian, cell.physics.diffusion])
+    blocks = coupled_blocks([cell.physics.jacobian, cell.physics.diffusion, *_second_slopes(stages)])
     is_looped = max(map(len, blocks)) > _LARGEST_UNROLLED
     if is_looped:
         _fill_local_system(cell.program, stages, defects)
-        excess = [sp.zeros(specification.equation.size, 1)] * len(stages)
+        excess = [sp.zeros(*defects[0].shape)] * len(stages)
     else:
         times = [_relaxation_time(cell.program, stage, str(j)) for j, stage in enumerate(stages)]
         excess = _relax(cell.program, times, defects, tableau.inverse)
     cell.program.note("The new stages")
     for j, (stage, w) in enumerate(zip(stages, excess, strict=True)):
-        cell.write(f"stage{j}.v[{{}}][i]", stage.flux + w)
+        cell.write(f"stage{j}.v[{{}}][i]", stage.equilibria[:, 0] + w[:, 0])
+        for column in range(1, w.cols):
+            cell.write(f"stage{j}.{place_of(column + 1)}[{{}}][i]", w[:, column])
     return Relaxation(cell.program.listing(), is_looped, list(specification.equation.diffusing_rows))
+
+
+def _second_slopes(stages: list[_Stage]) -> list[sp.Matrix]:
+    return [stage.second for stage in stages if stage.second is not None]
 
 
 def _combine(weights: np.ndarray, columns: Sequence[sp.Matrix]) -> sp.Matrix:
@@ -75,22 +87,42 @@ def _stage(blank: Cell, j: int) -> _Stage:
     explicit -= physics.jacobian * jacobian(physics.equation.conserved, [t, *fields])  # at a fixed u
     source, partials = cell.evaluate(s=physics.equation.source, df=explicit)
     dx = cell.constant("dx", "run.grid.dx")
+    along_x = 0 * flux
     for k in range(len(fields)):
-        source -= partials[:, k + 1] * cell.program.read("dk", f"difference(tile.field[{k}], i)") / dx
+        along_x += partials[:, k + 1] * cell.program.read("dk", f"difference(tile.field[{k}], i)") / dx
+    source -= along_x
     if cell.specification.boundary.geometry:
         source -= flux * cell.program.read("da", "(tile.face_area[i + 1] - tile.face_area[i])/tile.area[i]") / dx
-    return _Stage(flux, slope, diffusion, partials[:, 0] + slope * source)
+    if (waves := cell.specification.waves) is None:
+        return _Stage(flux, slope, diffusion, partials[:, 0] + slope * source)
+    state, orders = Equilibrium(cell, waves, f"stage{j}"), range(1, len(waves))
+    drifts = (
+        state.slope(n) * source + state.share_of_flux(n) * partials[:, 0] + state.share_of_flux(n + 1) * along_x
+        for n in orders
+    )
+    equilibria = sp.Matrix.hstack(*map(state.moment, orders))
+    return _Stage(equilibria, slope, diffusion, sp.Matrix.hstack(*drifts), state.slope(2))
+
+
+def _start(blank: Cell) -> sp.Matrix:
+    """The moments beyond u at the start of the step."""
+    if (waves := blank.specification.waves) is None:
+        return blank.read("v", "start.v[{}][i]")
+    state = Equilibrium(blank.at_time("run.clock.t").of_stage("start"), waves, "start")
+    return sp.Matrix.hstack(*map(state.actual, range(1, len(waves))))
 
 
 def _defects(cell: Cell, stages: list[_Stage], rates: np.ndarray) -> list[sp.Matrix]:
     program = cell.program
     program.note("g, by how much transport moves v away from f(u)")
     dt, courant = cell.constant("dt", "run.dt"), cell.constant("courant", "run.dt/run.grid.dx")
-    start = cell.read("v", "start.v[{}][i]")
-    gaps = [program.let_matrix("gap", start - stage.flux, str(k)) for k, stage in enumerate(stages)]
+    start = _start(cell)
+    fluxes = ["flux_of_v", *(f"flux_of_higher[{n}]" for n in range(start.cols - 1))]
+    gaps = [program.let_matrix("gap", start - stage.equilibria, str(k)) for k, stage in enumerate(stages)]
     defects = []
     for j, (row, stage) in enumerate(zip(rates, stages, strict=True)):
-        difference = cell.read("dv", f"rates{j}.flux_of_v[{{0}}][i + 1] - rates{j}.flux_of_v[{{0}}][i]")
+        places = (f"rates{j}.{flux}[{{0}}][i + 1] - rates{j}.{flux}[{{0}}][i]" for flux in fluxes)
+        difference = sp.Matrix.hstack(*(cell.read("dv", place) for place in places))
         defect = _combine(row, gaps) - courant * difference + dt * stage.drift
         defects.append(program.let_matrix("g", defect, str(j)))
     return defects
@@ -98,10 +130,11 @@ def _defects(cell: Cell, stages: list[_Stage], rates: np.ndarray) -> list[sp.Mat
 
 def _relaxation_time(program: Program, stage: _Stage, tag: str) -> sp.Matrix:
     """T/Δt = D K⁻¹/Δt, from K/a² = I − f′²/a², which is near the identity in any units."""
-    program.note(f"T/dt = D (a^2 - f'^2)^-1/dt at stage {tag}")
+    program.note(f"T/dt = D ({'a^2' if stage.second is None else 'dm2/du'} - f'^2)^-1/dt at stage {tag}")
     a, dt = (program.read(name, f"run.{name}", varies=False) for name in ("a", "dt"))
     squared = program.let_matrix("JJ", stage.jacobian**2, tag)
-    scaled = program.let_matrix("K", sp.eye(squared.rows) - squared / a**2, tag)
+    second = sp.eye(squared.rows) if stage.second is None else (stage.second / a**2).expand()
+    scaled = program.let_matrix("K", second - squared / a**2, tag)
     diffusion = program.let_matrix("z", stage.diffusion / (a**2 * dt))
     return program.let_matrix("T", diffusion * inverse(program, scaled), tag)
 
@@ -125,16 +158,18 @@ def _relax(
             for j, (time, row) in enumerate(zip(times, rates, strict=True))
         ]
         for w, solved in zip(excess, solve_stages(program, matrix, sides), strict=True):
-            for component, value in zip(block, solved, strict=True):
-                w[component] = value
+            for position, component in enumerate(block):
+                w[component, :] = solved[position, :]
     return excess
 
 
 def _fill_local_system(program: Program, stages: list[_Stage], defects: list[sp.Matrix]) -> None:
     program.note("The local system")
     for j, (stage, defect) in enumerate(zip(stages, defects, strict=True)):
-        for name, matrix in ("jacobian", stage.jacobian), ("diffusion", stage.diffusion):
-            for (row, column), value in matrix.todok().items():
+        for name in "jacobian", "diffusion", "second":
+            matrix = getattr(stage, name)
+            for (row, column), value in ({} if matrix is None else matrix.todok()).items():
                 program.write(f"local.{name}[{j}][{row}][{column}]", value)
-        for row, value in enumerate(defect):
-            program.write(f"local.defect[{j}][{row}]", value)
+        for column, row in np.ndindex(defect.cols, defect.rows):
+            place = f"higher[{column - 1}]" if column else "defect"
+            program.write(f"local.{place}[{j}][{row}]", defect[row, column])

@@ -10,6 +10,7 @@ import jinja2
 from kingen import layout
 from kingen.codegen.features import Features, features, sizes
 from kingen.codegen.limits import MONOTONE, stable_limits
+from kingen.codegen.moments import moment_context
 from kingen.codegen.pointwise import Pointwise
 from kingen.codegen.printer import number
 from kingen.codegen.records import members
@@ -54,6 +55,7 @@ def _context(specification: Specification) -> dict[str, Any]:
         "sides": [WallCode(specification, index, side, signals) for index, side in walls.items()],
         "signals": signals.listing(),
     }
+    context |= moment_context(specification)
     return context | _layout() | _scheme(specification, has) | {"parts": _parts(context, has)}
 
 
@@ -100,6 +102,7 @@ def _parts(context: dict[str, Any], has: Features) -> list[str]:
         "walls": has.walls,
         "limiter": has.blending,
         "survey": True,
+        "moments": has.waves,
         "evaluation": True,
         "integration": True,
         "guard": has.limiter,

@@ -4,28 +4,32 @@ from dataclasses import dataclass
 
 import sympy as sp
 
+from kingen.kinetic.wave_set import WaveSet
 from kingen.model.boundary import Boundary
 from kingen.model.equation import Equation
+from kingen.scheme.choice import scheme_of
 from kingen.scheme.scheme import Scheme
-from kingen.scheme.stencil import standard_stencil
-from kingen.scheme.tableau import lobatto
+from kingen.scheme.stencil import Stencil
+from kingen.scheme.tableau import Tableau
 
 
 @dataclass(frozen=True)
 class Specification:
-    """The scheme is only named here, so that finding a kernel in the cache does not construct it."""
+    """A standard scheme is only named here, so that finding a kernel in the cache does not construct it."""
 
     equation: Equation
     boundary: Boundary
     order: int
-    stencil: int
+    stencil: int | Stencil
     iterations: int
     limiter: bool
     finite_speed: bool  # or else the limit of a large a
+    tableau: Tableau | None = None  # in place of Lobatto IIIC
+    waves: WaveSet | None = None  # in place of the standard two
 
     @property
     def scheme(self) -> Scheme:
-        return Scheme(lobatto(self.order), standard_stencil(self.stencil), self.iterations)
+        return scheme_of(self.order, self.tableau, self.stencil, self.iterations)
 
     @property
     def data(self) -> tuple[sp.Symbol, ...]:

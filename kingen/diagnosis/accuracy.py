@@ -97,13 +97,13 @@ class _Waves:
     def _model_error_at(self, a: float) -> float:
         """The next term of the Chapman-Enskog expansion is T (2c u_x − D u_xx) times the diffusion."""
         (c, diffusivity), k = self._coefficients, self._k
-        relaxation_time = diffusivity / (a**2 - c**2)
+        relaxation_time = diffusivity / abs(self.plan.method.wave_set.variance * a**2 - c**2)
         return self._error(relaxation_time * k * np.hypot(2 * c, diffusivity * k) * diffusivity * k**2)
 
     def grid_error(self) -> float:
         """The leading terms of the truncation error, in space and in time."""
         (c, diffusivity), k, method = self._coefficients, self._k, self.plan.method
-        stencil, order = method.stencil, min(method.order, method.iterations)
+        stencil, order = method.stencil_order, min(method.order, method.iterations)
         constant = (
             math.factorial(stencil // 2) * math.factorial((stencil + 1) // 2) / math.factorial(stencil + 1)
         )

@@ -29,7 +29,7 @@ def _not_finite(snapshot: Snapshot) -> str:
         *zip(equation.names, state.moments[0], strict=True),
         *zip(map(str, equation.primitives), snapshot.primitives, strict=True),
         *zip(("the wave speed", "the diffusivity"), snapshot.bounds, strict=True),
-        *zip((f"the flux of {name}" for name in equation.names), state.moments[-1], strict=True),
+        *zip((f"the flux of {name}" for name in equation.names), state.moments[:2][-1], strict=True),
     ]
     name, values = next((field for field in fields if not np.isfinite(field[1]).all()), fields[0])
     broken = np.flatnonzero(~np.isfinite(values))
@@ -72,7 +72,7 @@ def _no_wave_speed(snapshot: Snapshot) -> str:
 def _too_slow(snapshot: Snapshot) -> str:
     state = snapshot.state
     return (
-        "The kinetic speed a must exceed the largest wave speed c (the subcharacteristic condition), but "
+        f"The kinetic speed a must exceed {snapshot.plan.method.wave_set.times_c} (the subcharacteristic condition), but "
         f"a = {state.control.fixed_speed:.6g} and c = {state.peaks.speed:.6g} at "
         f"{snapshot.describe(int(np.argmax(snapshot.bounds[0])))}. Raise `kinetic_speed`, or give `speed_ratio`."
     )

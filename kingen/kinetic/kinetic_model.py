@@ -7,9 +7,13 @@ from typing import Any
 import sympy as sp
 
 from kingen.errors import OptionError
+from kingen.kinetic.binding import bind
 from kingen.kinetic.physics import Physics, physics_of
+from kingen.kinetic.wave_set import TWO_WAVES, A, WaveSet
+from kingen.kinetic.waves import Waves
 from kingen.model.model import Model
 from kingen.symbolic.blocks import adjugate_and_determinant
+from kingen.symbolic.calculus import jacobian
 from kingen.symbolic.rational import tidy
 
 _LARGEST_INVERTED = 3
@@ -22,7 +26,7 @@ class KineticModel:
     Matrices act on the conserved variables, and their entries are written in the primitives.
     """
 
-    kinetic_speed: sp.Symbol
+    kinetic_speed: sp.Expr  # a symbol, unless the waves have plain numbers for speeds
     conserved: sp.ImmutableMatrix
     flux: sp.ImmutableMatrix
     jacobian: sp.ImmutableMatrix
@@ -58,43 +62,58 @@ class KineticModel:
         return sp.ImmutableMatrix(sp.diag(*blocks)) if is_explicit else sp.BlockDiagMatrix(*blocks)
 
 
-def two_waves(physics: Physics) -> KineticModel:
-    """The waves ∓a with the Maxwellians (u ∓ f/a)/2, in the equation's own real symbols."""
+def kinetic_model(waves: WaveSet, physics: Physics) -> KineticModel:
+    """In the equation's own real symbols."""
     equation = physics.equation
     a = _unused_symbol("a", {*equation.names, *map(str, equation.primitives), *map(str, equation.parameters)})
     u, (f,) = equation.conserved, equation.flux
-    speeds = (-a, a)
-    weights = [(sp.S.Half, speed / (2 * a**2)) for speed in speeds]  # of u and of f in each Maxwellian
-    of_u, of_f = (sum(s**2 * weight[k] for s, weight in zip(speeds, weights, strict=True)) for k in (0, 1))
+    value = (waves.fixed_speed or a) if waves.general else a  # general Maxwellians hold for their own a only
+    m2 = waves.moment(2, u, f).xreplace({A: value})
+    if waves.general:
+        m2_prime = (jacobian(m2, equation.primitives) * physics.dw_du).applyfunc(tidy)
+    else:
+        m2_prime = waves.moment(2, sp.ImmutableMatrix.eye(equation.size), physics.jacobian).xreplace({A: a})
     return KineticModel(
         kinetic_speed=a,
         conserved=u,
         flux=f,
         jacobian=physics.jacobian,
         diffusion=physics.diffusion,
-        speeds=speeds,
-        maxwellians=tuple(alpha * u + beta * f for alpha, beta in weights),
-        m2=of_u * u + of_f * f,
-        m2_prime=of_u * sp.ImmutableMatrix.eye(equation.size) + of_f * physics.jacobian,
+        speeds=tuple(speed * value for speed in waves.speeds),
+        maxwellians=waves.maxwellians(u, f, value),
+        m2=m2,
+        m2_prime=m2_prime,
     )
 
 
-def derive(model: Model) -> KineticModel:
-    """The kinetic model as SymPy objects, in the symbols that the model was written with.
+def two_waves(physics: Physics) -> KineticModel:
+    """The waves ∓a with the Maxwellians (u ∓ f/a)/2."""
+    return kinetic_model(TWO_WAVES, physics)
+
+
+def derive(model: Model, waves: int | Waves | None = None) -> KineticModel:
+    """The kinetic model as SymPy objects, in the symbols that the model and the waves were written with.
+
+    `waves` is 2, which is the default, 3 or a `Waves`.
 
     >>> u, nu = sp.symbols("u nu")
-    >>> derive(Model(conserved=u, flux=u**2 / 2, diffusion=nu, parameters={nu: 0.01})).T
+    >>> burgers = Model(conserved=u, flux=u**2 / 2, diffusion=nu, parameters={nu: 0.01})
+    >>> derive(burgers).T
     Matrix([[nu/(a**2 - u**2)]])
+    >>> derive(burgers, waves=3).m2
+    Matrix([[2*a**2*u/3]])
     """
     if not isinstance(model, Model):
         raise OptionError(f"derive takes a Model, not {model!r}. For a file, pass load(path).model.")
+    bound = bind(waves, model._equation)
+    kinetic = kinetic_model(bound, physics_of(model._equation))
+    a = bound.fixed_speed or (isinstance(waves, Waves) and waves.symbol) or kinetic.kinetic_speed
 
     def as_written(value: Any) -> Any:
         if isinstance(value, tuple):
             return tuple(map(as_written, value))
-        return value.xreplace(model._written_symbols)
+        return value.xreplace(model._written_symbols | {kinetic.kinetic_speed: a})
 
-    kinetic = two_waves(physics_of(model._equation))
     return KineticModel(**{field.name: as_written(getattr(kinetic, field.name)) for field in fields(kinetic)})
 
 

@@ -15,7 +15,8 @@ def choose_control(
 ) -> Control:
     speed_ratio = diffusion_ratio = least_speed = 0.0
     if speeds.kinetic_speed is None and speeds.speed_ratio is None:
-        speed_ratio, diffusion_ratio = _SPEED_RATIO, _DIFFUSION_RATIO
+        speed_ratio = _SPEED_RATIO * method.wave_set.least_ratio
+        diffusion_ratio = _diffusion_ratio(method, grid.cells)
         least_speed = grid.dx / (duration or 1.0)  # K stays invertible where nothing moves
     return Control(
         fixed_speed=speeds.kinetic_speed or 0.0,
@@ -25,17 +26,23 @@ def choose_control(
         cfl=speeds.cfl or (_published_cfl(method.order, transport_limit) if method.published else 0.0),
         safety=SAFETY,
         damping=_damping(method, grid.cells),
-        upwinds_waves=method.published,
+        upwinds_waves=method.published or method.has_own_waves,
         resolution=min(4 / grid.cells, 0.1),
     )
 
 
+def _diffusion_ratio(method: Method, cells: int) -> float:
+    """At first order, upwinding at a adds the diffusivity aΔx/2. That balances the model error if a ~ Δx^(−1/3)."""
+    ratio = _DIFFUSION_RATIO / math.sqrt(method.wave_set.variance)
+    return ratio / cells ** (2 / 3) if method.has_own_waves and method.stencil_order == 1 else ratio
+
+
 def _published_cfl(order: int, transport_limit: float) -> float:
-    """The paper's, unless another stencil or number of sweeps has made it unstable."""
-    cfl = PUBLISHED[order][1]
+    """The paper's, unless another scheme or faster waves have made it unstable."""
+    cfl = PUBLISHED[order][1] if order in PUBLISHED else math.inf
     return cfl if cfl <= transport_limit else SAFETY * transport_limit
 
 
 def _damping(method: Method, cells: int) -> float:
     """D/Δx in the dissipation costs the stencil one order. One with none to spare takes D over the domain."""
-    return 1.0 if method.stencil > method.order else min(1.0, 2 * math.pi / cells)
+    return 1.0 if method.stencil_order > method.order else min(1.0, 2 * math.pi / cells)

@@ -1,21 +1,24 @@
 """The options of a run, checked, with the scheme's defaults filled in."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from kingen.errors import OptionError
+from kingen.kinetic.binding import bind
+from kingen.kinetic.wave_set import TWO_WAVES, WaveSet
+from kingen.kinetic.waves import Waves
+from kingen.model.equation import Equation
 from kingen.model.parameters import finite_number
+from kingen.scheme.choice import read_iterations, read_order, read_stencil, read_tableau
+from kingen.scheme.choice import whole_number as whole_number
+from kingen.scheme.stencil import Stencil
+from kingen.scheme.tableau import Tableau
 
 # The paper's stencil and CFL number for each of its orders.
 PUBLISHED = {1: (1, 1.0), 2: (3, 0.8), 4: (4, 2.0)}
-# Upwind-biased, to damp the sawtooth, and above the order in time wherever that is stable.
-_DEFAULT_STENCILS = {1: 1, 2: 3, 3: 5, 4: 5, 5: 5, 6: 7, 7: 9, 8: 9}
-_WIDEST_STENCIL = 16
-_MOST_ITERATIONS = 32
 
 
 @dataclass(frozen=True)
@@ -23,10 +26,32 @@ class Method:
     """The options that fix a kernel."""
 
     order: int
-    stencil: int
+    stencil: int | Stencil
     iterations: int
     published: bool
     limiter: bool
+    tableau: Tableau | None = None  # in place of Lobatto IIIC
+    populations: bool = False
+    waves: int | Waves = 2
+    wave_set: WaveSet = TWO_WAVES  # `waves`, bound to the equation
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        """Those with which `solve` takes this method."""
+        return {name: value for name, value in vars(self).items() if name != "wave_set"}
+
+    @property
+    def has_own_waves(self) -> bool:
+        return self.wave_set != TWO_WAVES
+
+    @property
+    def stencil_order(self) -> int:
+        return self.stencil.order if isinstance(self.stencil, Stencil) else self.stencil
+
+    @property
+    def stencil_width(self) -> int:
+        """The order of a standard stencil that reaches as far."""
+        return 2 * self.stencil.radius if isinstance(self.stencil, Stencil) else self.stencil
 
 
 @dataclass(frozen=True)
@@ -43,35 +68,52 @@ class Speeds:
         return bool(self.kinetic_speed or self.speed_ratio or self.cfl)
 
 
-def read_method(order: Any, stencil: Any, iterations: Any, published: Any, limiter: Any) -> Method:
-    order = whole_number("order", order, 1, max(_DEFAULT_STENCILS))
-    if flag("published", published) and order not in PUBLISHED:
+def read_method(
+    order: Any, stencil: Any, iterations: Any, published: Any, limiter: Any, tableau: Any = None
+) -> Method:
+    tableau = read_tableau(tableau)
+    order = read_order(order, tableau)
+    if flag("published", published) and order not in PUBLISHED and tableau is None:
         raise OptionError(
             f"The paper has the orders 1, 2 and 4, not {order}. Change `order` or drop `published`."
         )
-    if stencil is None:
-        stencil = PUBLISHED[order][0] if published else _DEFAULT_STENCILS[order]
-    return Method(
-        order,
-        whole_number("stencil", stencil, 1, _WIDEST_STENCIL),
-        order if iterations is None else whole_number("iterations", iterations, 1, _MOST_ITERATIONS),
-        bool(published),
-        not published if limiter is None else flag("limiter", limiter),
-    )
+    if stencil is None and published and order in PUBLISHED:
+        stencil = PUBLISHED[order][0]
+    limiter = not published if limiter is None else flag("limiter", limiter)
+    scheme = order, read_stencil(stencil, order), read_iterations(iterations, order)
+    return Method(*scheme, bool(published), limiter, tableau)
 
 
-def read_speeds(kinetic_speed: Any, speed_ratio: Any, cfl: Any, published: bool) -> Speeds:
+def with_waves(method: Method, equation: Equation, waves: Any, populations: Any, limiter: Any) -> Method:
+    """`limiter` is the option as it was given."""
+    bound, populations = bind(waves, equation), flag("populations", populations)
+    method = replace(method, waves=waves or 2, wave_set=bound, populations=populations)
+    if method.has_own_waves and limiter:
+        raise OptionError(
+            "The limiter works with the standard two waves only, but `limiter` is True. Drop it, or `waves`."
+        )
+    return replace(method, limiter=False) if method.has_own_waves else method
+
+
+def read_speeds(
+    kinetic_speed: Any, speed_ratio: Any, cfl: Any, published: bool, waves: WaveSet = TWO_WAVES
+) -> Speeds:
     if kinetic_speed is not None and speed_ratio is not None:
         raise OptionError("`kinetic_speed` and `speed_ratio` both set the kinetic speed a. Give one of them.")
-    if published and kinetic_speed is None and speed_ratio is None:
-        raise OptionError("The published method leaves a to you: give `kinetic_speed` or `speed_ratio`.")
     speeds = Speeds(
         positive("kinetic_speed", kinetic_speed), positive("speed_ratio", speed_ratio), positive("cfl", cfl)
     )
-    if speeds.speed_ratio is not None and speeds.speed_ratio <= 1:
+    if waves.fixed_speed is not None:
+        option = "speed_ratio" if speeds.speed_ratio else "kinetic_speed"
+        return replace(speeds, kinetic_speed=waves.kinetic_speed(getattr(speeds, option), option))
+    if published and kinetic_speed is None and speed_ratio is None:
+        raise OptionError("The published method leaves a to you: give `kinetic_speed` or `speed_ratio`.")
+    if speeds.speed_ratio is not None and speeds.speed_ratio <= waves.refused_ratio:
+        least = waves.least_ratio
         raise OptionError(
-            "The kinetic speed a must exceed the largest wave speed c (the subcharacteristic condition), so "
-            f"`speed_ratio` = a/c must be above 1, but it is {speeds.speed_ratio:g}. Try 1.1 or more."
+            f"The kinetic speed a must exceed {waves.times_c} (the subcharacteristic condition), so "
+            f"`speed_ratio` = a/c must be above {least:g}, but it is {speeds.speed_ratio:g}. Try "
+            f"{1.1 * least:.3g} or more."
         )
     return speeds
 
@@ -99,14 +141,6 @@ def read_times(times: Any, start: float, end: float) -> list[float]:
             "For a longer run use problem.replace(t_end=...)."
         )
     return values
-
-
-def whole_number(name: str, value: Any, least: int, most: int) -> int:
-    is_whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
-    if isinstance(value, bool) or not is_whole or not least <= value <= most:
-        limits = f"from {least} to {most}" if most < 1e6 else f"of at least {least} that fits in memory"
-        raise OptionError(f"`{name}` must be a whole number {limits}, not {value!r}.")
-    return int(value)
 
 
 def positive(name: str, value: Any) -> float | None:

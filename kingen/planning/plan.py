@@ -1,6 +1,6 @@
 """`Plan`: a problem and every choice for one run of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from kingen.codegen.specification import Specification
@@ -9,8 +9,10 @@ from kingen.model.boundary import SIDES, Boundary
 from kingen.model.model import Model
 from kingen.model.problem import Problem
 from kingen.model.setting import Setting
+from kingen.planning.limits_of_waves import require_plain_boundary
 from kingen.planning.options import Method, Speeds
 from kingen.scheme import closure
+from kingen.scheme.stencil import by_order
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,7 @@ class Plan:
         parameters = dict(self.setting.parameters)
         return {
             "cells": self.cells,
-            **vars(self.method),
+            **self.method.keywords,
             **vars(self.speeds),
             "times": self.times,
             "parameters": parameters,
@@ -44,9 +46,12 @@ def specify(subject: Model | Problem, method: Method, finite_speed: bool) -> Spe
     model, boundary = (
         (subject, Boundary()) if isinstance(subject, Model) else (subject.model, subject._boundary)
     )
+    require_plain_boundary(boundary, method)
     _require_closure(boundary, method)
-    scheme = method.order, method.stencil, method.iterations
-    return Specification(model._equation, boundary, *scheme, method.limiter, finite_speed)
+    scheme = method.order, by_order(method.stencil), method.iterations
+    waves = replace(method.wave_set, fixed_speed=None) if method.has_own_waves else None
+    finite_speed = finite_speed or method.populations or method.has_own_waves
+    return Specification(model._equation, boundary, *scheme, method.limiter, finite_speed, method.tableau, waves)
 
 
 def _require_closure(boundary: Boundary, method: Method) -> None:
@@ -59,7 +64,7 @@ def _require_closure(boundary: Boundary, method: Method) -> None:
                 f"Order {method.order} has no stable closure {where}. Take an order from 1 to "
                 f"{closure.HIGHEST_ORDER}; the higher ones need a periodic or Maxwellian boundary, or a mirror."
             )
-        if method.stencil not in closure.STENCILS:
+        if by_order(method.stencil) not in closure.STENCILS:
             raise OptionError(
                 f"stencil={method.stencil}{', which is the published one,' * method.published} has no stable "
                 f"closure {where}. Take one of {', '.join(map(str, closure.STENCILS))}."

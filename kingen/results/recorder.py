@@ -13,6 +13,7 @@ from kingen.model.equation import Equation
 from kingen.model.problem import Problem
 from kingen.model.profiles import Profile
 from kingen.results.gradients import gradient
+from kingen.results.populations import Populations
 from kingen.results.solution import Field, Solution
 from kingen.runtime.state import Array, State
 from kingen.symbolic.evaluation import numpy_function
@@ -25,6 +26,7 @@ class Recorder:
         self._weights = weights
         equation = problem.model._equation
         self.times: list[float] = []
+        self.populations: Populations | None = None
         self._conserved = np.empty((capacity, equation.size, len(points)))
         self._primitives = self._conserved if equation.is_plain else np.empty_like(self._conserved)
         self._fluxes = np.empty((capacity, 2, equation.size))
@@ -33,6 +35,8 @@ class Recorder:
     def keep(self, time: float, state: State) -> None:
         index = len(self.times)
         self.times.append(time)
+        if self.populations:
+            self.populations.keep(state)
         self._conserved[index], self._accounts[index] = state.moments[0], state.ledger
         is_plain = self._primitives is self._conserved
         state.inspect(primitives=None if is_plain else self._primitives[index], fluxes=self._fluxes[index])
@@ -52,7 +56,8 @@ class Recorder:
             name: partial(self._sample, p, values) for name, p in self._problem._exact.items()
         }
         facts = self._points, np.array(self.times), self._weights, state.clock.steps, settings, diagnostics
-        return Solution(*facts, fields, exact, by_name(self._per_area(state.grid)), by_name(self._accounts))
+        solution = Solution(*facts, fields, exact, by_name(self._per_area(state.grid)), by_name(self._accounts))
+        return self.populations.added_to(solution) if self.populations else solution
 
     def _per_area(self, grid: Grid) -> Array:
         if not (power := self._problem._boundary.geometry):

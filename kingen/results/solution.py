@@ -45,6 +45,8 @@ class Solution:
         steps: The number of time steps.
         settings: Keywords with which `solve` repeats the run.
         diagnostics: What the run found out about itself.
+        populations: With `populations=True`, F, of shape (times, waves, equations, cells).
+        speeds: With them, the speeds of the waves, of shape (times, waves).
     """
 
     x: Array
@@ -57,6 +59,8 @@ class Solution:
     _exact: dict[str, Field] = field(default_factory=dict)
     _fluxes: dict[str, Field] = field(default_factory=dict)  # of shape (ends, times)
     _accounts: dict[str, Field] = field(default_factory=dict)  # of shape (accounts, times)
+    populations: Array | None = field(default=None, kw_only=True)
+    speeds: Array | None = field(default=None, kw_only=True)
 
     @property
     def variables(self) -> tuple[str, ...]:

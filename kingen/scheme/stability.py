@@ -1,22 +1,30 @@
-"""The linear stability of the Lobatto schemes, derived from the tableau and the sweeps."""
+"""The linear stability of a scheme, derived from its tableau and its sweeps."""
+
+from collections.abc import Mapping
+from typing import Any
 
 import sympy as sp
 
+from kingen.errors import OptionError
 from kingen.scheme.arguments import positive_integer
 from kingen.scheme.certify import algebraic_limit, enclosure
 from kingen.scheme.growth import Growth, z
 from kingen.scheme.stencil import Stencil, standard_stencil
-from kingen.scheme.tableau import lobatto_family, lobatto_integration, lobatto_stages
+from kingen.scheme.tableau import Tableau, lobatto_family, lobatto_integration, lobatto_stages
 
 _HIGHEST_ALGEBRAIC_ORDER = 4
+_DIGITS = 40  # of an irrational coefficient of G
+
+Order = int | Tableau
+Family = str | Tableau
 
 
-def stability_polynomial(order: int, iterations: int | None, family: str = "IIIC") -> sp.Expr:
+def stability_polynomial(order: Order, iterations: int | None, family: Family = "IIIC") -> sp.Expr:
     """The factor G(z), in Symbol("z"), by which one step multiplies the solution of q′ = (z/Δt) q.
 
     After M sweeps it is the last entry of (I + zA + … + zᴹAᴹ)·1, where A is the Lobatto tableau of this
     order and family ("IIIC" or "IIIA"). With `iterations=None` it is the rational function of the implicit
-    scheme, the last entry of (I − zA)⁻¹·1.
+    scheme, the last entry of (I − zA)⁻¹·1. A `Tableau` may stand in place of the order or of the family.
 
     >>> stability_polynomial(4, 4)
     z**4/24 + z**3/6 + z**2/2 + z + 1
@@ -27,7 +35,7 @@ def stability_polynomial(order: int, iterations: int | None, family: str = "IIIC
     return numerator.as_expr() / denominator.as_expr()
 
 
-def critical_cfl(order: int, stencil: int | Stencil, iterations: int | None, family: str = "IIIC") -> sp.Expr:
+def critical_cfl(order: Order, stencil: int | Stencil, iterations: int | None, family: Family = "IIIC") -> sp.Expr:
     """The largest λ = aΔt/Δx up to which no Fourier mode of q_t + a q_x = 0 grows, certified to 1e-9.
 
     `stencil` is a `Stencil`, or the order of accuracy of a standard one. The other arguments are those of
@@ -42,7 +50,10 @@ def critical_cfl(order: int, stencil: int | Stencil, iterations: int | None, fam
     2.061202317
     """
     growth = _growth(order, stencil, iterations, family)
-    exact = algebraic_limit(growth) if order <= _HIGHEST_ALGEBRAIC_ORDER else None
+    tableau = _given_tableau(order, family)
+    is_rational = _is_rational(*_amplification(order, iterations, family))
+    is_small = (order if tableau is None else tableau.order) <= _HIGHEST_ALGEBRAIC_ORDER  # type: ignore[operator]
+    exact = algebraic_limit(growth) if is_small and is_rational else None
     return enclosure(growth)[0] if exact is None else exact
 
 
@@ -53,28 +64,57 @@ def cfl_enclosure(
     return enclosure(_growth(order, stencil, iterations, family))
 
 
-def _growth(order: int, stencil: int | Stencil, iterations: int | None, family: str) -> Growth:
+def _growth(order: Order, stencil: int | Stencil, iterations: int | None, family: Family) -> Growth:
     numerator, denominator = _amplification(order, iterations, family)
-    return Growth.of(
-        numerator, stencil if isinstance(stencil, Stencil) else standard_stencil(stencil), denominator
-    )
+    if not _is_rational(denominator) or (iterations is None and not _is_rational(numerator)):
+        raise OptionError(
+            "The limit of an implicit scheme is certified only if its stability function is rational in its "
+            f"coefficients, but it is {numerator.as_expr() / denominator.as_expr()}. Give `iterations`."
+        )
+    if isinstance(stencil, Mapping):
+        stencil = Stencil(stencil)
+    weights = stencil if isinstance(stencil, Stencil) else standard_stencil(stencil)
+    return Growth.of(_over_fractions(numerator), weights, _over_fractions(denominator))
 
 
-def _amplification(order: int, iterations: int | None, family: str) -> tuple[sp.Poly, sp.Poly]:
+def _is_rational(*polynomials: sp.Poly) -> bool:
+    return all(c.is_Rational for polynomial in polynomials for c in polynomial.coeffs())
+
+
+def _over_fractions(polynomial: sp.Poly) -> sp.Poly:
+    """The coefficients that the order conditions fix are fractions, so long waves are still settled exactly."""
+    fractions = [c if c.is_Rational else sp.Rational(c.evalf(_DIGITS)) for c in polynomial.all_coeffs()]
+    return sp.Poly(fractions, z, domain=sp.QQ)
+
+
+def _given_tableau(order: Order, family: Family) -> Tableau | None:
+    return next((given for given in (order, family) if isinstance(given, Tableau)), None)
+
+
+def _amplification(order: Any, iterations: int | None, family: Any) -> tuple[sp.Poly, sp.Poly]:
     """The numerator and the denominator of G."""
-    integration = lobatto_integration(lobatto_stages(order), lobatto_family(family))
+    if tableau := _given_tableau(order, family):
+        matrix, ones = tableau.A, sp.ones(tableau.stages, 1)
+        last = sp.eye(tableau.stages)[-1, :]
+    else:  # in powers of t, 1 is (1, 0, …) and the value at t = 1 is the sum
+        matrix = lobatto_integration(lobatto_stages(order), lobatto_family(family))
+        ones, last = sp.eye(matrix.rows)[:, 0], sp.ones(1, matrix.rows)
     if iterations is not None:
-        return _swept(integration, positive_integer("iterations", iterations)), sp.Poly(1, z, domain=sp.QQ)
+        return _swept(matrix, ones, last, positive_integer("iterations", iterations)), _polynomial([1])
     # G is the limit of the sweeps. By Cramer's rule, det(I − zA) G is a polynomial of degree below s.
-    determinant = sp.Poly(integration.charpoly().all_coeffs()[::-1], z, domain=sp.QQ)
-    numerator = _swept(integration, integration.rows) * determinant % sp.Poly(z**integration.rows, z)
-    return numerator.cancel(determinant, include=True)
+    determinant = _polynomial(matrix.charpoly().all_coeffs())
+    product = _swept(matrix, ones, last, matrix.rows) * determinant
+    return _polynomial(product.all_coeffs()[::-1][: matrix.rows]).cancel(determinant, include=True)
 
 
-def _swept(integration: sp.Matrix, sweeps: int) -> sp.Poly:
-    """Σ zᵏ (Aᵏ·1) at the last stage. In powers of t, 1 is (1, 0, …) and the value at t = 1 is the sum."""
-    stages, coefficients = sp.eye(integration.rows)[:, 0], []
+def _swept(matrix: sp.MatrixBase, stages: sp.MatrixBase, last: sp.MatrixBase, sweeps: int) -> sp.Poly:
+    """Σ zᵏ (Aᵏ·1) at the last stage."""
+    coefficients = []
     for _ in range(sweeps + 1):
-        coefficients.append(sum(stages))
-        stages = integration * stages
-    return sp.Poly(coefficients[::-1], z, domain=sp.QQ)
+        coefficients.append((last * stages)[0])
+        stages = (matrix * stages).expand()
+    return _polynomial(coefficients)
+
+
+def _polynomial(rising: list[sp.Expr]) -> sp.Poly:
+    return sp.Poly([sp.expand(c) for c in reversed(rising)], z, extension=True).to_field()

@@ -95,6 +95,12 @@ def standard_stencil(order: int) -> Stencil:
     return _standard_stencil(positive_integer("stencil", order))
 
 
+def by_order(stencil: int | Stencil) -> int | Stencil:
+    """A standard stencil as its order, however it was given."""
+    is_standard = isinstance(stencil, Stencil) and stencil == standard_stencil(stencil.order)
+    return stencil.order if isinstance(stencil, Stencil) and is_standard else stencil
+
+
 @cache
 def _standard_stencil(order: int) -> Stencil:
     offsets = range(-((order + 1) // 2), order // 2 + 1)

@@ -9,6 +9,8 @@ import sympy as sp
 
 from kingen.errors import OptionError, choices
 from kingen.scheme.arguments import exact_number, positive_integer
+from kingen.scheme.order_conditions import classical_order
+from kingen.scheme.surds import quadratic_surd
 
 FAMILIES = ("IIIC", "IIIA")
 _DIGITS = 60
@@ -16,9 +18,11 @@ _NEGLIGIBLE = 1e-40  # all that is left of an exact zero at that precision
 _t = sp.Symbol("t")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class Tableau:
     """The matrix A and the nodes c of a Runge-Kutta method whose last stage is its result.
+
+    c is by default the row sums. The weights b, if given, must be the last row of A.
 
     >>> Tableau([[5 / 12, -1 / 12], [3 / 4, 1 / 4]], [1 / 3, 1]).inverse.tolist()
     [[1.5, 0.5], [-4.5, 2.5]]
@@ -27,9 +31,9 @@ class Tableau:
     A: sp.ImmutableMatrix
     c: tuple[sp.Expr, ...]
 
-    def __post_init__(self) -> None:
-        rows = [_entries("A", row) for row in _listed("A", self.A)]
-        nodes = _entries("c", self.c)
+    def __init__(self, A: Any, c: Any = None, *, b: Any = None) -> None:
+        rows = [_entries("A", row) for row in _listed("A", A)]
+        nodes = tuple(sp.Add(*row) for row in rows) if c is None else _entries("c", c)
         if not nodes or [len(row) for row in rows] != [len(nodes)] * len(nodes):
             raise OptionError(
                 "A tableau needs a square A with one row for each node of c, but the rows of A have the "
@@ -38,6 +42,11 @@ class Tableau:
         object.__setattr__(self, "A", sp.ImmutableMatrix(rows))
         object.__setattr__(self, "c", nodes)
         self._check_nodes()
+        if b is not None and [sp.expand(w) for w in _entries("b", b)] != [sp.expand(w) for w in rows[-1]]:
+            raise OptionError(
+                f"A tableau must be stiffly accurate, with b as the last row of A, but b is {b} and that row "
+                f"is {list(rows[-1])}. Use Lobatto IIIC or Radau IIA."
+            )
 
     def _check_nodes(self) -> None:
         for row, node in enumerate(self.c):
@@ -49,13 +58,18 @@ class Tableau:
                 )
         if abs(self.c[-1].evalf(_DIGITS) - 1) > _NEGLIGIBLE:
             raise OptionError(
-                f"A step keeps its last stage, so the last node must be 1, but it is {self.c[-1]}. "
-                "Use a stiffly accurate method, such as Lobatto IIIC or Radau IIA."
+                "A tableau must be stiffly accurate: a step keeps its last stage, so the last node must be 1, "
+                f"but it is {self.c[-1]}. Use Lobatto IIIC or Radau IIA."
             )
 
     @property
     def stages(self) -> int:
         return len(self.c)
+
+    @cached_property
+    def order(self) -> int:
+        """The classical order of the implicit method, up to 8."""
+        return classical_order(self.matrix)
 
     @property
     def matrix(self) -> np.ndarray:
@@ -70,12 +84,15 @@ class Tableau:
     @property
     def inverse(self) -> np.ndarray:
         """A⁻¹, correctly rounded to floats, with its zeros exact."""
+        self.require_invertible()
+        return _rounded(self._precise.applyfunc(sp.Rational).inv())
+
+    def require_invertible(self) -> None:
         if np.linalg.matrix_rank(self.matrix) < self.stages:
             raise OptionError(
                 f"The relaxation needs an invertible tableau, but A = {self.A.tolist()} is singular. "
                 "Use Lobatto IIIC or Radau IIA."
             )
-        return _rounded(self._precise.applyfunc(sp.Rational).inv())
 
     @cached_property
     def _precise(self) -> sp.ImmutableMatrix:
@@ -94,7 +111,16 @@ def _listed(name: str, values: Any) -> list:
 
 def _entries(name: str, values: Any) -> tuple[sp.Expr, ...]:
     flat = list(values) if isinstance(values, sp.MatrixBase) else _listed(name, values)
-    return tuple(exact_number(f"a tableau's {name}", value) for value in flat)
+    return tuple(_entry(f"a tableau's {name}", value) for value in flat)
+
+
+def _entry(name: str, value: Any) -> sp.Expr:
+    try:
+        return exact_number(name, value)
+    except OptionError:
+        if isinstance(value, float | sp.Float) and (surd := quadratic_surd(float(value))):
+            return surd
+        raise
 
 
 def _rounded(matrix: sp.ImmutableMatrix) -> np.ndarray:

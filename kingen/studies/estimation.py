@@ -41,7 +41,7 @@ def estimate(plan: Plan, solutions: Sequence[Solution], slower: Solution | None 
     observed, highest = np.nan_to_num(observed_order(cells, earlier, later)), _highest_order(plan)
     order = np.clip(observed, _LEAST_ORDER, highest)
     # Two grids may agree by chance: a fall far faster than any order explains is not believed.
-    fastest = max(plan.method.order, plan.method.stencil) + 2
+    fastest = max(plan.method.order, plan.method.stencil_order) + 2
     least = earlier * remainder(cells[:2], fastest) * (cells[1] / cells[2]) ** fastest
     errors = np.maximum(later * remainder(cells, order), least) / scale
     worst = np.unravel_index(errors.argmax(), errors.shape)
@@ -55,7 +55,7 @@ def _highest_order(plan: Plan) -> int:
     """Parts of the error may fall faster than this, but sooner or later the others are left."""
     if plan.problem._boundary.sides:
         return min(plan.method.order, _ORDER_AT_WALLS)
-    return min(max(plan.method.order, plan.method.stencil - 3), 2 * plan.method.order)
+    return min(max(plan.method.order, plan.method.stencil_order - 3), 2 * plan.method.order)
 
 
 def _fields(plan: Plan, solution: Solution) -> Array:

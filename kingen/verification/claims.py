@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
-from kingen.verification import identities
+from kingen.verification import general_waves, identities
 from kingen.verification.proving import theorems
 from kingen.verification.proving.theorems import Theorem
 from kingen.verification.sampling import checks
@@ -30,7 +30,7 @@ def claims(subject: Subject, least_speed: str) -> Iterator[Claim]:
     """In an order in which each comes after those that its proof uses."""
     foundations = list(_foundations(subject))
     yield from foundations
-    yield from _identities()
+    yield from _identities(subject)
     for claim in (*_speeds(subject, least_speed), *_entropy(subject), *_stability(subject)):
         yield replace(claim, premises=(*(foundation.name for foundation in foundations), *claim.premises))
 
@@ -48,13 +48,13 @@ def _foundations(subject: Subject) -> Iterator[Claim]:
         yield Claim("primitives", statement, "it is off by {:.6g}", checks.inverse, theorems.inverse)
 
 
-def _identities() -> Iterator[Claim]:
+def _identities(subject: Subject) -> Iterator[Claim]:
     for name, statement, holds in (
         ("moments", "the Maxwellians have the moments u, f and m₂", identities.moments),
         ("conservation", "the collisions conserve u", identities.conservation),
         ("Chapman-Enskog", "the first order of the expansion returns D", identities.chapman_enskog),
     ):
-        search = partial(checks.identity, holds=holds)
+        search = partial(general_waves.identity if subject.is_general else checks.identity, holds=holds)
         yield Claim(name, statement, "the identity fails", search, theorems.identity(holds))
 
 
@@ -66,18 +66,11 @@ def _speeds(subject: Subject, least_speed: str) -> Iterator[Claim]:
         checks.hyperbolicity,
         theorems.hyperbolicity,
     )
-    yield Claim(
-        "subcharacteristic",
-        f"the Maxwellians are monotone and K is positive if {least_speed}",
-        "an eigenvalue of M′ or of K is not real and positive",
-        checks.subcharacteristic,
-        theorems.subcharacteristic,
-        premises=("hyperbolicity", "moments"),
-    )
+    yield _subcharacteristic(subject, least_speed)
     if subject.equation.max_speed is not None:
         statement, failure = "`max_speed` bounds the wave speeds", "a wave is faster by {:.6g}"
         yield Claim("max_speed", statement, failure, checks.max_speed, theorems.max_speed, ("hyperbolicity",))
-    if subject.kinetic_speed is not None:
+    if subject.kinetic_speed is not None and not subject.is_general:
         yield Claim(
             "kinetic speed",
             f"{subject.waves.a} = {subject.kinetic_speed:.15g} meets the subcharacteristic condition",
@@ -86,6 +79,18 @@ def _speeds(subject: Subject, least_speed: str) -> Iterator[Claim]:
             theorems.kinetic_speed,
             premises=("subcharacteristic",),
         )
+
+
+def _subcharacteristic(subject: Subject, least_speed: str) -> Claim:
+    name, statement = "subcharacteristic", "the Maxwellians are monotone and K is positive"
+    failure = "an eigenvalue of M′ or of K is not real and positive"
+    if subject.is_general:
+        speed = subject.kinetic_speed
+        value = f"{speed:.15g}" if speed else f"{checks.FREE_RATIO} times the largest wave speed"
+        statement += f" at {subject.kinetic.kinetic_speed} = {value}"
+        return Claim(name, statement, failure, general_waves.subcharacteristic, lambda _: None)
+    search, theorem = checks.subcharacteristic, theorems.subcharacteristic
+    return Claim(name, f"{statement} if {least_speed}", failure, search, theorem, ("hyperbolicity", "moments"))
 
 
 def _entropy(subject: Subject) -> Iterator[Claim]:
@@ -130,6 +135,8 @@ def _stability(subject: Subject) -> Iterator[Claim]:
         theorems.equation_stability,
         sampled_with=", each with a wave number",
     )
+    if subject.is_general:
+        return
     a, speed = subject.waves.a, subject.kinetic_speed
     free = f" and {checks.FREE_RATIO} times the least {a}"
     yield Claim(

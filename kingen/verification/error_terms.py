@@ -13,7 +13,7 @@ import sympy as sp
 
 from kingen.kinetic.physics import Physics
 from kingen.symbolic.calculus import jacobian
-from kingen.verification.waves import Waves
+from kingen.verification.waves import Weights
 
 _LONGEST_WORD = 3  # longer ones are of the order 1/a⁴
 
@@ -28,7 +28,7 @@ class Term:
     power: int = 0
 
 
-def error_terms(waves: Waves) -> list[Term]:
+def error_terms(waves: Weights) -> list[Term]:
     """The flux of the kinetic system is f − D u_x + T Σ terms + O(1/a⁴)."""
     leading = (
         term for term in _words(waves) if term.weight != 0 and term.weight.as_coeff_exponent(waves.a)[1] >= 0
@@ -39,7 +39,7 @@ def error_terms(waves: Waves) -> list[Term]:
     ]
 
 
-def _words(waves: Waves) -> Iterator[Term]:
+def _words(waves: Weights) -> Iterator[Term]:
     m2_prime, _ = waves.moment(2)
     for length in range(1, _LONGEST_WORD + 1):
         for word in map("".join, product("tx", repeat=length)):

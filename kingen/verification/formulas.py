@@ -20,6 +20,7 @@ _LARGEST_RELAXATION = 3  # equations; beyond, K is dense and T has no closed for
 _LARGEST_EXPANDED = 40  # operations in f and D, or half of those in K
 
 Written = tuple[str, str]  # as text and as LaTeX
+Row = tuple[str, Callable[[], Written | None], Written]
 
 
 @dataclass(frozen=True)
@@ -44,9 +45,9 @@ def formulas(subject: Subject, cache: ProofCache, seconds: float) -> tuple[Formu
     return tuple(found)
 
 
-def _table(subject: Subject) -> list[tuple[str, Callable[[], Written | None], Written]]:
+def _table(subject: Subject) -> list[Row]:
     """Each title, how to derive its formula, and the definition that stands in for it."""
-    physics, waves = subject.physics, subject.waves
+    physics = subject.physics
     is_small = subject.equation.size <= _LARGEST_RELAXATION
     jacobian = "f′ = ∂f/∂u", r"f' = \partial f / \partial u"
     diffusion = "D = ∂(viscous flux)/∂u_x", r"D = \partial(\text{viscous flux}) / \partial u_x"
@@ -55,20 +56,34 @@ def _table(subject: Subject) -> list[tuple[str, Callable[[], Written | None], Wr
         r"\text{the eigenvalues of } f' \text{, found numerically}",
     )
     K, T = ("K = m₂′ − f′²", "K = m_2' - f'^2"), ("T = D K⁻¹", "T = D K^{-1}")
-    least = waves.least_ratio * sp.Symbol("c")
-    condition = _statement(sp.Gt(waves.a, least, evaluate=False), ", where c is the largest wave speed")
-    error = _error_in_operators(subject)
-    return [
+    maxwellians, m2 = _definitions(subject)
+    rows: list[Row] = [
         ("Jacobian", lambda: _named(jacobian, physics.jacobian), jacobian),
         ("Diffusion", lambda: _named(diffusion, physics.diffusion), diffusion),
         ("Wave speeds", lambda: _eigenvalues(physics.wave_speeds), speeds),
-        (CONDITION, lambda: _condition(subject), condition),
-        ("Maxwellians", lambda: _maxwellians(subject), _general_maxwellians(subject)),
-        ("Second moment", lambda: _named(("m₂ =", "m_2 ="), subject.kinetic.m2), _second_moment(subject)),
+        (CONDITION, lambda: _condition(subject), _general_condition(subject)),
+        ("Maxwellians", lambda: _maxwellians(subject), maxwellians),
+        ("Second moment", lambda: _named(("m₂ =", "m_2 ="), subject.kinetic.m2), m2),
         ("Kinetic diffusion", lambda: _named(K, subject.kinetic.K, defined=True) if is_small else None, K),
         ("Relaxation times", lambda: _relaxation_times(subject, T) if is_small else None, T),
-        ("Model error in the flux", lambda: _error_in_derivatives(subject), error),
     ]
+    if subject.is_general or not subject.waves.is_even:
+        return rows
+    return [*rows, ("Model error in the flux", lambda: _error_in_derivatives(subject), _error_in_operators(subject))]
+
+
+def _definitions(subject: Subject) -> tuple[Written, Written]:
+    """Of the Maxwellians and of m₂."""
+    if subject.is_general:
+        return ("as given", r"\text{as given}"), ("m₂ = Σ speed² M", r"m_2 = \sum_i a_i^2 M_i")
+    return _general_maxwellians(subject), _second_moment(subject)
+
+
+def _general_condition(subject: Subject) -> Written:
+    if subject.is_general:
+        return "no M′ has a negative eigenvalue", r"\text{no } M' \text{ has a negative eigenvalue}"
+    least = subject.waves.least_ratio * sp.Symbol("c")
+    return _statement(sp.Gt(subject.waves.a, least, evaluate=False), ", where c is the largest wave speed")
 
 
 def _named(definition: Written, value: sp.Basic, defined: bool = False) -> Written | None:
@@ -101,7 +116,7 @@ def _eigenvalues(spectrum: Spectrum) -> Written | None:
 
 def _condition(subject: Subject) -> Written | None:
     spectrum = subject.physics.wave_speeds
-    if spectrum.unsolved or any(pair.radicand.is_negative for pair in spectrum.pairs):
+    if subject.is_general or spectrum.unsolved or any(pair.radicand.is_negative for pair in spectrum.pairs):
         return None
     spread = {pair.mean for pair in spectrum.pairs if pair.radicand != 0}
     pairs = [pair for pair in spectrum.pairs if pair.radicand != 0 or pair.mean not in {0, *spread}]
@@ -122,7 +137,7 @@ def _general_maxwellians(subject: Subject) -> Written:
 
 
 def _by_speed(subject: Subject, maxwellians: tuple[sp.Basic, ...]) -> Written | None:
-    pairs = zip(subject.waves.speeds, maxwellians, strict=True)
+    pairs = zip(subject.kinetic.speeds if subject.is_general else subject.waves.speeds, maxwellians, strict=True)
     return _listed([_named((f"M({text(s)}) =", f"M_{{{latex(s)}}} ="), value) for s, value in pairs])
 
 

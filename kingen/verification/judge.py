@@ -67,7 +67,8 @@ def _refuted(claim: Claim, state: Points, defect: float, sampler: Sampler) -> Ve
 def _sampled(claim: Claim, finding: Finding, attempt: Attempt, sampler: Sampler) -> Verdict:
     subject = sampler.subject
     region = f"with {_inequalities(subject.region)}" if subject.region else "of any size and sign"
-    if claim.name in _AT_GIVEN_SPEED and subject.kinetic_speed and sampler.data:
+    is_at_speed = claim.name in _AT_GIVEN_SPEED or (subject.is_general and claim.name == "subcharacteristic")
+    if is_at_speed and subject.kinetic_speed and sampler.data:
         region = "of the problem's initial and boundary data"
     evidence = f"true at {finding.states} states {region}{claim.sampled_with}"
     evidence += ", at the parameters' values" if subject.parameters else ""

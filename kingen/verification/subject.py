@@ -12,7 +12,7 @@ from kingen.model.constraints import Constraint
 from kingen.model.coordinates import t, x
 from kingen.model.equation import Equation
 from kingen.symbolic.rational import rationalize
-from kingen.verification.waves import Waves, waves_of
+from kingen.verification.waves import Weights, waves_of
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,7 @@ class Subject:
     extent: tuple[Constraint, ...]  # of x and t
     make_kinetic: Callable[[Physics], KineticModel]
     kinetic_speed: float | None = None
+    is_general: bool = False  # the Maxwellians are not sums of u and f, so `waves` does not apply
 
     @cached_property
     def coordinates(self) -> tuple[sp.Symbol, ...]:
@@ -42,7 +43,7 @@ class Subject:
         return tuple(c for c in (*self.equation.admissible, *self.extent) if c.margin.has(*self.variables))
 
     @cached_property
-    def waves(self) -> Waves:
+    def waves(self) -> Weights:
         return waves_of(self.make_kinetic, self.equation)
 
     @cached_property

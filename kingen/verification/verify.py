@@ -2,14 +2,19 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from kingen.errors import ModelError, OptionError
-from kingen.kinetic.kinetic_model import KineticModel, two_waves
+from kingen.kinetic.binding import bind
+from kingen.kinetic.kinetic_model import KineticModel, kinetic_model
 from kingen.kinetic.physics import Physics
+from kingen.kinetic.wave_set import WaveSet
+from kingen.kinetic.waves import Waves
 from kingen.model.constraints import Constraint
 from kingen.model.coordinates import t, x
 from kingen.model.display import equation_latex, equation_lines, is_readable, latex, text
@@ -18,6 +23,8 @@ from kingen.model.model import Model
 from kingen.model.parameters import finite_number, override
 from kingen.model.problem import Problem
 from kingen.model.setting import Setting
+from kingen.scheme.stencil import Stencil
+from kingen.scheme.tableau import Tableau
 from kingen.verification.cache import ProofCache
 from kingen.verification.claims import claims
 from kingen.verification.formulas import CONDITION, Formula, formulas
@@ -27,6 +34,7 @@ from kingen.verification.report import Report, Verdict
 from kingen.verification.sampling.points import Points
 from kingen.verification.sampling.problem_states import problem_states
 from kingen.verification.sampling.sampler import Sampler
+from kingen.verification.scheme import judge_scheme
 from kingen.verification.subject import Subject
 from kingen.verification.time_limit import TIME_LIMIT
 
@@ -39,6 +47,11 @@ def verify(
     parameters: Mapping[Any, float] | None = None,
     kinetic_speed: float | None = None,
     time_limit: float = TIME_LIMIT,
+    waves: int | Waves | None = None,
+    order: int | None = None,
+    tableau: Tableau | None = None,
+    stencil: int | Stencil | None = None,
+    iterations: int | None = None,
 ) -> Report:
     """Prove, refute or sample what the method needs of a model, over its admissible states.
 
@@ -47,6 +60,8 @@ def verify(
         parameters: Other values for parameters.
         kinetic_speed: An a to test: on a problem's initial and boundary data, or on all states of a model.
         time_limit: About how many seconds the algebra may take. What is not proved by then is sampled.
+        waves: 2, which is the default, 3 or a `Waves`.
+        order, tableau, stencil, iterations: As for `solve`. Any of them adds the verdict "scheme".
 
     >>> u = sp.Symbol("u")
     >>> verify(Model(conserved=u, diffusion=u))["parabolicity"].witness
@@ -62,14 +77,18 @@ def verify(
         raise OptionError(f"The kinetic speed must be positive, not {kinetic_speed!r}.")
     if finite_number(time_limit, "The time limit", OptionError) < 0:
         raise OptionError(f"The time limit must be zero or more seconds, not {time_limit!r}.")
-    speed = None if kinetic_speed is None else float(kinetic_speed)
+    bound = bind(waves, (model.model if isinstance(model, Problem) else model)._equation).sorted()
+    scheme = order, tableau, stencil, iterations
+    verdicts = [judge_scheme(*scheme)] if any(option is not None for option in scheme) else []
+    speed = bound.kinetic_speed(None if kinetic_speed is None else float(kinetic_speed))
     with np.errstate(all="ignore"):
-        return examine(model, two_waves, override(model.parameters, parameters), speed, float(time_limit))
+        report = examine(model, bound, override(model.parameters, parameters), speed, float(time_limit))
+    return replace(report, verdicts=(*report.verdicts, *verdicts))
 
 
 def examine(
     target: Model | Problem,
-    make_kinetic: Callable[[Physics], KineticModel],
+    waves: WaveSet | Callable[[Physics], KineticModel],
     values: Mapping[str, float],
     kinetic_speed: float | None = None,
     seconds: float = TIME_LIMIT,
@@ -83,9 +102,12 @@ def examine(
     own = {symbol: numbers[symbol] for symbol in equation.parameters}
     broken = broken_by(numbers, assumed)
     held = tuple(c for c in assumed if c not in broken and c.margin.free_symbols <= set(own))
-    subject = Subject(equation, model._entropy, own, held, _extent(setting), make_kinetic, kinetic_speed)
+    make_kinetic = partial(kinetic_model, waves) if isinstance(waves, WaveSet) else waves
+    is_general = isinstance(waves, WaveSet) and bool(waves.general)
+    subject = Subject(equation, model._entropy, own, held, _extent(setting), make_kinetic, kinetic_speed, is_general)
 
-    cache = ProofCache(equation, subject.entropy, held, subject.region, make_kinetic.__qualname__, seconds)
+    key = waves if isinstance(waves, WaveSet) else waves.__qualname__
+    cache = ProofCache(equation, subject.entropy, held, subject.region, key, seconds)
     derived = formulas(subject, cache, _SHARE_OF_FORMULAS * seconds)
     condition = next(formula.text for formula in derived if formula.title == CONDITION)
     verdicts = [judge_parameters(numbers, assumed)] if assumed else []
@@ -134,6 +156,8 @@ def _declared(subject: Subject) -> Iterator[Formula]:
 def _notes(subject: Subject, verdicts: list[Verdict]) -> Iterator[str]:
     if any(entry != 0 for entry in subject.equation.source):
         yield "The source is left out of every verdict: it may rightly make a solution grow."
+    if subject.is_general:
+        yield "The Maxwellians are not α u + β f/a with α > 0, so the kinetic system's stability is not examined."
     if subject.coordinates:
         yield f"The coefficients are frozen at each {' and '.join(map(str, subject.coordinates))}."
     if any(

@@ -11,7 +11,7 @@ from kingen.model.equation import Equation
 
 
 @dataclass(frozen=True)
-class Waves:
+class Weights:
     """The Maxwellians are of_u·u + of_f·f. So where f′ has the eigenvalue λ, M′ has of_u + of_f·λ."""
 
     a: sp.Symbol
@@ -28,18 +28,23 @@ class Waves:
         return of_u, of_f
 
     @property
+    def is_even(self) -> bool:
+        """Whether the model error is a series in 1/a²."""
+        return all(sp.expand(self.moment(n)[1 - n % 2]) == 0 for n in range(2, 2 * len(self.speeds)))
+
+    @property
     def least_ratio(self) -> sp.Expr:
         """What a over the largest wave speed must exceed for every M′ to be positive."""
         return sp.Max(*(abs(self.a * beta) / alpha for alpha, beta in zip(self.of_u, self.of_f, strict=True)))
 
 
-def waves_of(make_kinetic: Callable[[Physics], KineticModel], equation: Equation) -> Waves:
+def waves_of(make_kinetic: Callable[[Physics], KineticModel], equation: Equation) -> Weights:
     speed = sp.Dummy(real=True)
     linear = linear_equation(equation, sp.ImmutableMatrix([speed]), sp.ImmutableMatrix([0]))
     kinetic = make_kinetic(Physics(linear))
     slopes = [sp.expand(maxwellian[0].diff(linear.primitives[0])) for maxwellian in kinetic.maxwellians]
     of_u, of_f = (tuple(slope.coeff(speed, power) for slope in slopes) for power in (0, 1))
-    return Waves(kinetic.kinetic_speed, kinetic.speeds, of_u, of_f)
+    return Weights(kinetic.kinetic_speed, kinetic.speeds, of_u, of_f)
 
 
 def linear_equation(like: Equation, jacobian: sp.ImmutableMatrix, diffusion: sp.ImmutableMatrix) -> Equation:

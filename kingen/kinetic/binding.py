@@ -1,0 +1,107 @@
+"""Binds the option `waves` to an equation: matches its symbols, and checks its moments."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from kingen.errors import OptionError, choices
+from kingen.kinetic.fitting import fit_weights, sample
+from kingen.kinetic.wave_set import THREE_WAVES, TWO_WAVES, A, WaveSet
+from kingen.kinetic.waves import Columns, F, U, Waves
+from kingen.model.coordinates import t, x
+from kingen.model.equation import Equation
+from kingen.scheme.arguments import is_integer
+from kingen.symbolic.rational import rationalize, tidy
+
+_STANDARD = {2: TWO_WAVES, 3: THREE_WAVES}
+
+
+def bind(waves: Any, equation: Equation) -> WaveSet:
+    if isinstance(waves, Waves):
+        return _bind(waves, equation)
+    if waves is not None and not (is_integer(waves) and int(waves) in _STANDARD):
+        raise OptionError(f"`waves` must be 2, 3 or Waves(speeds, maxwellians), not {waves!r}.")
+    return _STANDARD[int(waves or 2)]
+
+
+@lru_cache(maxsize=32)
+def _bind(waves: Waves, equation: Equation) -> WaveSet:
+    u, f = rationalize(equation.conserved), rationalize(equation.flux[0])
+    columns = _matched(waves, waves.columns(u, f), equation)
+    if sp.Tuple(*columns).free_symbols <= {U, F, A} and sp.Tuple(*columns).has(U, F):
+        found = _wave_set(waves, columns, sp.ImmutableMatrix([U]), sp.ImmutableMatrix([F]), [])
+        if not found.general:
+            return found
+    columns = tuple(_by_component(column, u, f) for column in columns)
+    found = _wave_set(waves, columns, u, f, [constraint.margin for constraint in equation.admissible])
+    if found.general and sp.Tuple(u, *columns).has(x, t):
+        raise OptionError(
+            "Where the model or the Maxwellians depend on x or t, each Maxwellian must be α u + β f/a, with "
+            f"numbers α > 0 and β, but they are {[list(column) for column in columns]}. Take that form."
+        )
+    return found
+
+
+def _matched(waves: Waves, columns: Columns, equation: Equation) -> Columns:
+    """In the equation's own symbols, and A, U and F."""
+    known = dict(zip(equation.names, rationalize(equation.conserved), strict=True))
+    known |= {symbol.name: symbol for symbol in (*equation.primitives, *equation.parameters, x, t)}
+    if waves.symbol is not None and waves.symbol.name in known:
+        raise OptionError(
+            f"The speeds of the waves must be multiples of a symbol of their own, but {waves.symbol} belongs "
+            "to the model. Take another symbol, and give its value as `kinetic_speed`."
+        )
+    if all(column.rows == 1 for column in columns):
+        known = known | {"u": U, "f": F} if equation.size > 1 else {"u": U, "f": F} | known
+    symbols = sp.Tuple(*columns).free_symbols - {U, F, A}
+    unknown = sorted({symbol.name for symbol in symbols} - known.keys(), key=lambda name: (name != "a", name))
+    if waves.symbol is not None or (unknown and not sp.Tuple(*columns).has(A)):
+        known[unknown[0] if waves.symbol is None else waves.symbol.name] = A
+    for name in (name for name in unknown if name not in known):
+        raise OptionError(
+            f"The Maxwellians hold {name!r}, which is neither a symbol of the model nor the kinetic speed. "
+            f"Put a number in its place, or declare it in the model's `parameters`. {choices(name, known)}"
+        )
+    return tuple(column.xreplace({symbol: known[symbol.name] for symbol in symbols}) for column in columns)
+
+
+def _by_component(column: sp.ImmutableMatrix, u: sp.MatrixBase, f: sp.MatrixBase) -> sp.ImmutableMatrix:
+    if column.rows == 1 and (column.has(U, F) or column[0] == 0):
+        return sp.ImmutableMatrix([column[0].xreplace({U: p, F: q}) for p, q in zip(u, f, strict=True)])
+    if column.rows != u.rows:
+        raise OptionError(
+            f"Each Maxwellian needs one component for each of the {u.rows} equations, but one is "
+            f"{list(column)}. Give a list for each wave, or a function of (u, f, a)."
+        )
+    return column
+
+
+def _wave_set(waves: Waves, columns: Columns, u: sp.MatrixBase, f: sp.MatrixBase, margins: list) -> WaveSet:
+    fixed = None if waves.symbol or sp.Tuple(*columns).has(A) else max(map(abs, waves.speeds), key=float)
+    speeds = tuple(sp.expand(speed / (waves.symbol or fixed or 1)) for speed in waves.speeds)
+    a = fixed or A
+    _require_moment("Σ M = u", list(columns), u, margins)
+    _require_moment("Σ speed·M = f", [s * a * m for s, m in zip(speeds, columns, strict=True)], f, margins)
+    weights = fit_weights(speeds, columns, u, f / a, margins)
+    if weights is None or not all(alpha > 0 for alpha in weights[0]):
+        return WaveSet(speeds, general=columns, fixed_speed=fixed)
+    return WaveSet(speeds, *weights, fixed_speed=fixed)
+
+
+def _require_moment(condition: str, terms: list, target: sp.MatrixBase, margins: list) -> None:
+    *values, wanted = sample([*terms, target], margins)
+    fails = (abs(sum(values) - wanted) > 1e-11 * (np.abs(values).sum(axis=0) + abs(wanted))).any(axis=1)
+    for row in np.flatnonzero(fails):
+        total = sp.Add(*(term[row] for term in terms))
+        found, expected = (_as_named(tidy(side)) for side in (total, target[row]))
+        raise OptionError(
+            f"The Maxwellians must have the moment {condition}, "
+            f"{'the conserved variables' if condition.endswith('u') else 'the flux'}, but the sum is {found} "
+            f"in place of {expected}{f' in equation {row + 1}' * (target.rows > 1)}. Correct `maxwellians`."
+        )
+
+
+def _as_named(expression: sp.Expr) -> sp.Expr:
+    return expression.xreplace({dummy: sp.Symbol(dummy.name) for dummy in (U, F, A)})
