@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from kingen.api import build, converge, resume, solve
 from kingen.errors import KingenError, KingenWarning, RunError, StorageError
 from kingen.kinetic.kinetic_model import derive
+from kingen.kinetic.waves import Waves
 from kingen.model.conditions import Dirichlet, Flux, Maxwellian, Neumann, Outflow, Robin, Wall
 from kingen.model.coordinates import dx, t, x, y, z
 from kingen.model.loading import load
@@ -17,6 +18,8 @@ from kingen.model.table import Table
 from kingen.results.solution import Solution
 from kingen.results.storage.files import open_solution
 from kingen.scheme.stability import critical_cfl, stability_polynomial
+from kingen.scheme.stencil import Stencil
+from kingen.scheme.tableau import Tableau
 
 if TYPE_CHECKING:
     from kingen.verification.verify import verify
@@ -36,7 +39,10 @@ __all__ = [
     "Solution",
     "StorageError",
     "Table",
+    "Stencil",
+    "Tableau",
     "Wall",
+    "Waves",
     "build",
     "converge",
     "critical_cfl",

@@ -5,6 +5,7 @@ from contextlib import suppress
 from kingen.codegen.cache import load_kernel
 from kingen.codegen.lookups import run_data
 from kingen.diagnosis.faults import explain
+from kingen.diagnosis.monotony import settle_kinetic_speed
 from kingen.diagnosis.snapshot import Snapshot
 from kingen.diagnosis.table_ranges import require_covered
 from kingen.diagnosis.wall_waves import require_sound_walls
@@ -78,7 +79,7 @@ def initial_state(plan: Plan, conserved: Array, points: Array) -> State:
     kernel, grid = load_kernel(specification).module, uniform_grid(setting.domain, plan.cells)
     control = choose_control(plan.method, plan.speeds, grid, setting.t_end - setting.t_start, kernel.transport_limit)
     control.threads = thread_count(plan.threads, conserved.size)
-    fields = sample_fields(specification.equation, specification.boundary, setting, points, plan.method.stencil)
+    fields = sample_fields(specification.equation, specification.boundary, setting, points, plan.method.stencil_width)
     state = State(kernel, conserved, setting.t_start, grid, control, run_data(specification, setting.data), fields)
     if kernel.iterates:
         state.moments[-1] = plan.problem._initial.primitives(points, setting.t_start, setting.parameters)
@@ -104,6 +105,7 @@ def _start(run: Run, route: list[Leg]) -> None:
         assign(run.watch.first_peaks, earlier.facts.get("first_peaks", {}))
     else:
         begin(run.state, route[0], at_maxwellian=run.plan.method.published)
+        settle_kinetic_speed(Snapshot(run.plan, run.state))
         run.watch.at_start(run.state)
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from kingen.codegen.cell import kernel_physics
 from kingen.codegen.specification import Specification
+from kingen.kinetic.wave_set import TWO_WAVES
 from kingen.model.coefficients import coefficients_of
 from kingen.scheme.schedule import runge_kutta
 
@@ -27,6 +28,7 @@ class Features:
     finite_speed: bool
     relaxation: bool  # v is part of the state
     dissipation: bool
+    waves: bool  # other than the standard two
     limiter: bool
     compact_flux: bool
     blending: bool
@@ -41,6 +43,7 @@ def features(specification: Specification) -> Features:
     layers = bool(coefficients.branches) and diffusion and not relaxation
     is_explicit = (
         not specification.finite_speed
+        and specification.tableau is None
         and specification.iterations == specification.order
         and runge_kutta(specification.order) is not None
     )
@@ -58,6 +61,7 @@ def features(specification: Specification) -> Features:
         finite_speed=specification.finite_speed,
         relaxation=relaxation,
         dissipation=specification.limiter or any(specification.scheme.stencil.dissipative),
+        waves=specification.waves is not None,
         limiter=specification.limiter,
         compact_flux=diffusion and not relaxation and (layers or specification.limiter),
         blending=layers or specification.limiter,
@@ -75,10 +79,12 @@ def sizes(specification: Specification, has: Features, signals: int) -> dict[str
     reach = (scheme.iterations - 1) * spoiled + rounds
     halo = reach + max(spoiled, _SURVEYED)
     margin = (halo + 7) // 8 * 8 + 16  # room for the hot loops to run on to whole vectors
-    tile = max(_TILES.get(specification.equation.size, 512), 4 * margin)
+    waves = len(specification.waves or TWO_WAVES) if has.relaxation else 1
+    tile = max(_TILES.get(specification.equation.size, 512) // (2 if has.relaxation else 1), 4 * margin)
     return {
         "EQUATIONS": specification.equation.size,
-        "MOMENTS": 1 + has.relaxation + has.newton,
+        "WAVES": waves,
+        "MOMENTS": waves + has.newton,
         "FIELDS": len(coefficients.values) + bool(coefficients.branches),
         "SIGNALS": signals,
         "STAGES": stages if has.corrections else 1,

@@ -12,6 +12,7 @@ from kingen.model.problem import Problem
 from kingen.model.profiles import Profile
 from kingen.results.origin import Origin, equation_text
 from kingen.results.outputs import grid_function
+from kingen.results.populations import Populations
 from kingen.results.solution import Field, Solution
 from kingen.runtime.state import Array, State
 
@@ -31,6 +32,7 @@ class Recorder:
         self._weights = weights
         equation = problem.model._equation
         self.times: list[float] = []
+        self.populations: Populations | None = None
         self._conserved = np.empty((capacity, equation.size, len(points)))
         self._primitives = self._conserved if equation.is_plain else np.empty_like(self._conserved)
         self._fluxes = np.empty((capacity, 2, equation.size))
@@ -39,6 +41,8 @@ class Recorder:
     def keep(self, time: float, state: State) -> None:
         index = len(self.times)
         self.times.append(time)
+        if self.populations:
+            self.populations.keep(state)
         self._conserved[index], self._accounts[index] = state.moments[0], state.ledger
         is_plain = self._primitives is self._conserved
         state.inspect(primitives=None if is_plain else self._primitives[index], fluxes=self._fluxes[index])
@@ -61,7 +65,8 @@ class Recorder:
         }
         facts = self._points, np.array(self.times), self._weights, state.clock.steps, settings, diagnostics
         at_ends = by_name(self._per_area(state.grid)), by_name(self._accounts)
-        return Solution(*facts, fields, exact, *at_ends, self._origin(state.grid))
+        solution = Solution(*facts, fields, exact, *at_ends, self._origin(state.grid))
+        return self.populations.added_to(solution) if self.populations else solution
 
     def _origin(self, grid: Grid) -> Origin:
         problem, boundary = self._problem, self._problem._boundary

@@ -13,7 +13,7 @@ from kingen.model.coordinates import t, x
 from kingen.model.equation import Equation
 from kingen.symbolic.rational import rationalize
 from kingen.verification.table_facts import covered_states
-from kingen.verification.waves import Waves, waves_of
+from kingen.verification.waves import Weights, waves_of
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,7 @@ class Subject:
     extent: tuple[Constraint, ...]  # of x and t
     make_kinetic: Callable[[Physics], KineticModel]
     kinetic_speed: float | None = None
+    is_general: bool = False  # the Maxwellians are not sums of u and f, so `waves` does not apply
 
     @cached_property
     def coordinates(self) -> tuple[sp.Symbol, ...]:
@@ -44,7 +45,7 @@ class Subject:
         return tuple(c for c in bounds if c.margin.has(*self.variables))
 
     @cached_property
-    def waves(self) -> Waves:
+    def waves(self) -> Weights:
         return waves_of(self.make_kinetic, self.equation)
 
     @cached_property
