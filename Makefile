@@ -5,7 +5,7 @@ BIN := .venv/bin
 
 demo: .venv/installed
 	$(BIN)/kingen build burgers -o build/burgers
-	$(BIN)/kingen run burgers
+	$(BIN)/kingen run burgers --times 0:0.5:6 --plot build/burgers.png
 
 test: .venv/installed
 	$(BIN)/pytest -n auto -m "not slow"
@@ -24,6 +24,7 @@ paper: .venv/installed
 
 benchmark: .venv/installed
 	$(BIN)/python -m benchmarks.kernels
+	$(BIN)/python -m benchmarks.sweep
 
 example: .venv/installed
 	$(BIN)/kingen build burgers -o build/burgers

@@ -2,32 +2,57 @@
 
 import sys
 import warnings
-from typing import Any
+from typing import Annotated, Any
 
 import typer
 
 from kingen.cli.build import build
+from kingen.cli.cache import cache
 from kingen.cli.cfl import cfl
 from kingen.cli.check import check
 from kingen.cli.converge import converge
 from kingen.cli.models import list_models, new
+from kingen.cli.plot import plot
 from kingen.cli.run import run
+from kingen.cli.sweep import sweep
 from kingen.errors import KingenError, OptionError
 
 app = typer.Typer(
     help="Compiled kinetic solvers for u_t + f(u)_x = (D(u) u_x)_x, generated from SymPy.",
+    epilog="Example: kingen run burgers --plot burgers.png",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command()(new)
-app.command("list")(list_models)
-app.command()(check)
-app.command()(build)
-app.command()(run)
-app.command()(converge)
-app.command()(cfl)
+app.command(short_help="Write a model file to start from.")(new)
+app.command("list", short_help="List the bundled models.")(list_models)
+app.command(short_help="Prove or refute what the method needs of a model.")(check)
+app.command(short_help="Compile a model, and write its kernel and its report.")(build)
+app.command(short_help="Solve a problem.")(run)
+app.command(short_help="Measure the error and the order of accuracy.")(converge)
+app.command(short_help="Solve a problem for many values of its parameters.")(sweep)
+app.command(short_help="Print certified critical CFL numbers.")(cfl)
+app.command(short_help="Draw a saved result.")(plot)
+app.command(short_help="Show or clear the compiled kernels.")(cache)
+
+
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        from importlib.metadata import version
+
+        typer.echo(f"kingen {version('kingen')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    pass
 
 
 def main() -> None:

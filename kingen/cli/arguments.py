@@ -3,6 +3,7 @@
 import os
 from typing import Annotated
 
+import numpy as np
 import typer
 
 from kingen.errors import OptionError
@@ -16,6 +17,7 @@ Assignments = Annotated[
 ]
 Order = Annotated[int, typer.Option(help="The order of accuracy, from 1 to 8.")]
 
+_LONGEST_RANGE = 10**6
 _EXPERT = "For experts: "
 StencilOrder = Annotated[int | None, typer.Option(help=f"{_EXPERT}the order of the differences in space.")]
 Iterations = Annotated[int | None, typer.Option(help=f"{_EXPERT}the sweeps in a step.")]
@@ -26,6 +28,14 @@ Published = Annotated[
 KineticSpeed = Annotated[float | None, typer.Option(help=f"{_EXPERT}the speed a of the kinetic waves.")]
 SpeedRatio = Annotated[float | None, typer.Option(help=f"{_EXPERT}a over the largest wave speed.")]
 Extrapolate = Annotated[bool | None, typer.Option(help=f"{_EXPERT}remove the model error with three runs.")]
+Limiter = Annotated[
+    bool | None,
+    typer.Option(
+        "--limiter/--no-limiter",
+        help=f"{_EXPERT}limit the fluxes at shocks and fronts. On unless --published.",
+        show_default=False,
+    ),
+]
 Cfl = Annotated[float | None, typer.Option(help=f"{_EXPERT}a dt/dx.")]
 
 
@@ -38,12 +48,16 @@ def load_target(text: str) -> tuple[ModelFile, str | None]:
 
 
 def read_assignments(assignments: list[str] | None) -> dict[str, float]:
+    return {name: read_number(text, f"--set {name}") for name, text in split_assignments(assignments).items()}
+
+
+def split_assignments(assignments: list[str] | None) -> dict[str, str]:
     values = {}
     for assignment in assignments or []:
         name, _, value = assignment.rpartition("=")
         if not name.strip():
             raise OptionError(f"--set takes NAME=VALUE, as in --set nu=0.002, not {assignment!r}.")
-        values[name.strip()] = read_number(value, f"--set {name}")
+        values[name.strip()] = value
     return values
 
 
@@ -55,4 +69,29 @@ def read_number(text: str, option: str) -> float:
 
 
 def read_numbers(text: str, option: str) -> list[float]:
-    return [read_number(entry, option) for entry in text.split(",")]
+    """A list with commas, of numbers and of ranges FIRST:LAST:COUNT, with :log for equal ratios.
+
+    >>> read_numbers("0:1:3,10:1000:3:log", "--times")
+    [0.0, 0.5, 1.0, 10.0, 100.0, 1000.0]
+    """
+    return [
+        number
+        for entry in text.split(",")
+        for number in (_read_range(entry, option) if ":" in entry else [read_number(entry, option)])
+    ]
+
+
+def _read_range(text: str, option: str) -> list[float]:
+    *ends, count = text.removesuffix(":log").split(":")
+    if len(ends) != 2 or not count.isdecimal() or not 2 <= float(count) <= _LONGEST_RANGE:
+        raise OptionError(
+            f"{option} takes a range as FIRST:LAST:COUNT with a count from 2 to {_LONGEST_RANGE:,}, "
+            f"as in 0:1:11 or 1e-3:1:4:log, not {text!r}."
+        )
+    first, last = (read_number(end, option) for end in ends)
+    is_log = text.endswith(":log")
+    if not np.isfinite(last - first) or (is_log and min(first, last) <= 0):
+        raise OptionError(f"The ends of a range must be finite, and with :log positive, but {option} has {text!r}.")
+    values = (np.geomspace if is_log else np.linspace)(first, last, int(count))
+    # Rounded, so that 0:1:11 holds the 0.3 that a user will select.
+    return [first, *(float(f"{value:.15g}") for value in values[1:-1]), last]

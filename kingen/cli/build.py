@@ -8,8 +8,9 @@ from typing import Annotated
 import typer
 
 from kingen import api
-from kingen.cli.arguments import Iterations, Order, Published, StencilOrder, Target, load_target
+from kingen.cli.arguments import Iterations, Limiter, Order, Published, StencilOrder, Target, load_target
 from kingen.cli.check import TimeLimit
+from kingen.cli.reporting import AsJson, print_json
 from kingen.errors import OptionError
 from kingen.model.display import one_line
 from kingen.verification.time_limit import TIME_LIMIT
@@ -23,8 +24,16 @@ def build(
         typer.Option("--output", "-o", help="The folder to write to, in place of generated/<model>."),
     ] = None,
     time_limit: TimeLimit = TIME_LIMIT,
+    as_json: AsJson = False,
     stencil: StencilOrder = None,
     iterations: Iterations = None,
+    limiter: Limiter = None,
+    finite_speed: Annotated[
+        bool,
+        typer.Option(
+            "--finite-speed", help="For experts: the kernel for --kinetic-speed, --speed-ratio and --cfl."
+        ),
+    ] = False,
     published: Published = False,
 ) -> None:
     """Derive, verify and compile a model, and write its kernel and its report for reading.
@@ -40,7 +49,7 @@ def build(
     problem = file.problem(name) if name or file.problems else None
     model = problem.model if problem else file.model
     solver = api.build(
-        problem or model, order=order, stencil=stencil, iterations=iterations, published=published
+        problem or model, order=order, stencil=stencil, iterations=iterations, limiter=limiter, finite_speed=finite_speed, published=published
     )
     stem = _file_name(model.name)
     folder = output or Path("generated", stem)
@@ -50,9 +59,14 @@ def build(
     for verdict in report.verdicts:
         if verdict.status == "refuted":
             typer.echo(f"warning: {verdict.name} is refuted: {one_line(verdict.evidence)}.", err=True)
+    if as_json:
+        files = {"source": folder / f"{stem}.pyx", "report": folder / f"{stem}.md", "library": solver.library}
+        facts = {"model": model.name, "order": order, "ok": report.ok, "seconds": perf_counter() - started}
+        print_json(facts | files)
+        return
     advice = "" if report.ok else " A run stops if it meets a state that fails. `kingen check` tells more."
     typer.echo(f"Verdicts: {report.tally}.{advice}")
-    typer.echo(f"Built {model.name} at order {order} in {perf_counter() - started:.1f} s. See {folder}.")
+    typer.echo(f"Built {one_line(model.name)} at order {order} in {perf_counter() - started:.1f} s. See {folder}.")
 
 
 def _file_name(name: str) -> str:

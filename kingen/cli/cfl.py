@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from kingen.cli.reporting import AsJson, print_json, require_one_format
 from kingen.cli.tables import TableFormat, TextTable, choose_format, emit, render
 from kingen.errors import OptionError
 
@@ -41,10 +42,15 @@ def cfl(
         Path | None, typer.Option("--output", "-o", help="Write the tables to this file.")
     ] = None,
     plot: Annotated[Path | None, typer.Option(help="Draw the stability regions in this image file.")] = None,
+    as_json: AsJson = False,
 ) -> None:
-    """Print certified critical CFL numbers. With no options, these are the paper's two tables."""
+    """Print certified critical CFL numbers. With no options, these are the paper's two tables.
+
+    Example: kingen cfl --order 4 --stencil 4,5 --iterations 4
+    """
     from kingen.scheme.tableau import FAMILIES, lobatto_family
 
+    require_one_format(as_json, "--format", form is not None and output is None)
     families = [lobatto_family(name.upper()) for name in _words(family)]
     orders = _counts("--order", order) or _PAPER_ORDERS
     selection = _Selection(
@@ -59,9 +65,21 @@ def cfl(
         from kingen.results.stability_plot import save_stability_plot
 
         save_stability_plot(plot, selection.regions(), selection.stencils)
-    form = choose_format(form, output)
+    if output or not as_json:
+        emit(_text(selection, choose_format(form, output), digits), output)
+    if as_json:
+        print_json({"schemes": [_record(*row) for row in selection.records(digits or 9).rows]})
+
+
+def _record(family: str, order: str, stencil: str, sweeps: str, limit: str) -> dict[str, object]:
+    """In JSON, the implicit scheme's iterations and an infinite limit are null."""
+    scheme = {"family": family, "order": int(order), "stencil": int(stencil)}
+    return scheme | {"iterations": None if sweeps == _IMPLICIT else int(sweeps), "cfl": float(limit)}
+
+
+def _text(selection: "_Selection", form: TableFormat, digits: int | None) -> str:
     tables = [selection.records(digits or 9)] if form is TableFormat.csv else selection.tables(digits or 2)
-    emit(render(tables, form), output)
+    return render(tables, form)
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from kingen.cli.arguments import Assignments, Target, load_target, read_assignments
+from kingen.cli.reporting import AsJson, print_json, require_one_format
 from kingen.verification.time_limit import TIME_LIMIT
 
 TimeLimit = Annotated[
@@ -20,10 +21,15 @@ def check(
     ] = None,
     time_limit: TimeLimit = TIME_LIMIT,
     markdown: Annotated[bool, typer.Option("--markdown", help="Print Markdown with LaTeX.")] = False,
+    as_json: AsJson = False,
 ) -> None:
-    """Prove, refute or sample what the method needs of a model. Exits with 1 if something is refuted."""
+    """Prove, refute or sample what the method needs of a model. Exits with 1 if something is refuted.
+
+    Example: kingen check burgers --kinetic-speed 2
+    """
     from kingen.verification.verify import verify  # here, so that other commands start without the prover
 
+    require_one_format(as_json, "--markdown", markdown)
     file, name = load_target(target)
     problems = (problem for problem in file.problems.values() if problem.model is file.model)
     report = verify(
@@ -32,6 +38,9 @@ def check(
         kinetic_speed=kinetic_speed,
         time_limit=time_limit,
     )
-    typer.echo(report.markdown() if markdown else str(report), nl=not markdown)
+    if as_json:
+        print_json({"model": report._title, "ok": report.ok, "verdicts": list(map(vars, report.verdicts))})
+    else:
+        typer.echo(report.markdown() if markdown else str(report), nl=not markdown)
     if not report.ok:
         raise typer.Exit(1)

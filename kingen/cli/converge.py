@@ -11,6 +11,7 @@ from kingen.cli.arguments import (
     Cfl,
     Extrapolate,
     Iterations,
+    Limiter,
     Order,
     Published,
     StencilOrder,
@@ -20,8 +21,9 @@ from kingen.cli.arguments import (
     read_numbers,
 )
 from kingen.cli.progress import progress_bar
+from kingen.cli.reporting import AsJson, print_json, require_one_format
 from kingen.cli.tables import TableFormat, choose_format, emit
-from kingen.results.convergence_plot import require_image_file
+from kingen.results.plots.files import require_image_file
 
 
 def converge(
@@ -53,16 +55,19 @@ def converge(
         Path | None, typer.Option("--output", "-o", help="Write the table to this file.")
     ] = None,
     plot: Annotated[Path | None, typer.Option(help="Draw the errors and orders in this image file.")] = None,
+    as_json: AsJson = False,
     cfl: Cfl = None,
     stencil: StencilOrder = None,
     iterations: Iterations = None,
+    limiter: Limiter = None,
     extrapolate: Extrapolate = None,
     published: Published = False,
 ) -> None:
     """Print the error and the observed order, over grids or over kinetic speeds.
 
-    Example: kingen converge burgers:sine --cells 128,256,512 --plot burgers.png
+    Example: kingen converge burgers --cells 128,256,512 --plot errors.png
     """
+    require_one_format(as_json, "--format", form is not None and output is None)
     file, name = load_target(target)
     problem = file.problem(name) if t_end is None else file.problem(name).replace(t_end=t_end)
     if plot is not None:
@@ -81,12 +86,16 @@ def converge(
             cfl=cfl,
             stencil=stencil,
             iterations=iterations,
+            limiter=limiter,
             extrapolate=extrapolate,
             published=published,
         )
-    emit(study.table(choose_format(form, output)), output)
+    if output or not as_json:
+        emit(study.table(choose_format(form, output)), output)
     if plot is not None:
         study.plot(plot)
+    if as_json:
+        print_json(vars(study))
 
 
 def _one_or_many(text: str | None, option: str) -> Any:

@@ -20,6 +20,7 @@ from kingen.model.expressions import (
 from kingen.model.initial import InitialState
 from kingen.model.model import Model
 from kingen.model.parameters import finite_number, override, read_parameters, require_signs
+from kingen.model.pickling import portable
 from kingen.model.profiles import read_profiles
 from kingen.model.setting import Setting, require_consistent
 from kingen.model.sides import read_boundary
@@ -155,7 +156,7 @@ class Problem:
         return numpy_function(list(map(real_symbol, self._parameters)), expressions)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _rebuild, (self._declared,)
+        return _rebuild, (portable(self._declared),)
 
     def __repr__(self) -> str:
         return f"<Problem of {self.model.name!r} on {self.domain} to t = {self.t_end:g}>"

@@ -7,7 +7,8 @@ from os import PathLike
 from typing import TYPE_CHECKING
 
 from kingen.errors import OptionError, choices
-from kingen.results.convergence_plot import convergence_figure, save_figure
+from kingen.results.convergence_plot import convergence_figure
+from kingen.results.plots.files import save_figure
 from kingen.results.tables import TableFormat, TextTable, render
 from kingen.runtime.state import Array
 

@@ -1,13 +1,10 @@
 """The error and the observed order of a convergence study, side by side."""
 
 from collections.abc import Mapping, Sequence
-from os import PathLike
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from kingen.errors import OptionError
 from kingen.runtime.state import Array
 
 if TYPE_CHECKING:
@@ -40,20 +37,3 @@ def convergence_figure(
         label.set_parse_math(False)  # a user's name is text
     figure.suptitle(title)
     return figure
-
-
-def require_image_file(path: str | PathLike[str]) -> None:
-    from matplotlib.backend_bases import FigureCanvasBase
-
-    suffixes = sorted(set(FigureCanvasBase.get_supported_filetypes()) - {"pgf"})  # which needs TeX
-    if not isinstance(path, str | PathLike) or Path(path).suffix[1:].lower() not in suffixes:
-        raise OptionError(f"A plot's file must end in one of {', '.join(suffixes)}, but it is {path}.")
-
-
-def save_figure(figure: "Figure", path: str | PathLike[str]) -> None:
-    """In the format that the suffix names."""
-    require_image_file(path)
-    try:
-        figure.savefig(path, dpi=130)
-    except OSError as error:
-        raise OptionError(f"Cannot write {path}: {error.strerror}. Give the plot another file.") from error

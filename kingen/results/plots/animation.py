@@ -1,0 +1,71 @@
+"""Profiles in motion, as a GIF."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from PIL import Image
+
+from kingen.errors import OptionError
+from kingen.results.plots.curves import EXACT_STYLE, dress
+from kingen.results.plots.files import write_picture
+from kingen.results.plots.panels import finite, label, panels
+from kingen.results.plots.subject import Subject
+from kingen.runtime.state import Array
+
+_MOST_FRAMES = 120
+_LENGTH, _LONGEST_FRAME = 5000, 500  # milliseconds
+
+
+def animate(subject: Subject, file: Path) -> Figure:
+    """Writes the file, and gives the figure at its last frame."""
+    rows = subject.rows(_MOST_FRAMES)
+    if len(rows) < 2:
+        raise OptionError("An animation needs at least two times, but there is one. Save more with `times`.")
+    figure, tracks = _stage(subject, rows)
+    titles = [f"{label(subject.title)}    t = {time:.4g}".strip() for time in subject.t[rows]]
+    first, *rest = _frames(figure, tracks, titles)
+    pause = min(_LENGTH // len(rows), _LONGEST_FRAME)
+    write_picture(file, lambda draft: first.save(draft, save_all=True, append_images=rest, duration=pause, loop=0))
+    return figure
+
+
+def _stage(subject: Subject, rows: np.ndarray) -> tuple[Figure, dict[Line2D, Array]]:
+    """Axes that hold every frame, and each line with its values in each."""
+    figure, axes = panels(subject.names, f"{subject.title} t", "x")
+    tracks = {}
+    for name, panel in axes.items():
+        curves = [(subject.values(name), {"linewidth": 2.2, "label": "computed"})]
+        curves += [(subject.exact(name), EXACT_STYLE | {"label": "exact"})] if name in subject.known else []
+        for values, style in curves:
+            track = finite(values[rows])
+            tracks[panel.plot(subject.x, track[0], **style)[0]] = track
+            panel.update_datalim([(subject.x[0], bound.reduce(track, None)) for bound in (np.fmin, np.fmax)])
+        dress(panel, name)
+        if len(curves) > 1:
+            panel.legend(loc="upper right")
+    return figure, tracks
+
+
+def _frames(figure: Figure, tracks: dict[Line2D, Array], titles: list[str]) -> Iterator[Image.Image]:
+    """The axes are drawn once, which is most of the work."""
+    canvas, (heading,) = FigureCanvasAgg(figure), figure.texts
+    moving = [heading, *tracks]
+    for artist in moving:
+        artist.set_animated(True)
+    canvas.draw()
+    background = canvas.copy_from_bbox(figure.bbox)
+    for index, title in enumerate(titles):
+        canvas.restore_region(background)
+        heading.set_text(title)
+        for line, track in tracks.items():
+            line.set_ydata(track[index])
+        for artist in moving:
+            figure.draw_artist(artist)
+        image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+        yield image.quantize(method=Image.Quantize.FASTOCTREE)
+    for artist in moving:
+        artist.set_animated(False)

@@ -1,0 +1,26 @@
+"""What a picture shows."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from kingen.results.plots.panels import spread
+from kingen.runtime.state import Array
+
+
+@dataclass(frozen=True)
+class Subject:
+    """`values` and, for the names in `known`, `exact` give arrays of shape (times, positions)."""
+
+    title: str
+    names: list[str]
+    x: Array
+    t: Array
+    values: Callable[[str], Array]
+    exact: Callable[[str], Array]
+    known: Collection[str]
+    chosen: np.ndarray | None  # the indices of the times that were asked for
+
+    def rows(self, most: int) -> np.ndarray:
+        return spread(len(self.t), most) if self.chosen is None else self.chosen

@@ -1,0 +1,90 @@
+"""`sweep`: a run for each combination of some parameters' values."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from itertools import product
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from kingen.diagnosis.watch import Progress
+from kingen.errors import BuildError, KingenError, OptionError, RunError, warn
+from kingen.model.expressions import name_of
+from kingen.model.parameters import override
+from kingen.model.problem import Problem
+from kingen.results.solution import Solution
+from kingen.results.sweep import Member, sweep_dataset
+from kingen.studies.threads import Abandoned, run_all
+
+if TYPE_CHECKING:
+    from xarray import Dataset
+
+_MOST_MEMBERS = 10**6
+_MOST_LISTED = 3
+
+
+def run_sweep(
+    solve: Callable[..., Solution],
+    problem: Problem,
+    parameters: Any,
+    threads: int,
+    progress: Progress | None,
+) -> "Dataset":
+    """`solve` takes the keywords `parameters` and `progress`."""
+    axes, fixed = _read_parameters(problem, parameters)
+    points = [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
+    members = run_all([partial(_member, solve, fixed | point) for point in points], threads, progress)
+    _report_failures(points, members)
+    held = {name: value for name, value in {**problem.parameters, **fixed}.items() if name not in axes}
+    return sweep_dataset(problem.model.name, axes, held, members)
+
+
+def _read_parameters(problem: Problem, parameters: Any) -> tuple[dict[str, list[float]], dict[str, float]]:
+    """Those with a list of values, and those with one number."""
+    if not isinstance(parameters, Mapping) or not any(map(_is_list, parameters.values())):
+        raise OptionError(
+            f"A sweep needs a list of values for at least one parameter, as in {{'nu': [0.01, 0.1]}}, "
+            f"not {parameters!r}."
+        )
+    axes, fixed = {}, {}
+    for key, given in parameters.items():
+        name = name_of(key, "`parameters`")
+        values = [override(problem.parameters, {key: v})[name] for v in (given if _is_list(given) else [given])]
+        if not values or len(set(values)) < len(values):
+            raise OptionError(f"The values of {name!r} label a dimension, so give one or more, each once: {values}.")
+        if _is_list(given):
+            axes[name] = values
+        else:
+            fixed[name] = values[0]
+    if (count := np.prod([float(len(values)) for values in axes.values()])) > _MOST_MEMBERS:
+        raise OptionError(f"A sweep has at most {_MOST_MEMBERS:,} members, not {count:,.0f}. Use fewer values.")
+    return axes, fixed
+
+
+def _is_list(value: Any) -> bool:
+    return np.iterable(value) and not isinstance(value, str | bytes)
+
+
+def _member(solve: Callable[..., Solution], parameters: dict[str, float], progress: Progress) -> Member:
+    try:
+        return Member.of(solve(parameters=parameters, progress=progress))
+    except (Abandoned, BuildError):  # no member can run without the kernel
+        raise
+    except Exception as error:
+        return Member.failed(error)
+
+
+def _report_failures(points: list[dict[str, float]], members: list[Member]) -> None:
+    failed = [(point, member) for point, member in zip(points, members, strict=True) if member.cause]
+    causes = [f"\n  {describe(point)}: {member.failure}" for point, member in failed[:_MOST_LISTED]]
+    listing = "".join(causes) + "\n  …" * (len(failed) > _MOST_LISTED)
+    if len(failed) == len(members):
+        if len({member.failure for member in members}) == 1 and (cause := members[0].cause):
+            raise (cause if issubclass(cause, KingenError) else RunError)(members[0].failure)
+        raise RunError(f"All {len(members)} members of the sweep failed:{listing}")
+    if failed:
+        warn(f"{len(failed)} of {len(members)} members failed, and hold NaN from then on:{listing}")
+
+
+def describe(point: Mapping[str, float]) -> str:
+    return ", ".join(f"{name} = {value:g}" for name, value in point.items())
