@@ -91,7 +91,9 @@ def _read_range(text: str, option: str) -> list[float]:
     first, last = (read_number(end, option) for end in ends)
     is_log = text.endswith(":log")
     if not np.isfinite(last - first) or (is_log and min(first, last) <= 0):
-        raise OptionError(f"The ends of a range must be finite, and with :log positive, but {option} has {text!r}.")
+        raise OptionError(
+            f"The ends of a range must be finite, and with :log positive, but {option} has {text!r}."
+        )
     values = (np.geomspace if is_log else np.linspace)(first, last, int(count))
     # Rounded, so that 0:1:11 holds the 0.3 that a user will select.
     return [first, *(float(f"{value:.15g}") for value in values[1:-1]), last]

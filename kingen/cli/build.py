@@ -49,7 +49,13 @@ def build(
     problem = file.problem(name) if name or file.problems else None
     model = problem.model if problem else file.model
     solver = api.build(
-        problem or model, order=order, stencil=stencil, iterations=iterations, limiter=limiter, finite_speed=finite_speed, published=published
+        problem or model,
+        order=order,
+        stencil=stencil,
+        iterations=iterations,
+        limiter=limiter,
+        finite_speed=finite_speed,
+        published=published,
     )
     stem = _file_name(model.name)
     folder = output or Path("generated", stem)
@@ -66,7 +72,9 @@ def build(
         return
     advice = "" if report.ok else " A run stops if it meets a state that fails. `kingen check` tells more."
     typer.echo(f"Verdicts: {report.tally}.{advice}")
-    typer.echo(f"Built {one_line(model.name)} at order {order} in {perf_counter() - started:.1f} s. See {folder}.")
+    typer.echo(
+        f"Built {one_line(model.name)} at order {order} in {perf_counter() - started:.1f} s. See {folder}."
+    )
 
 
 def _file_name(name: str) -> str:

@@ -9,7 +9,9 @@ from kingen.codegen import inventory
 
 
 def cache(
-    clear: Annotated[bool, typer.Option("--clear", help="Remove them. They are made again when needed.")] = False,
+    clear: Annotated[
+        bool, typer.Option("--clear", help="Remove them. They are made again when needed.")
+    ] = False,
     as_json: AsJson = False,
 ) -> None:
     """Show or clear the compiled kernels and the stored proofs. KINGEN_CACHE_DIR sets their folder.
@@ -25,7 +27,9 @@ def cache(
     contents = f"{_counted(held.kernels, 'kernel')} and {_counted(held.proofs, 'proof file')}"
     size = f"{held.bytes / 1e6:.1f} MB"
     typer.echo(
-        f"Removed {contents}, {size}, from {held.folder}" if clear else f"{contents}, {size}, in {held.folder}"
+        f"Removed {contents}, {size}, from {held.folder}"
+        if clear
+        else f"{contents}, {size}, in {held.folder}"
     )
 
 

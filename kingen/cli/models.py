@@ -13,7 +13,9 @@ from kingen.model.loading import bundled, load
 from kingen.paths import TEMPLATES
 
 
-def new(file: Annotated[Path, typer.Argument(help="The model file to write.")], as_json: AsJson = False) -> None:
+def new(
+    file: Annotated[Path, typer.Argument(help="The model file to write.")], as_json: AsJson = False
+) -> None:
     """Write a commented model file that runs, to edit into your own equation.
 
     Example: kingen new column.py
@@ -43,7 +45,9 @@ def list_models(as_json: AsJson = False) -> None:
         return
     width = max(map(len, models))
     for name, entry in models.items():
-        typer.echo(f"{name:{width}}  {entry['summary']}\n{'':{width}}  problems: {', '.join(entry['problems'])}")
+        typer.echo(
+            f"{name:{width}}  {entry['summary']}\n{'':{width}}  problems: {', '.join(entry['problems'])}"
+        )
 
 
 def _entry(path: Path) -> dict[str, Any]:

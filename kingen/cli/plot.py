@@ -14,7 +14,9 @@ def plot(
     file: Annotated[Path, typer.Argument(help="A result of `kingen run -o` or of Solution.save.")],
     output: Annotated[
         Path | None,
-        typer.Option("--output", "-o", help="The picture: .png, .pdf, .svg or .gif. By default beside the result."),
+        typer.Option(
+            "--output", "-o", help="The picture: .png, .pdf, .svg or .gif. By default beside the result."
+        ),
     ] = None,
     kind: Annotated[
         str | None,
@@ -24,7 +26,8 @@ def plot(
         ),
     ] = None,
     variable: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="A variable to draw; by default all. May be repeated.")
+        list[str] | None,
+        typer.Option(metavar="NAME", help="A variable to draw; by default all. May be repeated."),
     ] = None,
     times: Annotated[
         str | None, typer.Option(metavar="T1,T2,...", help="Draw the saved times nearest to these.")

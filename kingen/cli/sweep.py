@@ -42,15 +42,21 @@ def sweep(
             help="Values to sweep, as a list or FIRST:LAST:COUNT[:log], or one to hold. May be repeated.",
         ),
     ] = None,
-    output: Annotated[Path | None, typer.Option("--output", "-o", help="Write the dataset to this .nc file.")] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="Write the dataset to this .nc file.")
+    ] = None,
     cells: Annotated[
         int | None, typer.Option(help=f"The number of cells; by default the problem's, or {_DEFAULT_CELLS}.")
     ] = None,
     order: Order = 4,
     t_end: Annotated[float | None, typer.Option(help="Another end for the runs.")] = None,
     times: Annotated[str | None, typer.Option(metavar="T1,T2,...", help="The times to save.")] = None,
-    probes: Annotated[str | None, typer.Option(metavar="X1,X2,...", help="Keep only these positions.")] = None,
-    threads: Annotated[int | None, typer.Option(help="Members to run at once; by default one for each core.")] = None,
+    probes: Annotated[
+        str | None, typer.Option(metavar="X1,X2,...", help="Keep only these positions.")
+    ] = None,
+    threads: Annotated[
+        int | None, typer.Option(help="Members to run at once; by default one for each core.")
+    ] = None,
     as_json: AsJson = False,
     kinetic_speed: KineticSpeed = None,
     speed_ratio: SpeedRatio = None,
@@ -100,7 +106,9 @@ def sweep(
     if as_json:
         print_json({"model": problem.model.name, "file": output, "seconds": seconds, "members": members})
     else:
-        typer.echo(f"{one_line(problem.model.name)}: {len(members)} members, {failed} failed, in {seconds:.3g} s")
+        typer.echo(
+            f"{one_line(problem.model.name)}: {len(members)} members, {failed} failed, in {seconds:.3g} s"
+        )
         typer.echo(member_table(members) + (f"Wrote {output}\n" if output else ""), nl=False)
     if failed:
         raise typer.Exit(1)
@@ -108,7 +116,9 @@ def sweep(
 
 def _read_values(assignments: list[str] | None) -> dict[str, Any]:
     """One value is held, unless nothing else is swept."""
-    lists = {name: read_numbers(text, f"--set {name}") for name, text in split_assignments(assignments).items()}
+    lists = {
+        name: read_numbers(text, f"--set {name}") for name, text in split_assignments(assignments).items()
+    }
     if not lists:
         raise OptionError("A sweep needs values for a parameter, as in --set nu=0.001,0.01,0.1.")
     if max(map(len, lists.values())) == 1:

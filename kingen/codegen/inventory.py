@@ -41,7 +41,9 @@ def clear() -> None:
 
 def _entries(part: str) -> list[Path]:
     with suppress(OSError):
-        return [path for path in (cache_folder() / part).iterdir() if re.fullmatch(_OWN_NAMES[part], path.name)]
+        return [
+            path for path in (cache_folder() / part).iterdir() if re.fullmatch(_OWN_NAMES[part], path.name)
+        ]
     return []
 
 

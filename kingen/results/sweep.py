@@ -31,7 +31,9 @@ class Member:
     @staticmethod
     def of(solution: Solution) -> "Member":
         fields = {name: solution[name] for name in solution}
-        return Member(solution.x, solution.t, fields, solution.steps, dict(solution.diagnostics), solution.settings)
+        return Member(
+            solution.x, solution.t, fields, solution.steps, dict(solution.diagnostics), solution.settings
+        )
 
     @staticmethod
     def failed(error: Exception) -> "Member":
@@ -70,9 +72,15 @@ def sweep_dataset(
         name: (dimensions, stacked(_padded([m.fields.get(name, np.empty((0, 0))) for m in members])))
         for name in whole.fields
     }
-    facts = {free_name(name, taken): (tuple(axes), stacked(values)) for name, values in _facts(members).items()}
+    facts = {
+        free_name(name, taken): (tuple(axes), stacked(values)) for name, values in _facts(members).items()
+    }
     settings = {name: value for name, value in whole.settings.items() if name not in ("times", "parameters")}
-    attributes = {"model": model, "parameters": json.dumps(held), "settings": json.dumps(settings, default=str)}
+    attributes = {
+        "model": model,
+        "parameters": json.dumps(held),
+        "settings": json.dumps(settings, default=str),
+    }
     return Dataset(fields | facts, coordinates, attributes)
 
 

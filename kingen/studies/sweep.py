@@ -49,15 +49,21 @@ def _read_parameters(problem: Problem, parameters: Any) -> tuple[dict[str, list[
     axes, fixed = {}, {}
     for key, given in parameters.items():
         name = name_of(key, "`parameters`")
-        values = [override(problem.parameters, {key: v})[name] for v in (given if _is_list(given) else [given])]
+        values = [
+            override(problem.parameters, {key: v})[name] for v in (given if _is_list(given) else [given])
+        ]
         if not values or len(set(values)) < len(values):
-            raise OptionError(f"The values of {name!r} label a dimension, so give one or more, each once: {values}.")
+            raise OptionError(
+                f"The values of {name!r} label a dimension, so give one or more, each once: {values}."
+            )
         if _is_list(given):
             axes[name] = values
         else:
             fixed[name] = values[0]
     if (count := np.prod([float(len(values)) for values in axes.values()])) > _MOST_MEMBERS:
-        raise OptionError(f"A sweep has at most {_MOST_MEMBERS:,} members, not {count:,.0f}. Use fewer values.")
+        raise OptionError(
+            f"A sweep has at most {_MOST_MEMBERS:,} members, not {count:,.0f}. Use fewer values."
+        )
     return axes, fixed
 
 

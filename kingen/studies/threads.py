@@ -24,7 +24,9 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def run_all(tasks: Sequence[Callable[[Progress], Result]], threads: int, progress: Progress | None) -> list[Result]:
+def run_all(
+    tasks: Sequence[Callable[[Progress], Result]], threads: int, progress: Progress | None
+) -> list[Result]:
     """The results in order. `progress` is called in this thread. An error or Ctrl-C stops every task."""
     shares = [0.0] * len(tasks)
     under_way, abandoned = threading.Event(), threading.Event()

@@ -29,7 +29,9 @@ def animate(subject: Subject, file: Path) -> Figure:
     titles = [f"{label(subject.title)}    t = {time:.4g}".strip() for time in subject.t[rows]]
     first, *rest = _frames(figure, tracks, titles)
     pause = min(_LENGTH // len(rows), _LONGEST_FRAME)
-    write_picture(file, lambda draft: first.save(draft, save_all=True, append_images=rest, duration=pause, loop=0))
+    write_picture(
+        file, lambda draft: first.save(draft, save_all=True, append_images=rest, duration=pause, loop=0)
+    )
     return figure
 
 

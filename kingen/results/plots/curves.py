@@ -38,7 +38,9 @@ def _curves(
     handles = {}
     for name, panel in axes.items():
         for entry, colour, curve in zip(legend, colours, pick(subject.values(name)), strict=True):
-            (handles[entry],) = panel.plot(abscissa, finite(curve), color=colour, linewidth=2.2, marker=marker)
+            (handles[entry],) = panel.plot(
+                abscissa, finite(curve), color=colour, linewidth=2.2, marker=marker
+            )
         for curve in pick(subject.exact(name)) if name in subject.known else ():
             (handles["exact"],) = panel.plot(abscissa, finite(curve), marker=marker and "x", **EXACT_STYLE)
         dress(panel, name)

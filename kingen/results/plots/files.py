@@ -21,7 +21,9 @@ def require_image_file(path: Any, animated: bool = False) -> Path:
     suffixes = set(FigureCanvasBase.get_supported_filetypes()) - {"pgf"}  # which needs TeX
     suffixes |= {"gif"} if animated else set()
     if not isinstance(path, str | os.PathLike) or image_format(path) not in suffixes:
-        raise OptionError(f"A plot's file must end in one of {', '.join(sorted(suffixes))}, but it is {path}.")
+        raise OptionError(
+            f"A plot's file must end in one of {', '.join(sorted(suffixes))}, but it is {path}."
+        )
     return require_place(path, "Give the plot another file.")
 
 

@@ -21,7 +21,9 @@ def maps(subject: Subject) -> Figure:
     figure, axes = panels(subject.names, subject.title, "x")
     for name, panel in axes.items():
         values = finite(subject.values(name)[np.ix_(rows, columns)])
-        mesh = panel.pcolormesh(subject.x[columns], subject.t[rows], values, shading="nearest", rasterized=True)
+        mesh = panel.pcolormesh(
+            subject.x[columns], subject.t[rows], values, shading="nearest", rasterized=True
+        )
         panel.set(ylabel="t", ylim=subject.t[rows[[0, -1]]])
         figure.colorbar(mesh, ax=panel).set_label(label(name), **AS_TEXT)
     return figure
