@@ -5,7 +5,7 @@ The names here are the whole public interface. Everything in the subpackages is 
 
 from typing import TYPE_CHECKING, Any
 
-from kingen.api import build, converge, resume, solve
+from kingen.api import build, converge, resume, solve, sweep
 from kingen.errors import KingenError, KingenWarning, RunError, StorageError
 from kingen.kinetic.kinetic_model import derive
 from kingen.model.conditions import Dirichlet, Flux, Maxwellian, Neumann, Outflow, Robin, Wall
@@ -45,6 +45,7 @@ __all__ = [
     "resume",
     "solve",
     "stability_polynomial",
+    "sweep",
     "t",
     "verify",
     "x",

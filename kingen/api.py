@@ -3,8 +3,9 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
@@ -16,14 +17,19 @@ from kingen.keeping import resumption
 from kingen.keeping.request import read_request
 from kingen.model.model import Model
 from kingen.model.problem import Problem
-from kingen.planning.options import flag, positive, read_cells, read_method, read_speeds, read_times
+from kingen.planning.options import flag, positive, read_cells, read_method, read_speeds, read_times, whole_number
 from kingen.planning.plan import Plan, specify
 from kingen.results.convergence import Convergence
 from kingen.results.solution import Solution
 from kingen.results.storage.destination import read_path
 from kingen.studies.convergence import study_convergence
 from kingen.studies.extrapolation import solve_extrapolated
+from kingen.studies.sweep import run_sweep
+from kingen.studies.threads import usable_cores
 from kingen.studies.tolerance import solve_to_tolerance
+
+if TYPE_CHECKING:
+    from xarray import Dataset
 
 _LEAST_TOLERANCE = 1e-12
 _NOT_FOR_STUDIES = {"tolerance", "stop", "probes", "output", "checkpoint", "checkpoint_interval"}
@@ -178,6 +184,38 @@ def converge(
         raise OptionError(f"converge has no option {name!r}. {choices(name, sorted(known))}")
     varied = {"cells": cells, "kinetic_speed": kinetic_speed, "speed_ratio": speed_ratio}
     return study_convergence(solve, problem, varied | options, variables, norm)
+
+
+def sweep(
+    problem: Problem,
+    parameters: Mapping[Any, Any],
+    cells: int | None = None,
+    *,
+    threads: int | None = None,
+    progress: Callable[[float], None] | None = None,
+    **options: Any,
+) -> "Dataset":
+    """Solve for each combination of some parameters' values, with one build, and gather an xarray dataset.
+
+    A member that fails holds NaN from then on; a warning, and `failed` and `failure` in the dataset, report it.
+
+    Args:
+        problem: What to solve.
+        parameters: For each, a list of values, which becomes a dimension, or one number to hold.
+        cells: The number of cells; by default the problem's.
+        threads: How many members run at once; by default one for each core.
+        progress: Called now and then with the share of the sweep that is done.
+        options: Any other keyword of `solve`, except `tolerance` and those for files.
+    """
+    if not isinstance(problem, Problem):
+        raise OptionError(f"sweep takes a Problem, not {problem!r}. For a file, pass load(path).problem().")
+    if progress and not callable(progress):
+        raise OptionError(f"`progress` must be a function of the share that is done, not {progress!r}.")
+    known = {*(solve.__kwdefaults__ or ())} - (_NOT_FOR_STUDIES - {"stop", "probes"})
+    for name in options.keys() - known:
+        raise OptionError(f"sweep has no option {name!r}. {choices(name, sorted(known))}")
+    threads = usable_cores() if threads is None else whole_number("threads", threads, 1, 4096)
+    return run_sweep(partial(solve, problem, cells, **options), problem, parameters, threads, progress or None)
 
 
 @dataclass(frozen=True, repr=False)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from kingen import api
+import kingen
 from kingen.cli.arguments import read_numbers
 from kingen.cli.reporting import AsJson, print_json
 
@@ -39,7 +39,7 @@ def plot(
 
     Example: kingen plot result.nc --kind map -o map.png
     """
-    solution = api.open_solution(file)
+    solution = kingen.open_solution(file)
     output = output or file.with_suffix(".gif" if kind == "animation" else ".png")
     chosen = None if times is None else read_numbers(times, "--times")
     solution.plot(output, variables=variable or None, kind=kind, times=chosen, title=title)

@@ -12,6 +12,7 @@ from kingen.cli.arguments import (
     Extrapolate,
     Iterations,
     KineticSpeed,
+    Limiter,
     Published,
     SpeedRatio,
     StencilOrder,
@@ -33,6 +34,7 @@ from kingen.cli.run_files import (
     read_times,
     resume_run,
 )
+from kingen.cli.run_plot import Plot, frames_for
 from kingen.cli.run_summary import Json, in_json, in_words, reporting_failure, summarise
 from kingen.model.problem import Problem
 from kingen.results.solution import Solution
@@ -61,12 +63,14 @@ def run(
     checkpoint: CheckpointFile = None,
     checkpoint_interval: CheckpointInterval = None,
     resume: Resume = False,
+    plot: Plot = None,
     as_json: Json = False,
     kinetic_speed: KineticSpeed = None,
     speed_ratio: SpeedRatio = None,
     cfl: Cfl = None,
     stencil: StencilOrder = None,
     iterations: Iterations = None,
+    limiter: Limiter = None,
     extrapolate: Extrapolate = None,
     published: Published = False,
 ) -> None:
@@ -76,6 +80,7 @@ def run(
     """
     file, name = load_target(target)
     problem = file.problem(name) if t_end is None else file.problem(name).replace(t_end=t_end)
+    frames = frames_for(plot, frames, has_times=times is not None or resume)
     options = {
         "cells": cells,
         "order": order,
@@ -92,6 +97,7 @@ def run(
         "cfl": cfl,
         "stencil": stencil,
         "iterations": iterations,
+        "limiter": limiter,
         "extrapolate": extrapolate,
         "published": published or None,
     }
@@ -101,6 +107,8 @@ def run(
         solution = resume_run(problem, given, keeps_end=t_end is None) if resume else _solve(problem, given)
     facts = summarise(solution, name or next(iter(file.problems)), perf_counter() - started, output)
     typer.echo(in_json(facts) if as_json else in_words(facts))
+    if plot is not None:
+        solution.plot(plot)
 
 
 def _solve(problem: Problem, options: dict[str, Any]) -> Solution:

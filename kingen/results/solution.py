@@ -135,6 +135,28 @@ class Solution:
 
         return save(self, path)
 
+    def plot(
+        self,
+        path: str | PathLike[str] | None = None,
+        *,
+        variables: Any = None,
+        kind: str | None = None,
+        times: ArrayLike | None = None,
+        title: str | None = None,
+    ) -> Any:
+        """A Matplotlib figure, which is also saved if a file is named. It needs no display.
+
+        Args:
+            path: An image file; a .gif is an animation.
+            variables: One or a list; by default all.
+            kind: "profiles", "map", "history" or "animation". By default profiles, or for probes their history.
+            times: Draw the saved times nearest to these.
+            title: By default the model's name.
+        """
+        from kingen.results.plots.plot import plot
+
+        return plot(self, path, variables, kind, times, self.name if title is None else str(title))
+
     def __getstate__(self) -> dict[str, Any]:
         fields = {name: self[name] for name in self._fields}
         exact = {name: self.exact(name) for name in self._exact}
