@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from os import PathLike
 from functools import partial
+from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,7 +17,15 @@ from kingen.keeping import resumption
 from kingen.keeping.request import read_request
 from kingen.model.model import Model
 from kingen.model.problem import Problem
-from kingen.planning.options import flag, positive, read_cells, read_method, read_speeds, read_times, whole_number
+from kingen.planning.options import (
+    flag,
+    positive,
+    read_cells,
+    read_method,
+    read_speeds,
+    read_times,
+    whole_number,
+)
 from kingen.planning.plan import Plan, specify
 from kingen.results.convergence import Convergence
 from kingen.results.solution import Solution

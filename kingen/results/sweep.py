@@ -56,7 +56,7 @@ def sweep_dataset(
     whole = next(member for member in members if not member.cause)
     taken, shape = {*axes, *whole.fields}, tuple(map(len, axes.values()))
 
-    def stacked(values: Sequence[Any]) -> Any:
+    def stacked(values: Any) -> Any:
         array = np.asarray(values)
         return array.reshape(shape + array.shape[1:])
 

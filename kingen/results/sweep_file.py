@@ -25,7 +25,7 @@ def save_sweep(dataset: "Dataset", path: Path) -> None:
     file = require_sweep_file(path)
     draft = file.with_name(f".{secrets.token_hex(8)}.nc")
     try:
-        draft.write_bytes(_with_legal_names(dataset).to_netcdf(engine="h5netcdf"))
+        _with_legal_names(dataset).to_netcdf(draft, engine="h5netcdf")
         draft.replace(file)
     except OSError as error:
         raise OptionError(f"Cannot write {path}: {error.strerror or error}. {_REMEDY}") from error

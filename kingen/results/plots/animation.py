@@ -40,7 +40,7 @@ def _stage(subject: Subject, rows: np.ndarray) -> tuple[Figure, dict[Line2D, Arr
     figure, axes = panels(subject.names, f"{subject.title} t", "x")
     tracks = {}
     for name, panel in axes.items():
-        curves = [(subject.values(name), {"linewidth": 2.2, "label": "computed"})]
+        curves: list[tuple[Array, dict]] = [(subject.values(name), {"linewidth": 2.2, "label": "computed"})]
         curves += [(subject.exact(name), EXACT_STYLE | {"label": "exact"})] if name in subject.known else []
         for values, style in curves:
             track = finite(values[rows])

@@ -1,6 +1,7 @@
 """Profiles along x at a few times, and histories in t at a few positions."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -12,7 +13,7 @@ from kingen.results.plots.subject import Subject
 from kingen.runtime.state import Array
 
 MOST_CURVES = 6
-EXACT_STYLE = {"color": "black", "linestyle": (0, (4, 3)), "linewidth": 1}
+EXACT_STYLE: dict[str, Any] = {"color": "black", "linestyle": (0, (4, 3)), "linewidth": 1}
 _FEW_POINTS = 12
 
 
