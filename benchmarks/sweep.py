@@ -10,7 +10,7 @@ import numpy as np
 
 import kingen
 from benchmarks.kernels import best_times
-from kingen.codegen.compiler import Compiler, processor
+from kingen.codegen.compiler import Compiler
 from kingen.studies.threads import usable_cores
 
 
@@ -27,7 +27,7 @@ def main() -> None:
         patch.object(Compiler, "build", autospec=True, side_effect=Compiler.build) as build,
     ):
         two, one = best_times([partial(sweep, threads=2), partial(sweep, threads=1)], options.repeats)
-    print(f"{str(processor())[:60]}, {usable_cores()} cores; 100 members of {options.cells} cells")
+    print(f"{usable_cores()} cores; 100 members of {options.cells} cells")
     print(f"compiles: {build.call_count}")
     print(f"one thread: {one:.2f} s, two: {two:.2f} s, gain: {one / two:.2f}")
 
