@@ -8,6 +8,7 @@ SMOOTH = [
     {"stencil": 8, "limiter": False},
     {"stencil": 9, "limiter": False},
     {"stencil": 10, "limiter": False},
+    {"stencil": 12, "limiter": False},
 ]
 
 CANDIDATES: dict[str, list[dict[str, Any]]] = {

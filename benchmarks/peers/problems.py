@@ -61,7 +61,7 @@ def bump(x: Array, t: float = 0) -> Array:
     """A Gaussian and its periodic images, as they spread."""
     width = math.sqrt(0.1**2 + 4 * HEAT.diffusivity * t)
     images = sum(np.exp(-(((x - 0.5 + shift) / width) ** 2)) for shift in range(-3, 4))
-    return np.array([1 + 0.01 * 0.1 / width * images])
+    return np.array([0.1 / width * images])
 
 
 def front(x: Array, t: float = 0) -> Array:
@@ -87,7 +87,7 @@ def flux_and_potential(case: Case, q: Array) -> tuple[Array, Array]:
 BURGERS = Case("Burgers ν=0.01", "burgers", sine, 0.5, 1e-2, 1.5)
 STEEP_BURGERS = Case("Burgers ν=0.001", "burgers", sine, 0.5, 1e-3, 1.5)
 GAS = Case("Navier-Stokes", "navier_stokes", gas_wave, 0.5, KAPPA * (GAMMA - 1) / 0.6, 1.75)  # ρ > 0.6
-HEAT = Case("Heat", "heat", bump, 0.1, 1e-2)
+HEAT = Case("Heat", "heat", bump, 1.0, 1e-2)
 FISHER = Case("Fisher-KPP", "fisher_kpp", front, 5.0, 1.0, domain=(-30.0, 50.0))
 SOD = Case("Sod", "euler", shock_tube, 0.2, 0.0, 1.75)
 
@@ -99,6 +99,6 @@ CONVECTION_POINTS = [
     Point(GAS, 1e-3, 384),
     Point(GAS, 1e-5, 1344),
 ]
-DIFFUSION_POINTS = [Point(HEAT, 1e-5, 24), Point(FISHER, 1e-5, 128)]
+DIFFUSION_POINTS = [Point(HEAT, 1e-5, 64), Point(FISHER, 1e-5, 128)]
 SHOCK_POINT = Point(SOD, 1.2e-3, 400)
 POINTS = [*CONVECTION_POINTS, *DIFFUSION_POINTS, SHOCK_POINT]

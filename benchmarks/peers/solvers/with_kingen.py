@@ -30,4 +30,6 @@ def prepare(case: Case, cells: int, **settings: Any) -> Run:
 @cache
 def _problem(case: Case) -> kingen.Problem:
     problem = kingen.load(BUNDLED[case.equation][0]).problem()
+    if case.equation == "heat":  # the bundled bump stands on a background, which would hide its error
+        return problem.replace(initial=lambda x: case.initial(x)[0], exact=None, t_end=case.t_end)
     return problem.replace(parameters={"nu": case.diffusivity}) if case.equation == "burgers" else problem
