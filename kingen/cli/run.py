@@ -104,5 +104,5 @@ def run(
 
 
 def _solve(problem: Problem, options: dict[str, Any]) -> Solution:
-    grid = {} if "tolerance" in options else {"cells": problem.cells or _DEFAULT_CELLS}
+    grid: dict[str, Any] = {} if "tolerance" in options else {"cells": problem.cells or _DEFAULT_CELLS}
     return solve(problem, **grid | options)

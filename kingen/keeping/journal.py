@@ -12,7 +12,7 @@ from kingen.keeping.checkpoint import restart_group
 from kingen.keeping.framer import Framer
 from kingen.keeping.identity import describe
 from kingen.keeping.keeper import Run
-from kingen.keeping.request import beside
+from kingen.keeping.request import beside, is_same
 from kingen.keeping.workspace import claim_frames, require_disk, require_no_unfinished_run
 from kingen.results.solution import Solution
 from kingen.results.storage.contents import Contents
@@ -44,7 +44,10 @@ class Journal(Framer):
     def at_start(self) -> None:
         request = self._run.request
         if not request.earlier:
-            require_no_unfinished_run(self._path)
+            for path in filter(
+                None, (request.checkpoint, self._output and beside(self._output, "checkpoint"))
+            ):
+                require_no_unfinished_run(path)
         if self._output:
             if not (request.stop or request.earlier):
                 require_disk(self._output, 8 * self._frames.width * len(self._run.plan.times))
@@ -92,7 +95,8 @@ class Journal(Framer):
     def fail(self, error: RunError) -> None:
         """The times that were reached go beside the output, which an earlier result may hold."""
         if self._output and not self._store:  # the initial state has failed
-            return super().fail(error)
+            super().fail(error)
+            return
         contents = self._contents()
         error.solution = self._solution(contents)
         if self._output:
@@ -105,7 +109,6 @@ class Journal(Framer):
                 error.args = (f"{error} The times that it reached are in {path}.",)
                 if not self._run.request.checkpoint:
                     self._tidy()
-        return None
 
     def _solution(self, contents: Contents) -> Solution:
         is_large = self._store and self._frames.count * self._frames.width > _SMALL
@@ -115,7 +118,8 @@ class Journal(Framer):
         """The checkpoint goes first, since it needs the frames."""
         if self._output and self._store:
             with suppress(OSError):
-                if self._run.request.checkpoint != (passing := beside(self._output, "checkpoint")):
+                named, passing = self._run.request.checkpoint, beside(self._output, "checkpoint")
+                if not (named and is_same(named, passing)):
                     passing.unlink(missing_ok=True)
                 self._store.path.unlink()
 

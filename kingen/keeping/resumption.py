@@ -55,7 +55,7 @@ def _require_same(earlier: Checkpoint, problem: Problem, given: Mapping[str, Any
     changed = {
         name: value for name, value in problem.parameters.items() if defaults["parameters"].get(name) != value
     }
-    asked = setting.parameters | changed | read_parameters(given.get("parameters"), OptionError)
+    asked = dict(setting.parameters) | changed | read_parameters(given.get("parameters"), OptionError)
     chosen = {"cells": problem.cells} if problem.cells not in (None, defaults["cells"]) else {}
     chosen |= {name: value for name, value in given.items() if name not in (*_FREE, "parameters")}
     if "probes" in chosen:

@@ -42,7 +42,8 @@ def read_stop(given: Any, problem: Problem) -> Stop:
         )
     if not isinstance(given, str | sp.Basic):
         raise not_a_condition(given)
-    condition = from_text(given if isinstance(given, str) else to_text(given))
+    text = given.strip() if isinstance(given, str) else to_text(given)
+    condition = from_text(text)
     if not isinstance(condition, sp.Rel | BooleanFunction) or not condition.has(sp.Rel):
         raise not_a_condition(given)
     model = problem.model
@@ -56,4 +57,4 @@ def read_stop(given: Any, problem: Problem) -> Stop:
     written = condition.xreplace(meanings)
     if any(slope.args[0].has(dx) for slope in written.atoms(dx)):
         raise OptionError(f"`stop` may hold first derivatives only, but it is {written}.")
-    return Stop(to_text(condition), expand_gradients(written, model._equation.primitives))
+    return Stop(text, expand_gradients(written, model._equation.primitives))
