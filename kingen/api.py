@@ -15,8 +15,10 @@ from kingen.diagnosis.accuracy import warn_of_model_error
 from kingen.errors import OptionError, RunError, choices
 from kingen.keeping import resumption
 from kingen.keeping.request import read_request
+from kingen.kinetic.waves import Waves
 from kingen.model.model import Model
 from kingen.model.problem import Problem
+from kingen.planning.limits_of_waves import require_series_in_a
 from kingen.planning.options import (
     flag,
     positive,
@@ -25,19 +27,12 @@ from kingen.planning.options import (
     read_speeds,
     read_times,
     whole_number,
+    with_waves,
 )
 from kingen.planning.plan import Plan, specify
 from kingen.results.convergence import Convergence
 from kingen.results.solution import Solution
 from kingen.results.storage.destination import read_path
-from kingen.kinetic.waves import Waves
-from kingen.model.model import Model
-from kingen.model.problem import Problem
-from kingen.planning.limits_of_waves import require_series_in_a
-from kingen.planning.options import flag, positive, read_cells, read_method, read_speeds, read_times, with_waves
-from kingen.planning.plan import Plan, specify
-from kingen.results.convergence import Convergence
-from kingen.results.solution import Solution
 from kingen.scheme.stencil import Stencil
 from kingen.scheme.tableau import Tableau
 from kingen.studies.convergence import study_convergence

@@ -20,8 +20,8 @@ from kingen.model.expressions import (
 from kingen.model.initial import InitialState
 from kingen.model.model import Model
 from kingen.model.parameters import finite_number, override, read_parameters, require_signs
-from kingen.model.profile_files import with_files_read
 from kingen.model.pickling import portable
+from kingen.model.profile_files import with_files_read
 from kingen.model.profiles import read_profiles
 from kingen.model.setting import Setting, require_consistent
 from kingen.model.sides import read_boundary

@@ -37,7 +37,7 @@ def difference(model, law, state, waves, scheme, speed, stiffness=1.0, walls=Non
     expected = PopulationForm(law(viscosity), scheme, 1 / cells, waves, walls).solve(state, 1.3 / cells, **speed)
     assert abs(expected - state).max() > 1e-3
     found = np.array([solution[name][-1] for name in model.variables[: state.shape[1]]]).T
-    assert solution.populations[-1].sum(axis=0).T == pytest.approx(found, abs=1e-9)
+    assert pytest.approx(found, abs=1e-9) == solution.populations[-1].sum(axis=0).T
     return abs(found - expected).max() / abs(expected).max()
 
 
