@@ -81,7 +81,9 @@ def _stage(blank: Cell, j: int) -> _Stage:
     blank.program.note(f"f, f' and D at stage {j}")
     cell = blank.at_time(f"run.clock.t + NODES[{j}]*run.dt").of_stage(f"stage{j}", tag=str(j))
     physics = cell.physics
-    flux, slope, diffusion = cell.evaluate(f=physics.equation.flux[0], J=physics.jacobian, D=physics.diffusion)
+    flux, slope, diffusion = cell.evaluate(
+        f=physics.equation.flux[0], J=physics.jacobian, D=physics.diffusion
+    )
     fields = coefficients_of(cell.specification.equation).symbols
     explicit = jacobian(physics.equation.flux[0], [t, *fields])
     explicit -= physics.jacobian * jacobian(physics.equation.conserved, [t, *fields])  # at a fixed u
@@ -92,12 +94,16 @@ def _stage(blank: Cell, j: int) -> _Stage:
         along_x += partials[:, k + 1] * cell.program.read("dk", f"difference(tile.field[{k}], i)") / dx
     source -= along_x
     if cell.specification.boundary.geometry:
-        source -= flux * cell.program.read("da", "(tile.face_area[i + 1] - tile.face_area[i])/tile.area[i]") / dx
+        source -= (
+            flux * cell.program.read("da", "(tile.face_area[i + 1] - tile.face_area[i])/tile.area[i]") / dx
+        )
     if (waves := cell.specification.waves) is None:
         return _Stage(flux, slope, diffusion, partials[:, 0] + slope * source)
     state, orders = Equilibrium(cell, waves, f"stage{j}"), range(1, len(waves))
     drifts = (
-        state.slope(n) * source + state.share_of_flux(n) * partials[:, 0] + state.share_of_flux(n + 1) * along_x
+        state.slope(n) * source
+        + state.share_of_flux(n) * partials[:, 0]
+        + state.share_of_flux(n + 1) * along_x
         for n in orders
     )
     equilibria = sp.Matrix.hstack(*map(state.moment, orders))

@@ -35,7 +35,9 @@ def stability_polynomial(order: Order, iterations: int | None, family: Family = 
     return numerator.as_expr() / denominator.as_expr()
 
 
-def critical_cfl(order: Order, stencil: int | Stencil, iterations: int | None, family: Family = "IIIC") -> sp.Expr:
+def critical_cfl(
+    order: Order, stencil: int | Stencil, iterations: int | None, family: Family = "IIIC"
+) -> sp.Expr:
     """The largest λ = aΔt/Δx up to which no Fourier mode of q_t + a q_x = 0 grows, certified to 1e-9.
 
     `stencil` is a `Stencil`, or the order of accuracy of a standard one. The other arguments are those of

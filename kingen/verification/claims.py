@@ -90,7 +90,9 @@ def _subcharacteristic(subject: Subject, least_speed: str) -> Claim:
         statement += f" at {subject.kinetic.kinetic_speed} = {value}"
         return Claim(name, statement, failure, general_waves.subcharacteristic, lambda _: None)
     search, theorem = checks.subcharacteristic, theorems.subcharacteristic
-    return Claim(name, f"{statement} if {least_speed}", failure, search, theorem, ("hyperbolicity", "moments"))
+    return Claim(
+        name, f"{statement} if {least_speed}", failure, search, theorem, ("hyperbolicity", "moments")
+    )
 
 
 def _entropy(subject: Subject) -> Iterator[Claim]:

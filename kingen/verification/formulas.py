@@ -69,7 +69,10 @@ def _table(subject: Subject) -> list[Row]:
     ]
     if subject.is_general or not subject.waves.is_even:
         return rows
-    return [*rows, ("Model error in the flux", lambda: _error_in_derivatives(subject), _error_in_operators(subject))]
+    return [
+        *rows,
+        ("Model error in the flux", lambda: _error_in_derivatives(subject), _error_in_operators(subject)),
+    ]
 
 
 def _definitions(subject: Subject) -> tuple[Written, Written]:
@@ -137,7 +140,9 @@ def _general_maxwellians(subject: Subject) -> Written:
 
 
 def _by_speed(subject: Subject, maxwellians: tuple[sp.Basic, ...]) -> Written | None:
-    pairs = zip(subject.kinetic.speeds if subject.is_general else subject.waves.speeds, maxwellians, strict=True)
+    pairs = zip(
+        subject.kinetic.speeds if subject.is_general else subject.waves.speeds, maxwellians, strict=True
+    )
     return _listed([_named((f"M({text(s)}) =", f"M_{{{latex(s)}}} ="), value) for s, value in pairs])
 
 

@@ -104,7 +104,9 @@ def examine(
     held = tuple(c for c in assumed if c not in broken and c.margin.free_symbols <= set(own))
     make_kinetic = partial(kinetic_model, waves) if isinstance(waves, WaveSet) else waves
     is_general = isinstance(waves, WaveSet) and bool(waves.general)
-    subject = Subject(equation, model._entropy, own, held, _extent(setting), make_kinetic, kinetic_speed, is_general)
+    subject = Subject(
+        equation, model._entropy, own, held, _extent(setting), make_kinetic, kinetic_speed, is_general
+    )
 
     key = waves if isinstance(waves, WaveSet) else waves.__qualname__
     cache = ProofCache(equation, subject.entropy, held, subject.region, key, seconds)

@@ -17,7 +17,9 @@ GAS = bundled("navier_stokes").model
 
 
 def same(first, second):
-    by_name = [e.xreplace({s: sp.Symbol(s.name) for s in e.free_symbols}) for e in map(sp.Matrix, (first, second))]
+    by_name = [
+        e.xreplace({s: sp.Symbol(s.name) for s in e.free_symbols}) for e in map(sp.Matrix, (first, second))
+    ]
     return sp.simplify(by_name[0] - by_name[1]).is_zero_matrix
 
 
@@ -28,7 +30,9 @@ def same(first, second):
         declared(THREE),
         Waves([-a, 0, a], THREE.maxwellians(u, f, a)),
         Waves((-1, 0, 1.0), THREE.maxwellians(u, u**2 / 2, a)),
-        Waves(sp.Matrix([-a, 0, a]), [[u * (2 / 3 - u / (2 * a)) / 2], [u * (1 - 2 / 3)], [u / 3 + f / a / 2]]),
+        Waves(
+            sp.Matrix([-a, 0, a]), [[u * (2 / 3 - u / (2 * a)) / 2], [u * (1 - 2 / 3)], [u / 3 + f / a / 2]]
+        ),
         Waves([-a, 0, a], lambda u, f, a: THREE.maxwellians(u[0], f[0], a)),
     ],
 )
@@ -47,7 +51,9 @@ def test_a_system_takes_columns_or_the_symbols_u_and_f():
 
 def test_irrational_speeds_and_a_model_with_no_flux():
     speeds = [-sp.sqrt(3) * a, 0, sp.sqrt(3) * a]
-    waves = Waves(speeds, [w * (u + s * f / a**2) for w, s in zip((1 / 6, 2 / 3, 1 / 6), speeds, strict=True)])
+    waves = Waves(
+        speeds, [w * (u + s * f / a**2) for w, s in zip((1 / 6, 2 / 3, 1 / 6), speeds, strict=True)]
+    )
     assert derive(BURGERS, waves).m2[0] == a**2 * u
     assert verify(BURGERS, waves=waves, parameters={nu: 1})["Chapman-Enskog"].status == "proved"
     assert derive(kingen.Model(u, diffusion=1), Waves([-2, 0, 2], [u / 4, u / 2, u / 4])).T[0] == sp.S.Half
@@ -59,7 +65,9 @@ def test_general_maxwellians():
     assert [report[name].status for name in ("Chapman-Enskog", "subcharacteristic")] == ["proved", "sampled"]
     assert verify(SINE, waves=declared(CUBIC))["subcharacteristic"].status == "sampled"
     # M₀′ = 1/2 − u²/a²
-    assert abs(verify(SINE, waves=declared(CUBIC), kinetic_speed=1.3)["subcharacteristic"].witness["u"]) > 0.91
+    assert (
+        abs(verify(SINE, waves=declared(CUBIC), kinetic_speed=1.3)["subcharacteristic"].witness["u"]) > 0.91
+    )
 
 
 @pytest.mark.parametrize(("waves", "least"), [(3, 1.5), (declared(FOUR), 1.0)])

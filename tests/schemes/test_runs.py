@@ -24,7 +24,9 @@ def run(model, state, viscosity, walls=None, **options):
     cells, size = state.shape
     boundary = "periodic"
     if walls is not None:
-        boundary = {side: kingen.Maxwellian(w.tolist()) for side, w in zip(("left", "right"), walls, strict=True)}
+        boundary = {
+            side: kingen.Maxwellian(w.tolist()) for side, w in zip(("left", "right"), walls, strict=True)
+        }
     initial = dict(zip(model.variables[:size], state.T, strict=True))
     problem = kingen.Problem(model, (0, 1), initial, boundary, 1.3 / cells)
     parameters = {list(model.parameters)[-1]: viscosity} if model.parameters else {}
@@ -34,10 +36,12 @@ def run(model, state, viscosity, walls=None, **options):
 def difference(model, law, state, waves, scheme, speed, stiffness=1.0, walls=None, options=None):
     cells, viscosity = len(state), 5 * stiffness / len(state)
     solution = run(model, state, viscosity, walls, cfl=scheme.cfl, **speed, **options)
-    expected = PopulationForm(law(viscosity), scheme, 1 / cells, waves, walls).solve(state, 1.3 / cells, **speed)
+    expected = PopulationForm(law(viscosity), scheme, 1 / cells, waves, walls).solve(
+        state, 1.3 / cells, **speed
+    )
     assert abs(expected - state).max() > 1e-3
     found = np.array([solution[name][-1] for name in model.variables[: state.shape[1]]]).T
-    assert solution.populations[-1].sum(axis=0).T == pytest.approx(found, abs=1e-9)
+    assert pytest.approx(found, abs=1e-9) == solution.populations[-1].sum(axis=0).T
     return abs(found - expected).max() / abs(expected).max()
 
 
@@ -139,7 +143,9 @@ def test_a_below_the_monotone_limit_is_named():
 
 def test_radau_of_two_stages_shows_its_order():
     problem = advected({"u": sp.sin(2 * sp.pi * kingen.x)}, 1.0, c=1, alpha=0)
-    solutions = [kingen.solve(problem, n, tableau=RADAU_3, iterations=4, stencil=9, limiter=False) for n in (40, 80)]
+    solutions = [
+        kingen.solve(problem, n, tableau=RADAU_3, iterations=4, stencil=9, limiter=False) for n in (40, 80)
+    ]
     coarse, fine = (abs(s["u"][-1] - s["u"][0]).max() for s in solutions)
     assert np.log2(coarse / fine) == pytest.approx(3, abs=0.15)
 
