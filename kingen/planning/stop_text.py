@@ -54,7 +54,7 @@ def to_text(condition: sp.Basic) -> str:
 def from_text(text: str) -> sp.Basic:
     """
     >>> from_text("0 < x < 1 and not 'a,b' <= 2")
-    (a,b > 2) & (x > 0) & (x < 1)
+    (a,b > 2) & (0 < x) & (x < 1)
     """
     try:
         return _build(ast.parse(text.strip(), mode="eval").body)

@@ -1,6 +1,7 @@
 """Problems on the bundled models' kernels, and a comparison to the last bit."""
 
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -44,3 +45,7 @@ def interrupt(problem, at=0.4, **options):
 
     with pytest.raises(KeyboardInterrupt):
         kingen.solve(problem, progress=cancel, **options)
+
+
+def files_here():
+    return sorted(path.name for path in Path().iterdir())

@@ -1,7 +1,6 @@
 """Results on disk: what they keep, and what cannot damage them."""
 
 import csv
-import os
 import pickle
 import resource
 import subprocess
@@ -18,7 +17,7 @@ import xarray as xr
 from kingen import KingenError, KingenWarning, RunError, StorageError, open_solution, resume, solve
 from kingen.results.storage import files
 from kingen.results.storage.conversion import to_contents
-from tests.results.cases import assert_same, bundled, wave
+from tests.results.cases import assert_same, bundled, files_here, wave
 
 NAMES = ["=1+1", "a,b", "$x_", "ρ/2", "ρ_2", "weights", "two\nlines", ".", 'say "u" ', "u_flux_left"]
 
@@ -43,7 +42,7 @@ def test_a_result_keeps_everything_whether_saved_or_streamed(model, path):
     assert_same(solve(problem, output=path, **solution.settings), solution)
     assert_same(pickle.loads(pickle.dumps(open_solution(path))), solution)
     assert_same(open_solution(path).at(x=[0, 1]), solution.at(x=[0, 1]))
-    assert os.listdir() == [path]
+    assert files_here() == [path]
 
 
 def test_plain_xarray_and_numpy_read_a_result():
@@ -82,7 +81,7 @@ def test_a_full_disk_spares_the_earlier_result(path):
     for size in 0, 2000, 60_000:
         with files_limited_to(size), pytest.raises(StorageError, match="cannot be written"):
             solution.save(path)
-    assert os.listdir() == [path]
+    assert files_here() == [path]
     with files_limited_to(60_000), pytest.raises(StorageError, match="cannot be written"):
         solve(wave(), 64, times=times, output=path, checkpoint_interval=0.02)
     assert Path(path).read_bytes() == earlier
@@ -95,7 +94,7 @@ def test_a_failed_run_keeps_its_times_beside_the_earlier_result():
     unstable = {"kinetic_speed": 2, "cfl": 8, "published": True, "times": [0, 0.001, 0.5]}
     with pytest.raises(RunError, match=r"a\.partial\.nc") as failure:
         solve(wave(), 256, output="a.nc", **unstable)
-    assert Path("a.nc").read_bytes() == earlier and sorted(os.listdir()) == ["a.nc", "a.partial.nc"]
+    assert Path("a.nc").read_bytes() == earlier and files_here() == ["a.nc", "a.partial.nc"]
     assert open_solution("a.partial.nc").t.tolist()[:2] == [0, 0.001]
     np.testing.assert_array_equal(open_solution("a.partial.nc")["u"], failure.value.solution["u"])
 

@@ -17,7 +17,7 @@ from kingen import Dirichlet, KingenError, Outflow, StorageError, open_solution,
 from kingen.keeping import workspace
 from kingen.keeping.resumption import find_checkpoint
 from kingen.runtime import loop
-from tests.results.cases import assert_same, bundled, interrupt, wave
+from tests.results.cases import assert_same, bundled, files_here, interrupt, wave
 
 FORMAT_1 = Path(__file__).with_name("format_1")
 CHECKPOINT = "a.npz.checkpoint"
@@ -47,7 +47,7 @@ def test_a_resumed_run_ends_on_the_same_bits(model, options, files):
     path = next(iter(files.values()))
     assert_same(resume(path, problem), solve(problem, **options))
     assert_same(resume(path, problem), solve(problem, **options))  # of a finished run
-    assert sorted(os.listdir()) == sorted(files.values())
+    assert files_here() == sorted(files.values())
 
 
 @pytest.mark.parametrize("files", [*FILES, {"output": "a.npz"}])
@@ -132,7 +132,7 @@ def test_a_killed_command_is_resumed(run, number, status):
     assert process.returncode == status and ("--resume" in message) == (number == signal.SIGTERM)
     assert run(*arguments, "--resume")[0] == 0
     assert_same(open_solution("a.npz"), unbroken)
-    assert os.listdir() == ["a.npz"]
+    assert files_here() == ["a.npz"]
 
 
 def _saved_times():
