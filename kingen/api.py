@@ -132,7 +132,9 @@ def solve(
     try:
         if tolerance is not None:
             may_widen = stencil is None and iterations is None and tableau is None
-            return request.apply(solve_to_tolerance(plan, progress or None, tolerance, extrapolate, may_widen))
+            return request.apply(
+                solve_to_tolerance(plan, progress or None, tolerance, extrapolate, may_widen)
+            )
         if extrapolate:
             return request.apply(solve_extrapolated(plan, progress or None))
         solution = pipeline.run(plan, progress or None, request)
@@ -153,7 +155,9 @@ def resume(path: str | PathLike[str], problem: Problem, **options: Any) -> Solut
             `checkpoint`, `checkpoint_interval` and `progress` are free too. Any other must be as it was.
     """
     if not isinstance(problem, Problem):
-        raise OptionError(f"resume takes a path and a Problem, not {problem!r}. For a file, pass load(path).problem().")
+        raise OptionError(
+            f"resume takes a path and a Problem, not {problem!r}. For a file, pass load(path).problem()."
+        )
     known = {"cells", *solve.__kwdefaults__}  # type: ignore[misc]
     for name in options.keys() - known:
         raise OptionError(f"resume has no option {name!r}. {choices(name, sorted(known))}")
@@ -241,7 +245,9 @@ def sweep(
     for name in options.keys() - known:
         raise OptionError(f"sweep has no option {name!r}. {choices(name, sorted(known))}")
     threads = usable_cores() if threads is None else whole_number("threads", threads, 1, 4096)
-    return run_sweep(partial(solve, problem, cells, **options), problem, parameters, threads, progress or None)
+    return run_sweep(
+        partial(solve, problem, cells, **options), problem, parameters, threads, progress or None
+    )
 
 
 @dataclass(frozen=True, repr=False)
@@ -294,5 +300,7 @@ def build(
     method = read_method(order, stencil, iterations, published, limiter, tableau)
     model = model_or_problem if isinstance(model_or_problem, Model) else model_or_problem.model
     method = with_waves(method, model._equation, waves, populations, limiter)
-    kernel = load_kernel(specify(model_or_problem, method, flag("finite_speed", finite_speed) or method.published))
+    kernel = load_kernel(
+        specify(model_or_problem, method, flag("finite_speed", finite_speed) or method.published)
+    )
     return Solver(kernel.source, kernel.library, model_or_problem, method.keywords)

@@ -77,14 +77,19 @@ def run(plan: Plan, progress: Progress | None = None, request: Request = PLAIN) 
 def initial_state(plan: Plan, conserved: Array, points: Array) -> State:
     setting, specification = plan.setting, plan.specification
     kernel, grid = load_kernel(specification).module, uniform_grid(setting.domain, plan.cells)
-    control = choose_control(plan.method, plan.speeds, grid, setting.t_end - setting.t_start, kernel.transport_limit)
+    control = choose_control(
+        plan.method, plan.speeds, grid, setting.t_end - setting.t_start, kernel.transport_limit
+    )
     control.threads = thread_count(plan.threads, conserved.size)
-    fields = sample_fields(specification.equation, specification.boundary, setting, points, plan.method.stencil_width)
-    state = State(kernel, conserved, setting.t_start, grid, control, run_data(specification, setting.data), fields)
+    fields = sample_fields(
+        specification.equation, specification.boundary, setting, points, plan.method.stencil_width
+    )
+    state = State(
+        kernel, conserved, setting.t_start, grid, control, run_data(specification, setting.data), fields
+    )
     if kernel.iterates:
         state.moments[-1] = plan.problem._initial.primitives(points, setting.t_start, setting.parameters)
     return state
-
 
 
 def _fields_in_memory(plan: Plan, request: Request) -> int:

@@ -57,7 +57,8 @@ def run(
     assignments: Assignments = None,
     t_end: Annotated[float | None, typer.Option(help="Another end for the run.")] = None,
     initial: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Another initial state: a table of x and the variables.")
+        Path | None,
+        typer.Option(metavar="FILE", help="Another initial state: a table of x and the variables."),
     ] = None,
     times: Annotated[str | None, typer.Option(metavar="T1,T2,...", help="The times to save.")] = None,
     frames: Frames = None,

@@ -89,7 +89,9 @@ class Cell:
         """The cell whose conserved variables have these values."""
         equation = self.specification.equation
         known = self.values | dict(zip(equation.conserved_symbols, conserved, strict=True))
-        return self.with_primitives([self._where_empty(w).xreplace(known) for w in self.physics.closed_inverse or ()], tag)
+        return self.with_primitives(
+            [self._where_empty(w).xreplace(known) for w in self.physics.closed_inverse or ()], tag
+        )
 
     def _where_empty(self, inverse: sp.Expr) -> sp.Expr:
         """A quotient by a variable that may be 0, such as the depth of a dry bed, stays finite there."""

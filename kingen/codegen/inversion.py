@@ -21,7 +21,8 @@ def newton_step(specification: Specification) -> Listing:
     value, capacity = cell.evaluate(U=physics.equation.conserved, C=physics.du_dw)
     gap = program.let_matrix("gap", value - u)
     scales = [
-        _TOLERANCE * sp.Abs(u[c]) + 1e-15 * cell.constant("size", f"run.size[{c}]") + 1e-150 for c in range(u.rows)
+        _TOLERANCE * sp.Abs(u[c]) + 1e-15 * cell.constant("size", f"run.size[{c}]") + 1e-150
+        for c in range(u.rows)
     ]
     newton = program.let_matrix("newton", -inverse(program, capacity) * gap)
     residual = sum(sp.Abs(entry) / scale for entry, scale in zip(gap, scales, strict=True))
@@ -30,7 +31,9 @@ def newton_step(specification: Specification) -> Listing:
     for k in range(u.rows):
         free = program.let("target", w[k] + newton[k])
         target = _within_bounds(cell, k, free)
-        record = select(sp.Abs(target - free), 0, 1e300, record) if target != free else record  # it starts anew
+        record = (
+            select(sp.Abs(target - free), 0, 1e300, record) if target != free else record
+        )  # it starts anew
         move = program.let("move", select(least, residual, target - w[k], last_move[k] / 2))
         program.write(f"tile.move[{k}][i]", move)
         program.write(f"q.w[{k}][i]", select(least, 0, select(least, residual, target, w[k] - move), w[k]))

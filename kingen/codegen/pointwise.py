@@ -36,7 +36,9 @@ class Pointwise:
         if not self.has.newton:
             cell.write("q.w[{}][i]", cell.primitives)
         if self.has.capacities:
-            cell.write("q.phi[{}][i]", *cell.evaluate(phi=continuous_variables(self.specification.equation)[0]))
+            cell.write(
+                "q.phi[{}][i]", *cell.evaluate(phi=continuous_variables(self.specification.equation)[0])
+            )
         return blank.program.listing()
 
     @cached_property
@@ -112,7 +114,9 @@ class Pointwise:
         if self.has.newton:
             cell, terms = blank.with_primitives(unknowns), physics.equation
             slope = jacobian(terms.source, terms.primitives)
-            source, slope, value, capacity = cell.evaluate(s=terms.source, S=slope, U=terms.conserved, C=physics.du_dw)
+            source, slope, value, capacity = cell.evaluate(
+                s=terms.source, S=slope, U=terms.conserved, C=physics.du_dw
+            )
         else:
             cell, value, capacity = blank.at(unknowns), unknowns, sp.eye(unknowns.rows)
             source, slope = cell.evaluate(s=physics.equation.source, S=physics.source_jacobian)
@@ -132,7 +136,11 @@ class Pointwise:
     def divisors(self) -> list[int]:
         """The conserved variables, such as a density, that the primitives are quotients by."""
         physics = kernel_physics(self.specification.equation)
-        bases = {power.base for power in sp.Tuple(*physics.closed_inverse or ()).atoms(sp.Pow) if power.exp.is_negative}
+        bases = {
+            power.base
+            for power in sp.Tuple(*physics.closed_inverse or ()).atoms(sp.Pow)
+            if power.exp.is_negative
+        }
         return [row for row, u in enumerate(physics.equation.conserved_symbols) if u in bases]
 
     @cached_property
@@ -158,7 +166,10 @@ class Pointwise:
         blank = Cell.blank(self.specification)
         values, let = blank.read("u", "q.u[{}][i]"), blank.program.let
         for row, sign, bound in conserved_bounds(blank.physics.equation):
-            bound, slack = bound.xreplace(blank.values), _ROUND_OFF * blank.constant("size", f"run.size[{row}]")
+            bound, slack = (
+                bound.xreplace(blank.values),
+                _ROUND_OFF * blank.constant("size", f"run.size[{row}]"),
+            )
             beyond = let("beyond", sign * (bound - values[row]))
             values[row] = let("u", select(beyond, 0, select(beyond, slack, values[row], bound), values[row]))
             blank.program.write(f"q.u[{row}][i]", values[row])

@@ -77,7 +77,9 @@ def _scheme(specification: Specification, has: Features) -> dict[str, Any]:
     return {
         "scheme": scheme,
         "differences": [near - far for near, far in pairwise([*scheme.stencil.central, 0])],
-        "runge_kutta": None if rows is None else {"rows": rows, "instants": schedule.runge_kutta_instants(rows)},
+        "runge_kutta": None
+        if rows is None
+        else {"rows": rows, "instants": schedule.runge_kutta_instants(rows)},
         "correction_instants": schedule.correction_instants(scheme) if has.corrections else None,
         "sample_times": schedule.SAMPLE_TIMES,
         "sample_mean": schedule.SAMPLE_MEAN,

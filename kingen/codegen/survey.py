@@ -42,7 +42,9 @@ def survey(specification: Specification) -> Survey:
     others = {
         "size": sp.Add(*map(sp.Abs, cell.primitives)),
         "imaginary_speed": _largest([sp.sqrt(larger(-p.radicand, 0)) for p in speeds if p.radicand != 0]),
-        "negative_diffusivity": _largest([0, *(_real_root(p) - p.mean for p in diffusivities if p != Pair(0))]),
+        "negative_diffusivity": _largest(
+            [0, *(_real_root(p) - p.mean for p in diffusivities if p != Pair(0))]
+        ),
         "violation": _violation(cell) if specification.limiter else 0,
         "beyond_table": beyond_tables(cell),
         **(_source_rates(cell) if equation.has_source else {}),

@@ -120,7 +120,11 @@ class WallCode:
     @cached_property
     def given(self) -> Listing | None:
         cell = self._blank()
-        state = self._maxwellian() if self.kind == "maxwellian" else {r.primitive: r.coefficients[0] for r in self._direct}
+        state = (
+            self._maxwellian()
+            if self.kind == "maxwellian"
+            else {r.primitive: r.coefficients[0] for r in self._direct}
+        )
         for k, value in state.items():
             cell.program.write(f"wall.state[{k}]", value.xreplace(cell.values))
         return cell.program.listing() if state else None
@@ -154,7 +158,9 @@ class WallCode:
         cell.write("system[{}]", *cell.evaluate(m=system))
         return cell.program.listing()
 
-    def _inner_flux(self, rule: Rule, cell: Cell, rise: sp.Matrix, pull: sp.Expr, per_cell: sp.Expr) -> sp.Expr:
+    def _inner_flux(
+        self, rule: Rule, cell: Cell, rise: sp.Matrix, pull: sp.Expr, per_cell: sp.Expr
+    ) -> sp.Expr:
         """The flux that the cells take up, as the wall's state departs from theirs. It rises fast enough to meet
         any given flux once, so a stiff one, such as strong radiation, does not limit the step."""
         physics, inner = cell.physics, cell.read("inner", "wall.inner[{}]")
@@ -174,7 +180,11 @@ class WallCode:
             return None
         cell = self._at_wall()
         equation = cell.physics.equation
-        u, f, matrix = cell.evaluate(phi=continuous_variables(self.specification.equation)[0], f=equation.flux[0], B=cell.physics.viscous_matrix)
+        u, f, matrix = cell.evaluate(
+            phi=continuous_variables(self.specification.equation)[0],
+            f=equation.flux[0],
+            B=cell.physics.viscous_matrix,
+        )
         viscous, v = matrix * cell.read("slope", "wall.slope[{}]"), f.copy()
         for rule in self.rules:
             if rule.kind == "flux":
@@ -194,7 +204,10 @@ class WallCode:
             mask = sp.diag(*(int(k in self.filtered) for k in range(size)))
             cell.write("wall.entering[{}]", *cell.evaluate(M=self.inward * mask * physics.wave_matrix * mask))
         for rule in (rule for rule in self._solved if rule.kind == "robin"):
-            speed, matrix, capacity = (m[rule.row, rule.primitive] for m in cell.evaluate(J=physics.df_dw, B=physics.viscous_matrix, C=physics.du_dw))
+            speed, matrix, capacity = (
+                m[rule.row, rule.primitive]
+                for m in cell.evaluate(J=physics.df_dw, B=physics.viscous_matrix, C=physics.du_dw)
+            )
             outward = -self.inward * sp.sign(capacity) * speed * cell.constant("dx", "run.grid.dx")
             fade = select(outward, sp.Abs(matrix), 2 - outward / larger(sp.Abs(matrix), 1e-300), 1)
             cell.program.write(f"wall.fade[{rule.primitive}]", fade)

@@ -9,7 +9,13 @@ from kingen.diagnosis.table_ranges import outside_table
 from kingen.errors import RunError
 from kingen.layout import Fault
 
-_MAY_BE_SATURATION = (Fault.NOT_FINITE, Fault.NOT_ADMISSIBLE, Fault.NOT_PARABOLIC, Fault.TOO_LONG, Fault.STALLED)
+_MAY_BE_SATURATION = (
+    Fault.NOT_FINITE,
+    Fault.NOT_ADMISSIBLE,
+    Fault.NOT_PARABOLIC,
+    Fault.TOO_LONG,
+    Fault.STALLED,
+)
 
 
 def explain(fault: Fault, snapshot: Snapshot) -> RunError:

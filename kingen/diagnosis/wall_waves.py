@@ -50,7 +50,9 @@ class _Wall:
         self._given = state_function(equation, boundary, (rule.coefficients[-1] for rule in self._rules))
         varies = sp.Tuple(equation.terms, *(rule.coefficients for rule in self._rules)).has(t)
         # With no bounds, one variable whose D is constant and positive can be given any value.
-        is_scalar = [rule.variable for rule in self._rules] == list(equation.primitives) and equation.size == 1
+        is_scalar = [rule.variable for rule in self._rules] == list(
+            equation.primitives
+        ) and equation.size == 1
         is_constant = physics.diffusion.free_symbols <= set(equation.parameters)
         self._is_simple = is_scalar and is_constant and not equation.admissible
         self._fractions = np.append(_SPREAD[:31], 1) if varies else _SPREAD[:1]

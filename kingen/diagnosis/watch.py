@@ -44,7 +44,5 @@ class Watch:
 
     def _require_well_posed(self, state: State) -> None:
         """The kernel tests, at every step, the eigenvalues that have a closed form."""
-        if not state.kernel.tests_all_eigenvalues and (
-            cause := ill_posed(Snapshot(self._plan, state))
-        ):
+        if not state.kernel.tests_all_eigenvalues and (cause := ill_posed(Snapshot(self._plan, state))):
             raise RunError(cause)

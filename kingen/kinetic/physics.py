@@ -28,7 +28,9 @@ class Physics:
     def closed_inverse(self) -> tuple[sp.Expr, ...] | None:
         """w in terms of `equation.conserved_symbols`, if a unique closed form is found."""
         equation = self.equation
-        found = equation.solve_for_primitives(dict(zip(equation.conserved_symbols, equation.conserved, strict=True)))
+        found = equation.solve_for_primitives(
+            dict(zip(equation.conserved_symbols, equation.conserved, strict=True))
+        )
         return None if found is None else tuple(found)
 
     @cached_property

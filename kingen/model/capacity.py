@@ -20,12 +20,16 @@ from kingen.model.expressions import (
 CONTENT = "content"
 
 
-def content(capacity: Any, conserved: Any, primitives: Any, parameters: Mapping[str, float]) -> dict[str, sp.Expr]:
+def content(
+    capacity: Any, conserved: Any, primitives: Any, parameters: Mapping[str, float]
+) -> dict[str, sp.Expr]:
     """The declaration of `conserved` that stands for a capacity: ∫C dw, by the name "content"."""
     from kingen.symbolic.antiderivatives import integral
 
     if conserved is not None:
-        raise ModelError("Give `conserved` or `capacity`, not both: the capacity is the derivative of the other.")
+        raise ModelError(
+            "Give `conserved` or `capacity`, not both: the capacity is the derivative of the other."
+        )
     variable, declared = _only(primitives), _only(capacity)
     if variable is None or declared is None or isinstance(primitives, Mapping):
         raise ModelError(

@@ -168,14 +168,18 @@ def _signs(written: list[sp.Symbol], among: Any) -> list[Constraint]:
     return [sign for symbol in written if real_symbol(symbol.name) in among for sign in assumed_sign(symbol)]
 
 
-def _read_diffusion(reader: TermReader, diffusion: Any, viscous_flux: Any, of_primitives: bool) -> ViscousFlux:
+def _read_diffusion(
+    reader: TermReader, diffusion: Any, viscous_flux: Any, of_primitives: bool
+) -> ViscousFlux:
     if viscous_flux is None:
         matrix = reader.matrix(along_x(diffusion, "diffusion"), "diffusion")
         conserved = sp.ImmutableMatrix(list(reader.variables.conserved.values()))
         if of_primitives or not conserved.has(x):
             return ViscousFlux(matrix, reader.column(None, "diffusion"), of_primitives)
         # The primitives are continuous where a capacity jumps.
-        return ViscousFlux(matrix * jacobian(conserved, reader.variables.primitives), matrix * jacobian(conserved, [x]))
+        return ViscousFlux(
+            matrix * jacobian(conserved, reader.variables.primitives), matrix * jacobian(conserved, [x])
+        )
     if diffusion is not None:
         raise ModelError("Give `diffusion` or `viscous_flux`, not both: they are two forms of one term.")
     return reader.viscous_flux(along_x(viscous_flux, "viscous_flux"))

@@ -18,7 +18,9 @@ _INSIDE = 1e-9  # of a cell: a switch that lies on a wall is taken on the domain
 _NONE = np.zeros(1)
 
 
-def sample_fields(equation: Equation, boundary: Boundary, setting: Setting, points: Array, stencil: int) -> Array:
+def sample_fields(
+    equation: Equation, boundary: Boundary, setting: Setting, points: Array, stencil: int
+) -> Array:
     """At the centres and then at the two walls. If there are jumps, a last row is 1 where a stencil meets one."""
     coefficients = coefficients_of(equation)
     if not coefficients.values:
@@ -30,7 +32,9 @@ def sample_fields(equation: Equation, boundary: Boundary, setting: Setting, poin
     values, branches = np.split(rows, [len(coefficients.values)])
     if not len(branches):
         return values
-    layers = _near_jumps(branches[:, :-2], reach=2 * ((stencil + 1) // 2) - 1, is_periodic=boundary.is_periodic())
+    layers = _near_jumps(
+        branches[:, :-2], reach=2 * ((stencil + 1) // 2) - 1, is_periodic=boundary.is_periodic()
+    )
     return np.vstack([values, np.append(layers, layers[[0, -1]])])
 
 
@@ -46,7 +50,9 @@ def _near_jumps(branches: Array, reach: int, is_periodic: bool) -> Array:
 @lru_cache(maxsize=64)
 def _function(equation: Equation) -> Callable[..., list[Any]]:
     coefficients = coefficients_of(equation)
-    return numpy_function([*equation.axes, *equation.parameters], [*coefficients.values, *coefficients.branches])
+    return numpy_function(
+        [*equation.axes, *equation.parameters], [*coefficients.values, *coefficients.branches]
+    )
 
 
 def quadrature_weights(boundary: Boundary, points: Array, spacing: float) -> Array:

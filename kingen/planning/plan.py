@@ -52,7 +52,9 @@ def specify(subject: Model | Problem, method: Method, finite_speed: bool) -> Spe
     scheme = method.order, by_order(method.stencil), method.iterations
     waves = replace(method.wave_set, fixed_speed=None) if method.has_own_waves else None
     finite_speed = finite_speed or method.populations or method.has_own_waves
-    return Specification(model._equation, boundary, *scheme, method.limiter, finite_speed, method.tableau, waves)
+    return Specification(
+        model._equation, boundary, *scheme, method.limiter, finite_speed, method.tableau, waves
+    )
 
 
 def _require_closure(boundary: Boundary, method: Method) -> None:
@@ -76,4 +78,6 @@ def require_room_for_walls(plan: Plan) -> None:
     boundary = plan.problem._boundary
     is_plain = all(side.kind == "maxwellian" for side in boundary.walls.values())
     if not is_plain and plan.cells < closure.FEWEST_CELLS:
-        raise OptionError(f"Walls need at least {closure.FEWEST_CELLS} cells, not {plan.cells}. Raise `cells`.")
+        raise OptionError(
+            f"Walls need at least {closure.FEWEST_CELLS} cells, not {plan.cells}. Raise `cells`."
+        )

@@ -16,7 +16,14 @@ class State:
     """A kernel works on the record, which points into the arrays here."""
 
     def __init__(
-        self, kernel: ModuleType, conserved: Array, time: float, grid: Grid, control: Control, data: Array, fields: Array
+        self,
+        kernel: ModuleType,
+        conserved: Array,
+        time: float,
+        grid: Grid,
+        control: Control,
+        data: Array,
+        fields: Array,
     ) -> None:
         self.kernel = kernel
         self.data = data
@@ -58,7 +65,9 @@ class State:
         if clock.t_before < clock.t:
             clock.current, clock.t = 1 - clock.current, clock.t_before
 
-    def inspect(self, primitives: Array | None = None, bounds: Array | None = None, fluxes: Array | None = None) -> None:
+    def inspect(
+        self, primitives: Array | None = None, bounds: Array | None = None, fluxes: Array | None = None
+    ) -> None:
         """Fill arrays of the shapes (equations, cells), (speed or diffusivity, cells) and (ends, equations)."""
         addresses = (0 if array is None else _address(array) for array in (primitives, bounds, fluxes))
         self.kernel.inspect(self._attached(), *addresses)

@@ -10,7 +10,9 @@ import numpy as np
 
 from kingen.scheme.scheme import Scheme
 
-SAMPLE_TIMES, SAMPLE_MEAN = (np.polynomial.legendre.leggauss(4)[k] / 2 + shift for k, shift in enumerate((0.5, 0)))
+SAMPLE_TIMES, SAMPLE_MEAN = (
+    np.polynomial.legendre.leggauss(4)[k] / 2 + shift for k, shift in enumerate((0.5, 0))
+)
 
 # The rows of Euler's, Heun's, Shu and Osher's and Kutta's methods. As `order` sweeps of deferred correction do,
 # they multiply a linear mode by the Taylor polynomial of exp(z), with fewer evaluations.

@@ -43,7 +43,9 @@ def step_limits(scheme: Scheme, finite_speed: bool = True) -> StepLimits:
     )
 
 
-def _largest_step(growth: Callable[..., np.ndarray], c: np.ndarray, diffusion: np.ndarray, sigma: np.ndarray) -> np.ndarray:
+def _largest_step(
+    growth: Callable[..., np.ndarray], c: np.ndarray, diffusion: np.ndarray, sigma: np.ndarray
+) -> np.ndarray:
     """Scan up to the first unstable step, then again on a finer scale below it."""
     stable, unstable = np.zeros_like(c), np.full_like(c, 4.0)
     for _ in range(4):
@@ -54,7 +56,9 @@ def _largest_step(growth: Callable[..., np.ndarray], c: np.ndarray, diffusion: n
     return stable
 
 
-def _limit_growth(scheme: Scheme, c: ArrayLike, diffusion: ArrayLike, sigma: ArrayLike, dt: ArrayLike) -> np.ndarray:
+def _limit_growth(
+    scheme: Scheme, c: ArrayLike, diffusion: ArrayLike, sigma: ArrayLike, dt: ArrayLike
+) -> np.ndarray:
     """As `growth_factor`, where v = c u − D u_x at every stage."""
     c, diffusion, sigma, dt = (np.asarray(q)[..., None, None] for q in (c, diffusion, sigma, dt))
     symbol = scheme.stencil.symbol(_WAVES)[:, None]

@@ -135,9 +135,7 @@ class _Search:
             self._slowest = faster(self._slowest)
         elif self._is_worth_widening(trial):
             plan, self._may_widen = self._runs.plan, False
-            self._runs.plan = replace(
-                plan, method=replace(plan.method, stencil=_WIDE_STENCIL)
-            )
+            self._runs.plan = replace(plan, method=replace(plan.method, stencil=_WIDE_STENCIL))
         elif self._level + 1 < len(_GRIDS):
             self._level += 1
         else:

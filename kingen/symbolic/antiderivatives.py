@@ -40,14 +40,19 @@ def integral(integrand: sp.Expr, variable: sp.Symbol, values: Mapping[sp.Symbol,
     return None if found.has(sp.Integral, sp.RootSum, sp.I) else found
 
 
-def _by_chain_rule(integrand: sp.Expr, variable: sp.Symbol, values: Mapping[sp.Symbol, float]) -> sp.Expr | None:
+def _by_chain_rule(
+    integrand: sp.Expr, variable: sp.Symbol, values: Mapping[sp.Symbol, float]
+) -> sp.Expr | None:
     """k·gᵖ⁺¹ for a factor gᵖ, if the rest is a multiple of g′. SymPy misses these where exponents are symbols."""
     powers = sp.powsimp(integrand, combine="exp").as_powers_dict()
     for base, exponent in powers.items():
         if base.has(variable) and not sp.sympify(exponent).has(variable):
             candidate = base ** (exponent + 1)
             ratio = integrand / derivative(candidate, variable)
-            if not integrand.has(sp.Piecewise) and (point := _constant_at(ratio, variable, values)) is not None:
+            if (
+                not integrand.has(sp.Piecewise)
+                and (point := _constant_at(ratio, variable, values)) is not None
+            ):
                 return ratio.xreplace({variable: point}) * candidate
     return None
 
@@ -60,7 +65,9 @@ def _constant_at(ratio: sp.Expr, variable: sp.Symbol, values: Mapping[sp.Symbol,
     function, point = numpy_function([variable, *others], [ratio]), None
     for change in (0.0, 0.0731):
         numbers = [values.get(symbol, 0.37) * (1 + change * (k + 1)) for k, symbol in enumerate(others)]
-        found = np.broadcast_to(function(np.concatenate([[1, -1], _MAGNITUDES, -_MAGNITUDES]), *numbers)[0], 40)
+        found = np.broadcast_to(
+            function(np.concatenate([[1, -1], _MAGNITUDES, -_MAGNITUDES]), *numbers)[0], 40
+        )
         point = next((k for k in (0, 1) if math.isfinite(found[k]) and found[k]), None)
         if point is None or not np.allclose(found[np.isfinite(found)], found[point], rtol=1e-9, atol=0):
             return None

@@ -15,7 +15,9 @@ def transient(values, time, cells=2000):
     """Finite volumes on a fine grid, exact in time."""
     spacing = 0.2 / cells
     points = np.arange(0.5, cells) * spacing
-    capacity, k = (np.where(points < values["joint"], values[f"{q}_brick"], values[f"{q}_foam"]) for q in "Ck")
+    capacity, k = (
+        np.where(points < values["joint"], values[f"{q}_brick"], values[f"{q}_foam"]) for q in "Ck"
+    )
     resistance = np.concatenate([[0], spacing / k / 2]) + np.concatenate([spacing / k / 2, [0]])
     steady = 268 + 25 * np.cumsum(resistance)[:-1] / resistance.sum()
     root, link = np.sqrt(capacity * spacing), 1 / resistance

@@ -47,7 +47,9 @@ def test_langmuir_outlet_curve_and_mass(a, b):
     solution = solve(problem.replace(t_end=4.5), 400, times=times)
     for k, expected in enumerate(langmuir_outlet(a, b, times, 1200), start=1):
         assert abs(solution.flux(f"solute{k}", "right") - expected).max() < 0.01 * expected.max()
-        assert solution.total(f"solute{k}") + solution.balance(f"solute{k}").right == pytest.approx(0.2, 1e-10)
+        assert solution.total(f"solute{k}") + solution.balance(f"solute{k}").right == pytest.approx(
+            0.2, 1e-10
+        )
         assert solution[f"c{k}"].min() >= 0
 
 
@@ -83,7 +85,9 @@ def soil_head(problem, cells):
     h, pattern = np.full(cells, -1.0), diags([1.0] * 3, [-1, 0, 1], (cells, cells))
     for hours, share in [(6, 1), (6, 0), (12, 0.5), (24, 0)]:
         rain = share * values["rain"]
-        h = solve_ivp(rate, (0, 3600 * hours), h, "BDF", args=(rain,), jac_sparsity=pattern, rtol=1e-7).y[:, -1]
+        h = solve_ivp(rate, (0, 3600 * hours), h, "BDF", args=(rain,), jac_sparsity=pattern, rtol=1e-7).y[
+            :, -1
+        ]
     return h
 
 

@@ -54,7 +54,12 @@ def test_a_combination_is_admissible_and_keeps_its_totals():
     runs = [solve(each, 50, times=[0]) for each in (spiked, still)]
     assert (2 * runs[1]["density"] - runs[0]["density"]).min() < 0
     plan = Plan(
-        problem, problem._setting(), 50, [0], read_method(4, None, None, False, None), Speeds(None, None, None)
+        problem,
+        problem._setting(),
+        50,
+        [0],
+        read_method(4, None, None, False, None),
+        Speeds(None, None, None),
     )
     result = combine(plan, runs, [-1, 2])
     assert result["rho"].min() > 0 and result["p"].min() > 0
