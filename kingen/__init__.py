@@ -9,7 +9,7 @@ from kingen.api import build, converge, solve
 from kingen.errors import KingenError, KingenWarning, RunError
 from kingen.kinetic.kinetic_model import derive
 from kingen.model.conditions import Dirichlet, Flux, Maxwellian, Neumann, Outflow, Robin, Wall
-from kingen.model.coordinates import dx, t, x, y, z
+from kingen.model.coordinates import dx, dy, dz, t, x, y, z
 from kingen.model.loading import load
 from kingen.model.model import Model
 from kingen.model.problem import Problem
@@ -40,6 +40,8 @@ __all__ = [
     "critical_cfl",
     "derive",
     "dx",
+    "dy",
+    "dz",
     "load",
     "solve",
     "stability_polynomial",

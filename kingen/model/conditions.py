@@ -40,7 +40,7 @@ class Robin(Condition):
 
 @dataclass(frozen=True)
 class Flux(Condition):
-    """The total flux f − D u_x of the variable's equation: `total` along +x, or `inward` into the domain.
+    """The total flux f − D u_x of the variable's equation: `total` along the axis, or `inward` into the domain.
 
     It may also depend on the variables, which take their values at the wall.
     """
@@ -64,7 +64,8 @@ class Outflow(Condition):
 class Wall(Condition):
     """A mirror that stops the named variables, such as a velocity, and lets nothing else through.
 
-    A keyword holds one more variable at a value: `Wall(u, temperature=300)`.
+    A keyword holds one more variable at a value: `Wall(u, temperature=300)`. For a gas in two dimensions,
+    `Wall()` stops the normal velocity and lets the gas slip, `Wall(u, v)` lets it not, and `Wall(v, u=1)` slides.
     """
 
     odd_variables: tuple[Any, ...]

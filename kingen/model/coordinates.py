@@ -1,36 +1,81 @@
-"""The independent variables, and the gradient that viscous fluxes and outputs are written with."""
+"""The independent variables, and the gradients that viscous fluxes and outputs are written with."""
 
 from collections.abc import Sequence
+from typing import ClassVar
 
+import numpy as np
 import sympy as sp
+from numpy.typing import NDArray
 from sympy.printing.printer import Printer
 
 from kingen.symbolic.calculus import derivative
 
 x, y, z, t = sp.symbols("x y z t", real=True)
-COORDINATES = {symbol.name: symbol for symbol in (x, y, z, t)}
+AXES = (x, y, z)
+COORDINATES = {symbol.name: symbol for symbol in (*AXES, t)}
+
+# Positions along x, or one array for each axis. Those broadcast, as from np.meshgrid(..., sparse=True).
+Points = NDArray[np.float64] | tuple[NDArray[np.float64], ...]
 
 
-class dx(sp.Function):
-    """The derivative along x of an expression in the variables: `dx(p / rho)`."""
+class Gradient(sp.Function):
+    """The derivative along an axis of an expression in the variables."""
 
     nargs = 1
     is_real = True
+    axis: ClassVar[sp.Symbol]
 
     def _latex(self, printer: Printer, exp: str | None = None) -> str:
-        text = rf"\partial_x {printer.parenthesize(self.args[0], 100, strict=True)}"
+        text = rf"\partial_{self.axis} {printer.parenthesize(self.args[0], 100, strict=True)}"
         return text if exp is None else rf"\left({text}\right)^{{{exp}}}"
 
 
+class dx(Gradient):
+    """The derivative along x of an expression in the variables: `dx(p / rho)`."""
+
+    axis = x
+
+
+class dy(Gradient):
+    """The derivative along y of an expression in the variables: `dy(p / rho)`."""
+
+    axis = y
+
+
+class dz(Gradient):
+    """The derivative along z of an expression in the variables: `dz(p / rho)`."""
+
+    axis = z
+
+
+GRADIENTS = (dx, dy, dz)
+
+
+def axes_of(points: Points) -> tuple[NDArray[np.float64], ...]:
+    """One array for each axis, in any dimension."""
+    return points if isinstance(points, tuple) else (points,)
+
+
+def shape_of(points: Points) -> tuple[int, ...]:
+    return np.broadcast_shapes(*map(np.shape, axes_of(points)))
+
+
+def gradient_in(expression: sp.Basic) -> str | None:
+    """The name of the first of dx, dy and dz that an expression holds."""
+    return next((kind.__name__ for kind in GRADIENTS if expression.has(kind)), None)
+
+
 def expand_gradients(expression: sp.Expr, primitives: Sequence[sp.Symbol]) -> sp.Expr:
-    """Apply the chain rule, so that `dx` holds nothing but single primitives.
+    """Apply the chain rule, so that each gradient holds nothing but a single primitive.
 
     >>> u = sp.Symbol("u", real=True)
     >>> expand_gradients(dx(x * u**2), [u])
     u**2 + 2*u*x*dx(u)
     """
 
-    def total_derivative(argument: sp.Expr) -> sp.Expr:
-        return derivative(argument, x) + sum(derivative(argument, w) * dx(w) for w in primitives)
+    def expanded(gradient: Gradient) -> sp.Expr:
+        (inner,) = gradient.args
+        through_state = sum(derivative(inner, w) * gradient.func(w) for w in primitives)
+        return derivative(inner, gradient.axis) + through_state
 
-    return expression.xreplace({atom: total_derivative(atom.args[0]) for atom in expression.atoms(dx)})
+    return expression.xreplace({atom: expanded(atom) for atom in expression.atoms(Gradient)})

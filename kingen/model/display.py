@@ -9,7 +9,7 @@ import sympy as sp
 from sympy.printing.latex import LatexPrinter, greek_letters_set
 from sympy.printing.str import StrPrinter
 
-from kingen.model.coordinates import dx
+from kingen.model.coordinates import GRADIENTS, t
 from kingen.model.equation import Equation
 
 _MOST_NODES = 500
@@ -77,14 +77,14 @@ def is_readable(value: Any) -> bool:
 
 
 def equation_latex(equation: Equation) -> str:
-    rows = _rows(equation, latex, r"\partial_t {}", r"\partial_x {}", r"\left({}\right)", r"\dots")
+    rows = _rows(equation, latex, r"\partial_{1} {0}", r"\left({}\right)", r"\dots")
     return (
         r"\begin{aligned} " + r" \\ ".join(f"{left} &= {right}" for left, right in rows) + r" \end{aligned}"
     )
 
 
 def equation_lines(equation: Equation) -> list[str]:
-    return [f"{left} = {right}" for left, right in _rows(equation, text, "{}_t", "{}_x", "({})", "...")]
+    return [f"{left} = {right}" for left, right in _rows(equation, text, "{0}_{1}", "({})", "...")]
 
 
 def _bare(value: Any) -> Any:
@@ -92,21 +92,28 @@ def _bare(value: Any) -> Any:
 
 
 def _rows(
-    equation: Equation, write: Callable[[Any], str], in_time: str, in_space: str, bracket: str, too_long: str
+    equation: Equation, write: Callable[[Any], str], derivative: str, bracket: str, too_long: str
 ) -> list[tuple[str, str]]:
     """The two sides of each equation."""
 
-    def term(value: sp.Expr, derivative: str) -> str:
+    def term(value: sp.Expr, along: sp.Symbol | None) -> str:
         written = write(value) if is_readable(value) else too_long
-        return derivative.format(written if value.is_Symbol else bracket.format(written))
+        enclosed = written if value.is_Symbol else bracket.format(written)
+        return enclosed if along is None else derivative.format(enclosed, along)
 
-    def side(*terms: tuple[sp.Expr, str]) -> str:
-        return " + ".join(term(*entry) for entry in terms if entry[0] != 0) or "0"
+    def side(columns: list[sp.MatrixBase], variables: list[sp.Symbol | None], row: int) -> str:
+        pairs = zip(columns, variables, strict=True)
+        return " + ".join(term(column[row], along) for column, along in pairs if column[row] != 0) or "0"
 
-    (flux,), ((matrix,),) = equation.flux, equation.diffusion
-    diffused = equation.primitives if equation.diffuses_primitives else equation.conserved
-    viscous = matrix * sp.Matrix([dx(q) for q in diffused])
+    left = [equation.conserved, *equation.flux], [t, *equation.axes]
+    right = [*_viscous_fluxes(equation), equation.source], [*equation.axes, None]
+    return [(side(*left, row), side(*right, row)) for row in range(equation.size)]
+
+
+def _viscous_fluxes(equation: Equation) -> list[sp.MatrixBase]:
+    diffused = sp.Matrix(equation.primitives if equation.diffuses_primitives else equation.conserved)
+    zero = sp.zeros(equation.size, 1)
     return [
-        (side((u, in_time), (f, in_space)), side((v, in_space), (s, "{}")))
-        for u, f, v, s in zip(equation.conserved, flux, viscous, equation.source, strict=True)
+        sum((matrix * diffused.applyfunc(kind) for matrix, kind in zip(row, GRADIENTS, strict=False)), zero)
+        for row in equation.diffusion
     ]

@@ -10,6 +10,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from kingen.errors import ModelError, choices
+from kingen.model.coordinates import x, y, z
 from kingen.model.functions import C_FUNCTIONS as C_FUNCTIONS
 from kingen.model.functions import compilable as compilable
 from kingen.symbolic.table_integrals import with_tables_integrated
@@ -108,11 +109,17 @@ def _with_real_symbols(expression: sp.Basic) -> sp.Basic:
 
 def require_declared(expression: sp.Basic, known: Collection[sp.Symbol], role: str) -> None:
     for name in sorted(symbol.name for symbol in expression.free_symbols.difference(known)):
+        if name in (y.name, z.name) and x in known:
+            raise ModelError(f"{role} holds the undeclared symbol {name!r}. {no_such_axis(name)}")
         remedy = choices(name, sorted(symbol.name for symbol in known))
         raise ModelError(
             f"{role} holds the undeclared symbol {name!r}. If it is a constant, give it a value in "
             f"`parameters`. {remedy}"
         )
+
+
+def no_such_axis(axis: sp.Symbol | str) -> str:
+    return f"The model has no direction {axis}. To add it, name it in a term: flux={{x: ..., {axis}: ...}}."
 
 
 def symbols_in(declared: Any) -> Iterable[sp.Symbol]:

@@ -7,7 +7,7 @@ from sympy.functions.elementary.piecewise import ExprCondPair
 from sympy.logic.boolalg import BooleanAtom, BooleanFunction
 
 from kingen.errors import ModelError
-from kingen.model.coordinates import dx
+from kingen.model.coordinates import Gradient
 from kingen.symbolic.lookups import Lookup
 
 C_FUNCTIONS = (
@@ -16,7 +16,7 @@ C_FUNCTIONS = (
     *(sp.sinh, sp.cosh, sp.tanh, sp.asinh, sp.acosh, sp.atanh),
     *(sp.Abs, sp.sign, sp.Heaviside, sp.Piecewise, sp.floor, sp.ceiling, sp.Mod),
 )
-_ARITHMETIC = (sp.Symbol, sp.Number, type(sp.pi), type(sp.E), sp.Add, sp.Mul, sp.Pow, sp.Max, sp.Min, dx)
+_ARITHMETIC = (sp.Symbol, sp.Number, type(sp.pi), type(sp.E), sp.Add, sp.Mul, sp.Pow, sp.Max, sp.Min)
 _CONDITIONS = (ExprCondPair, sp.Rel, BooleanAtom, sp.And, sp.Or, sp.Xor, sp.Not, sp.ITE)
 _EQUIVALENTS = {
     sp.sec: lambda a: 1 / sp.cos(a),
@@ -52,7 +52,7 @@ def compilable(expression: sp.Basic, role: str) -> sp.Basic:
     node = _known_form(expression, role)
     if isinstance(node, sp.Expr) and not node.free_symbols:
         _value(node, role)
-    if isinstance(node, dx) and node.args[0].has(dx):
+    if isinstance(node, Gradient) and node.args[0].has(Gradient):
         raise ModelError(f"{role} holds {node}. Higher derivatives are out of scope.")
     if isinstance(node, ExprCondPair) and node.cond.is_Symbol:
         node = ExprCondPair(node.expr, sp.Ne(node.cond, 0))
@@ -65,7 +65,7 @@ def compilable(expression: sp.Basic, role: str) -> sp.Basic:
 def _known_form(node: sp.Basic, role: str) -> sp.Basic:
     if isinstance(node, Lookup) and node.degree < 0:  # the slope of a step
         return sp.S.Zero
-    if isinstance(node, (*_ARITHMETIC, *C_FUNCTIONS, *_CONDITIONS, Lookup)):
+    if isinstance(node, (*_ARITHMETIC, *C_FUNCTIONS, *_CONDITIONS, Gradient, Lookup)):
         return node
     if node.func in _EQUIVALENTS:
         return _known_form(_EQUIVALENTS[node.func](*node.args), role)
@@ -85,10 +85,10 @@ def _known_form(node: sp.Basic, role: str) -> sp.Basic:
 
 def _value(number: sp.Expr, role: str) -> float:
     try:
-        value = math.nan if number.has(dx) else float(number)
+        value = math.nan if number.has(Gradient) else float(number)
     except (TypeError, OverflowError):
         value = math.nan
-    if not math.isfinite(value) and not number.has(dx):
+    if not math.isfinite(value) and not number.has(Gradient):
         raise ModelError(
             f"{role} holds {str(number)[:60]}, which is not a real number within the range of a double. "
             "Write plain numbers, without units; for an odd root of a negative one use sympy.real_root."

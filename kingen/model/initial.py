@@ -8,7 +8,7 @@ import numpy as np
 import sympy as sp
 
 from kingen.errors import ModelError
-from kingen.model.coordinates import dx, t, x
+from kingen.model.coordinates import AXES, Gradient, Points, axes_of, shape_of, t
 from kingen.model.equation import Equation
 from kingen.model.model import Model
 from kingen.model.profiles import Array, Profile
@@ -26,29 +26,30 @@ class InitialState:
                 f"{', '.join(map(str, self._equation.primitives))}, but it gives {', '.join(profiles) or 'none'}."
             )
 
-    def sample(self, points: Array, time: float, values: Mapping[str, float]) -> Array:
-        """The conserved variables, of shape (variables, cells): finite and admissible."""
+    def sample(self, points: Points, time: float, values: Mapping[str, float]) -> Array:
+        """The conserved variables, of shape (variables, *cells): finite and admissible."""
         return self._state(points, time, values)[0]
 
-    def primitives(self, points: Array, time: float, values: Mapping[str, float]) -> Array:
-        return np.array(np.broadcast_arrays(points, *self._state(points, time, values)[1])[1:], dtype=float)
+    def primitives(self, points: Points, time: float, values: Mapping[str, float]) -> Array:
+        fields = self._state(points, time, values)[1]
+        return np.array([np.broadcast_to(field, shape_of(points)) for field in fields], dtype=float)
 
-    def _state(self, points: Array, time: float, values: Mapping[str, float]) -> tuple[Array, Any]:
+    def _state(self, points: Points, time: float, values: Mapping[str, float]) -> tuple[Array, Any]:
         equation = self._equation
         given = [profile.sample(points, time, values) for profile in self._profiles.values()]
         function = _state_map(equation, self._variables)
         conserved, primitives, margins, recovered, returned = function(
-            points, time, *(values[p.name] for p in equation.parameters), *given
+            *axes_of(points), time, *(values[p.name] for p in equation.parameters), *given
         )
-        state = np.empty((equation.size, len(points)))
+        state = np.empty((equation.size, *shape_of(points)))
         for row, result in zip(state, conserved, strict=True):
             row[:] = result
 
         def require(holds: Any, rule: str, remedy: str) -> None:
             if not holds.all():
-                cell = np.argmin(holds)
+                cell = np.unravel_index(np.argmin(np.broadcast_to(holds, state.shape[1:])), state.shape[1:])
                 found = ", ".join(f"{n} = {v[cell]:.6g}" for n, v in zip(self._profiles, given, strict=True))
-                raise ModelError(f"{rule} at x = {points[cell]:.6g}, where {found}. {remedy}.")
+                raise ModelError(f"{rule} at {_place(points, cell)}, where {found}. {remedy}.")
 
         is_finite = np.isfinite(state).all()
         if not is_finite:
@@ -76,6 +77,11 @@ class InitialState:
         return state, primitives
 
 
+def _place(points: Points, cell: tuple[Any, ...]) -> str:
+    positions = zip(AXES, np.broadcast_arrays(*axes_of(points)), strict=False)
+    return ", ".join(f"{axis} = {position[cell]:.6g}" for axis, position in positions)
+
+
 def _agree(before: Array, after: Array, state: Array) -> Any:
     """But for round-off, which the largest conserved variable may bring into a small primitive."""
     return abs(after - before) <= 1e-7 * np.max(abs(before)) + 1e-13 * abs(state).max()
@@ -89,7 +95,7 @@ def _state_map(equation: Equation, variables: tuple[sp.Expr, ...]) -> Callable[.
     the primitives before and after an inverse that the user gave.
     """
     given = [sp.Dummy(real=True) for _ in variables]
-    has_gradients = any(variable.has(dx) for variable in variables)
+    has_gradients = any(variable.has(Gradient) for variable in variables)
     found = None if has_gradients else equation.solve_for_primitives(dict(zip(given, variables, strict=True)))
     if found is None:
         raise ModelError(
@@ -105,4 +111,4 @@ def _state_map(equation: Equation, variables: tuple[sp.Expr, ...]) -> Callable[.
     values = dict(zip(equation.conserved_symbols, conserved, strict=True))
     returned = [(w, e.xreplace(values)) for w, e in zip(found, equation.given_inverse or (), strict=False)]
     results = [sp.Tuple(*group) for group in (conserved, found, margins, recovered, returned)]
-    return numpy_function([x, t, *equation.parameters, *given], results)
+    return numpy_function([*equation.axes, t, *equation.parameters, *given], results)

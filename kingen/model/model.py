@@ -12,7 +12,9 @@ import sympy as sp
 from kingen.errors import ModelError, choices
 from kingen.model.capacity import content
 from kingen.model.constraints import Constraint, WholeNumber, assumed_sign, inequalities
-from kingen.model.coordinates import COORDINATES, expand_gradients, x
+from kingen.model.coordinates import COORDINATES, expand_gradients
+from kingen.model.diffusion import read_diffusion
+from kingen.model.directions import by_axis, read_axes
 from kingen.model.display import equation_latex
 from kingen.model.equation import Equation, conserved_symbols
 from kingen.model.expressions import (
@@ -25,9 +27,8 @@ from kingen.model.expressions import (
     symbols_in,
 )
 from kingen.model.parameters import read_parameters
-from kingen.model.terms import TermReader, ViscousFlux, along_x
+from kingen.model.terms import TermReader
 from kingen.model.variables import Variables, read_variables
-from kingen.symbolic.calculus import jacobian
 
 # The stem of the model file that is being loaded.
 default_name: ContextVar[str | None] = ContextVar("default_name", default=None)
@@ -36,17 +37,21 @@ default_name: ContextVar[str | None] = ContextVar("default_name", default=None)
 class Model:
     """The equation u_t + f(u)_x = (D(u) u_x)_x + s(u), in SymPy.
 
+    In two or three dimensions give the terms by direction: `flux={x: f, y: g}`, likewise `viscous_flux` with
+    `dx`, `dy` and `dz`, and `diffusion={(x, x): ..., (x, y): ...}`, where (x, y) multiplies u_y in the flux along
+    x. What is left out is zero, and a `diffusion` without directions is isotropic.
+
     Args:
         conserved: u, as a list or as a mapping from names. Its symbols that are not parameters are the
             primitive variables, in which everything else is written.
         flux: f. Zero by default.
         diffusion: D, the matrix that multiplies the gradient of the conserved variables. Zero by default.
         viscous_flux: D u_x written with `dx`, in place of `diffusion`.
-        source: s, which may be stiff. Zero by default. Like f and D, it may depend on x and t.
+        source: s, which may be stiff. Zero by default. Like f and D, it may depend on the position and t.
         parameters: The value of each constant. A run may change them without a new build.
         admissible: Inequalities that every state meets, such as `rho > 0`.
         entropy: A convex entropy, for `verify`.
-        outputs: Further quantities to report, by name. They may hold `dx`.
+        outputs: Further quantities to report, by name. They may hold `dx`, `dy` and `dz`.
         name: By default the stem of the file that declares the model.
         primitives: Their order, or a mapping to their values in terms of the conserved variables' names.
         max_speed: A bound on the wave speeds, in place of the one that kingen finds.
@@ -81,7 +86,8 @@ class Model:
         if capacity is not None:
             conserved = content(capacity, conserved, primitives, self._parameters)
         variables = read_variables(conserved, primitives, self._parameters)
-        reader = TermReader(variables, tuple(map(real_symbol, self._parameters)))
+        axes = read_axes(flux=flux, diffusion=diffusion, viscous_flux=viscous_flux)
+        reader = TermReader(variables, tuple(map(real_symbol, self._parameters)), axes)
         terms = [flux, diffusion, viscous_flux, source, admissible, entropy, outputs, primitives, max_speed]
         written = list(dict.fromkeys(symbols_in([*declared_state, *terms, parameters])))
         self._written_symbols = {real_symbol(symbol.name): symbol for symbol in reversed(written)}
@@ -93,15 +99,16 @@ class Model:
         declared = [
             Constraint(reader.scalar(c.margin, "admissible"), c.strict) for c in inequalities(admissible)
         ]
-        viscous = _read_diffusion(reader, diffusion, viscous_flux, of_primitives=capacity is not None)
+        viscous = read_diffusion(reader, diffusion, viscous_flux, of_primitives=capacity is not None)
+        fluxes = [reader.column(*part) for part in by_axis(flux, axes, "flux")]
         self._equation = Equation(
             names=tuple(variables.conserved),
             primitives=variables.primitives,
             parameters=tuple(reader.parameters),
-            axes=(x,),
+            axes=axes,
             conserved=sp.ImmutableMatrix(list(variables.conserved.values())),
-            flux=(reader.column(along_x(flux, "flux"), "flux") - viscous.remainder,),
-            diffusion=((viscous.matrix,),),
+            flux=tuple(f - rest for f, rest in zip(fluxes, viscous.remainder, strict=True)),
+            diffusion=viscous.tensor,
             diffuses_primitives=viscous.acts_on_primitives,
             source=reader.column(source, "source"),
             admissible=tuple(dict.fromkeys([*_signs(written, variables.primitives), *declared])),
@@ -166,19 +173,6 @@ def _stem_of_caller() -> str:
 
 def _signs(written: list[sp.Symbol], among: Any) -> list[Constraint]:
     return [sign for symbol in written if real_symbol(symbol.name) in among for sign in assumed_sign(symbol)]
-
-
-def _read_diffusion(reader: TermReader, diffusion: Any, viscous_flux: Any, of_primitives: bool) -> ViscousFlux:
-    if viscous_flux is None:
-        matrix = reader.matrix(along_x(diffusion, "diffusion"), "diffusion")
-        conserved = sp.ImmutableMatrix(list(reader.variables.conserved.values()))
-        if of_primitives or not conserved.has(x):
-            return ViscousFlux(matrix, reader.column(None, "diffusion"), of_primitives)
-        # The primitives are continuous where a capacity jumps.
-        return ViscousFlux(matrix * jacobian(conserved, reader.variables.primitives), matrix * jacobian(conserved, [x]))
-    if diffusion is not None:
-        raise ModelError("Give `diffusion` or `viscous_flux`, not both: they are two forms of one term.")
-    return reader.viscous_flux(along_x(viscous_flux, "viscous_flux"))
 
 
 def _read_inverse(reader: TermReader, declared: Mapping[Any, Any]) -> tuple[sp.Expr, ...]:

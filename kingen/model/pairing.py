@@ -42,9 +42,9 @@ def own_primitives(equation: Equation) -> tuple[int, ...]:
 
 
 @lru_cache(maxsize=64)
-def interacting_rows(equation: Equation) -> list[list[int]]:
-    """Groups of equations whose waves and diffusion act on each other."""
-    own, (flux,), ((diffusion,),) = own_primitives(equation), equation.flux, equation.diffusion
+def interacting_rows(equation: Equation, axis: int = 0) -> list[list[int]]:
+    """Groups of equations whose waves and diffusion along an axis act on each other."""
+    own, flux, diffusion = own_primitives(equation), equation.flux[axis], equation.diffusion[axis][axis]
 
     def acts(row: int, other: int) -> int:
         held = sp.Tuple(equation.conserved[row], flux[row]).has(equation.primitives[own[other]])
@@ -70,7 +70,14 @@ def is_mirror(equation: Equation, axis: int, odd: Sequence[sp.Symbol]) -> bool:
     return all((sign := parity(u, odd)) and (f == 0 or parity(f, odd) == -sign) for u, f in pairs)
 
 
+@lru_cache(maxsize=64)
 def velocities(equation: Equation, axis: int) -> tuple[sp.Symbol, ...] | None:
     """The fewest primitives, up to two, whose change of sign makes a mirror."""
     candidates = (odd for count in range(3) for odd in combinations(equation.primitives, count))
     return next((odd for odd in candidates if is_mirror(equation, axis, odd)), None)
+
+
+def all_velocities(equation: Equation) -> list[sp.Symbol]:
+    """Those that a mirror across any of the axes reverses."""
+    found = {w for axis in range(len(equation.axes)) for w in velocities(equation, axis) or ()}
+    return [w for w in equation.primitives if w in found]

@@ -9,14 +9,8 @@ import sympy as sp
 
 from kingen.errors import ModelError, choices
 from kingen.model.constraints import assumed_sign
-from kingen.model.expressions import (
-    as_sympy,
-    is_sequence,
-    make_real,
-    real_symbol,
-    require_declared,
-    symbols_in,
-)
+from kingen.model.expressions import real_symbol, symbols_in
+from kingen.model.extent import extent_roles, read_extent, read_grid
 from kingen.model.initial import InitialState
 from kingen.model.model import Model
 from kingen.model.parameters import finite_number, override, read_parameters, require_signs
@@ -45,6 +39,9 @@ class Problem:
         exact: Like `initial`, for any variables, with expressions in x and t or functions `f(x, t)`.
         geometry: "cartesian", or "cylindrical" or "spherical" with x as the radius.
         cells: The grid that `solve` takes if it is given none.
+
+    In two dimensions `domain` is ((left, right), (bottom, top)) and `cells` is (nx, ny). Functions are `f(x, y)` and
+    `f(x, y, t)`, and arrays have the shape (nx, ny). A third dimension adds z, with the sides "back" and "front".
     """
 
     def __init__(
@@ -59,7 +56,7 @@ class Problem:
         parameters: Mapping[Any, Any] | None = None,
         exact: Any = None,
         geometry: str = "cartesian",
-        cells: int | None = None,
+        cells: int | tuple[int, ...] | None = None,
     ) -> None:
         required = {"domain": domain, "initial": initial, "boundary": boundary, "t_end": t_end}
         _require_arguments(model, required)
@@ -71,7 +68,8 @@ class Problem:
         written = [s for s in symbols_in([parameters, initial, exact]) if s.name in self._parameters]
         signs = [*model._parameter_signs, *(sign for symbol in written for sign in assumed_sign(symbol))]
         self._signs = tuple(dict.fromkeys(signs))
-        self._extent = _read_extent(domain, t_start, t_end, symbols)
+        self._extent = read_extent(model, domain, t_start, t_end, symbols)
+        self._cells = read_grid(model, cells)
         starts_at_zero = (
             self._extent[0].subs(dict(zip(symbols, self._parameters.values(), strict=True))).is_zero
         )
@@ -87,8 +85,10 @@ class Problem:
         return self._declared["model"]
 
     @property
-    def domain(self) -> tuple[float, float]:
-        return self._default.domain
+    def domain(self) -> Any:
+        """(left, right), or in more dimensions one interval for each axis."""
+        intervals = self._default.intervals
+        return intervals if len(intervals) > 1 else intervals[0]
 
     @property
     def t_start(self) -> float:
@@ -120,8 +120,9 @@ class Problem:
         return self._declared["geometry"]
 
     @property
-    def cells(self) -> int | None:
-        return self._declared["cells"]
+    def cells(self) -> Any:
+        """A number, or in more dimensions a tuple; None if the problem has no default grid."""
+        return self._cells
 
     def replace(self, **changes: Any) -> "Problem":
         """A variant of this problem. `parameters` adds to those that it has."""
@@ -143,12 +144,11 @@ class Problem:
         constants = sp.Tuple(*self._extent, *self._boundary_values)
         require_in_range(constants, {real_symbol(name): value for name, value in values.items()})
         numbers = self._numbers(*values.values())
-        roles = ["The left end of `domain`", "The right end of `domain`", "`t_start`", "`t_end`"]
-        roles += ["Each value in `boundary`"] * len(self._boundary_values)
-        left, right, start, end, *data = map(finite_number, numbers, roles)
-        setting = Setting(
-            values, ((left, right),), start, end, (*(values[n] for n in self.model.parameters), *data)
-        )
+        roles = extent_roles(len(self.model._equation.axes))
+        *ends, start, end = map(finite_number, numbers, roles)
+        data = [finite_number(number, "Each value in `boundary`") for number in numbers[len(roles) :]]
+        intervals = tuple(zip(ends[::2], ends[1::2], strict=True))
+        setting = Setting(values, intervals, start, end, (*(values[n] for n in self.model.parameters), *data))
         require_consistent(setting, self._boundary)
         return setting
 
@@ -186,18 +186,3 @@ def _own_parameters(model: Model, declared: Any) -> dict[str, float]:
     for name in values.keys() & set(model.variables):
         raise ModelError(f"{name!r} is a variable of the model and cannot name a parameter. Rename it.")
     return values
-
-
-def _read_extent(domain: Any, t_start: Any, t_end: Any, parameters: tuple[sp.Symbol, ...]) -> list[sp.Expr]:
-    if not is_sequence(domain) or len(domain) != 2 or any(map(is_sequence, domain)):
-        raise ModelError(f"`domain` must be an interval (left, right), not {domain!r}.")
-    extent = []
-    for role, value in [
-        ("domain[0]", domain[0]),
-        ("domain[1]", domain[1]),
-        ("t_start", t_start),
-        ("t_end", t_end),
-    ]:
-        extent.append(make_real(as_sympy(value, role), role))
-        require_declared(extent[-1], parameters, role)
-    return extent

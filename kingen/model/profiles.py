@@ -12,7 +12,7 @@ import sympy as sp
 from numpy.typing import NDArray
 
 from kingen.errors import KingenError, ModelError
-from kingen.model.coordinates import dx, t, x
+from kingen.model.coordinates import Points, axes_of, gradient_in, shape_of, t
 from kingen.model.expressions import as_sympy, is_sequence, real_symbol, require_declared
 from kingen.model.model import Model
 from kingen.symbolic.evaluation import numpy_function
@@ -23,17 +23,20 @@ Array = NDArray[np.float64]
 
 @dataclass(frozen=True)
 class Profile:
-    """One variable as a function of x, t and the parameters, which come in the order of `parameters`."""
+    """One variable as a function of the position, t and the parameters, which come in the order of `parameters`."""
 
     declared: Any
     role: str
     parameters: tuple[str, ...]
     takes_time: bool
+    axes: tuple[sp.Symbol, ...]
 
-    def sample(self, points: Array, time: float, values: Mapping[str, float]) -> Array:
+    def sample(self, points: Points, time: float, values: Mapping[str, float]) -> Array:
         if isinstance(self.declared, sp.Expr):
             numbers = {real_symbol(name): value for name, value in values.items()}
-            require_in_range(self.declared, numbers | {x: points, t: time})
+            require_in_range(
+                self.declared, numbers | dict(zip(self.axes, axes_of(points), strict=True)) | {t: time}
+            )
         try:
             result = _real_values(self._function(points, time, values))
         except KingenError:
@@ -42,14 +45,18 @@ class Profile:
             raise ModelError(
                 f"{self.role} raised {type(error).__name__}{self._line(error)}: {error}"
             ) from error
-        if result.shape == points.shape:
+        return self._filled(result, shape_of(points))
+
+    def _filled(self, result: NDArray[Any], shape: tuple[int, ...]) -> Array:
+        """A number fills the grid, and an expression fills the axes that it does not hold."""
+        if result.shape == shape:
             return result.astype(float, copy=False)
-        if result.ndim:
+        if result.ndim and not isinstance(self.declared, sp.Expr):
             raise ModelError(
-                f"{self.role} must give one value for each of the {len(points)} cells, but it has the shape "
-                f"{result.shape}. Change `cells`, or give a function of x."
+                f"{self.role} must give one value for each of the {' × '.join(map(str, shape))} cells, but it has "
+                f"the shape {result.shape}. Change `cells`, or give a function of {_listed(self.axes)}."
             )
-        return np.full(points.shape, result, dtype=float)
+        return np.full(shape, result, dtype=float)
 
     def _line(self, error: Exception) -> str:
         """Where in the user's own function."""
@@ -60,19 +67,19 @@ class Profile:
         return f" in {file}, line {lines[-1]}" if lines else ""
 
     @cached_property
-    def _function(self) -> Callable[[Array, float, Mapping[str, float]], Any]:
+    def _function(self) -> Callable[[Points, float, Mapping[str, float]], Any]:
         if isinstance(self.declared, np.ndarray):
             return lambda *_: self.declared
         if not isinstance(self.declared, sp.Expr):
             return self._call
         try:
-            function = numpy_function([x, t, *map(real_symbol, self.parameters)], [self.declared])
+            function = numpy_function([*self.axes, t, *map(real_symbol, self.parameters)], [self.declared])
         except NotImplementedError:
             raise ModelError(
                 f"{self.role} = {self.declared} has no form in NumPy or SciPy. Give it as a Python function."
             ) from None
         return lambda points, time, values: _on_grid(
-            lambda where: function(where, time, *map(values.get, self.parameters))[0], points
+            lambda *where: function(*where, time, *map(values.get, self.parameters))[0], axes_of(points)
         )
 
     @cached_property
@@ -86,23 +93,34 @@ class Profile:
             self.declared, np.ufunc | np.vectorize
         ):
             return list(self.parameters)
-        return [a.name for a in arguments[1 + self.takes_time :] if a.name in self.parameters]
+        return [a.name for a in arguments[len(self.axes) + self.takes_time :] if a.name in self.parameters]
 
-    def _call(self, points: Array, time: float, values: Mapping[str, float]) -> Any:
+    def _call(self, points: Points, time: float, values: Mapping[str, float]) -> Any:
         later = (time,) if self.takes_time else ()
         keywords = {name: values[name] for name in self._keywords}
-        return _on_grid(lambda where: self.declared(where, *later, **keywords), points)
+        whole = np.broadcast_arrays(*axes_of(points))  # a user's function may index one with another
+        return _on_grid(lambda *where: self.declared(*where, *later, **keywords), whole)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if not name.startswith("_")}
 
 
-def _on_grid(function: Callable[[Any], Any], points: Array) -> Any:
+def _on_grid(function: Callable[..., Any], axes: Sequence[Array]) -> Any:
     """Point by point if it takes no array: it may be written with `math`, `if`, SymPy or an integral."""
     try:
-        return function(points.copy())
+        return function(*(axis.copy() for axis in axes))
     except (TypeError, ValueError, AttributeError):
-        return [function(point) for point in points.tolist()]
+        return _point_by_point(function, [axis.tolist() for axis in np.broadcast_arrays(*axes)])
+
+
+def _point_by_point(function: Callable[..., Any], axes: Sequence[Any]) -> Any:
+    if not isinstance(axes[0], list):
+        return function(*axes)
+    return [_point_by_point(function, inner) for inner in zip(*axes, strict=True)]
+
+
+def _listed(axes: Sequence[sp.Symbol]) -> str:
+    return ", ".join(map(str, axes))
 
 
 def _real_values(values: Any) -> NDArray[Any]:
@@ -120,7 +138,7 @@ def _real_values(values: Any) -> NDArray[Any]:
 
 def read_profiles(model: Model, declared: Any, role: str, parameters: Sequence[str]) -> dict[str, Profile]:
     """A mapping by variable; for one equation a bare value does as well."""
-    names = model._equation.names
+    names, axes = model._equation.names, model._equation.axes
     if not isinstance(declared, Mapping):
         if len(names) > 1:
             raise ModelError(
@@ -134,16 +152,18 @@ def read_profiles(model: Model, declared: Any, role: str, parameters: Sequence[s
         if name in profiles:
             raise ModelError(f"`{role}` gives {name!r} twice. Keep one.")
         profiles[name] = Profile(
-            _read_value(value, where, parameters), where, tuple(parameters), role == "exact"
+            _read_value(value, where, parameters, axes), where, tuple(parameters), role == "exact", axes
         )
     return profiles
 
 
-def _read_value(value: Any, role: str, parameters: Sequence[str]) -> Any:
+def _read_value(value: Any, role: str, parameters: Sequence[str], axes: tuple[sp.Symbol, ...]) -> Any:
     if isinstance(value, sp.Lambda):
-        if len(value.variables) > 2:
-            raise ModelError(f"{role} = {value} must be a function of x, or of x and t.")
-        value = value(*(x, t)[: len(value.variables)])
+        if len(value.variables) > len(axes) + 1:
+            raise ModelError(
+                f"{role} = {value} must be a function of {_listed(axes)}, or of {_listed(axes)} and t."
+            )
+        value = value(*(*axes, t)[: len(value.variables)])
     if callable(value) and not isinstance(value, sp.Basic):
         return value
     if is_sequence(value) or (hasattr(value, "__array__") and np.ndim(value)):
@@ -153,9 +173,11 @@ def _read_value(value: Any, role: str, parameters: Sequence[str]) -> Any:
     expression = expression.replace(lambda part: isinstance(part, sp.Derivative), lambda part: part.doit())
     if expression.has(sp.zoo):
         raise ModelError(f"{role} = {expression} is not finite. Look for a division by zero.")
-    require_declared(expression, {x, t, *map(real_symbol, parameters)}, role)
-    if expression.has(dx):
-        raise ModelError(f"{role} = {expression} holds dx. Differentiate a function of x with .diff(x).")
+    require_declared(expression, {*axes, t, *map(real_symbol, parameters)}, role)
+    if gradient := gradient_in(expression):
+        raise ModelError(
+            f"{role} = {expression} holds {gradient}. Differentiate a function of x with .diff(x)."
+        )
     return expression
 
 

@@ -8,7 +8,7 @@ import sympy as sp
 from kingen.errors import ModelError
 from kingen.model.boundary import Rule, RuleKind
 from kingen.model.conditions import Condition, Flux, Neumann, Robin
-from kingen.model.coordinates import dx, t
+from kingen.model.coordinates import Gradient, gradient_in, t
 from kingen.model.expressions import as_sympy, compilable, make_real, real_symbol, require_declared
 from kingen.model.model import Model
 from kingen.model.pairing import matching, own_primitives
@@ -42,7 +42,7 @@ class RuleReader:
     def _rows(self, name: str, condition: Condition, role: str) -> list[int]:
         """The equations whose place a condition can take: its own first, then those that diffuse."""
         equation, variable = self._equation, self._model._variables[name]
-        if variable.has(dx) or not variable.has(*equation.primitives):
+        if variable.has(Gradient) or not variable.has(*equation.primitives):
             raise ModelError(
                 f"{role} has a condition on {name!r}, which must depend on the state and hold no dx. For a "
                 "gradient use Neumann, and for a flux use Flux."
@@ -66,8 +66,10 @@ class RuleReader:
         equation = self._equation
         expression = make_real(as_sympy(value, role), role)
         expression = expression.xreplace({real_symbol(n): e for n, e in self._model._variables.items()})
-        if expression.has(dx):
-            raise ModelError(f"{role} = {expression} holds dx. For a condition on a gradient use Robin.")
+        if gradient := gradient_in(expression):
+            raise ModelError(
+                f"{role} = {expression} holds {gradient}. For a condition on a gradient use Robin."
+            )
         if expression.has(*equation.primitives) and not of_state:
             raise ModelError(
                 f"{role} = {expression} depends on the state, as only a Flux may. Use Flux or Robin."

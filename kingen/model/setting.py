@@ -16,9 +16,11 @@ class Setting:
     data: tuple[float, ...]  # what a kernel reads: the model's parameters, then the boundary's data
 
     def __post_init__(self) -> None:
-        for interval in self.intervals:
+        for axis, interval in enumerate(self.intervals):
             if not interval[0] < interval[1]:
-                raise ModelError(f"`domain` must be (left, right) with left < right, not {interval}.")
+                low, high = SIDES[2 * axis : 2 * axis + 2]
+                rule = f"be ({low}, {high}) with {low} < {high}"
+                raise ModelError(f"`domain` must {rule}, not {interval}.")
         if self.t_end < self.t_start:
             raise ModelError(
                 f"`t_end` = {self.t_end:g} is before `t_start` = {self.t_start:g}. Time runs forward only."

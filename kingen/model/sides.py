@@ -10,7 +10,8 @@ from kingen.model.boundary import GEOMETRIES, SIDES, Boundary, Side
 from kingen.model.conditions import Condition, Dirichlet, Flux, Maxwellian, Neumann, Outflow, Robin, Wall
 from kingen.model.expressions import entries_of, is_sequence
 from kingen.model.model import Model
-from kingen.model.pairing import is_mirror, parity, velocities
+from kingen.model.moving_walls import insulation
+from kingen.model.pairing import all_velocities, is_mirror, parity, velocities
 from kingen.model.rules import RuleReader
 
 
@@ -43,7 +44,8 @@ def _is_periodic(declared: Any) -> bool:
 def _by_side(declared: Any, names: tuple[str, ...], has_origin: bool) -> Mapping[str, Any]:
     if _is_periodic(declared):
         return dict.fromkeys(names, declared)
-    example = "{'left': Dirichlet(1), 'right': Outflow()}"
+    across = "".join(f", {name!r}: 'periodic'" for name in names[2:])
+    example = f"{{'left': Dirichlet(1), 'right': Outflow(){across}}}"
     if not isinstance(declared, Mapping):
         raise ModelError(
             f"`boundary` must be 'periodic', or give a condition for each side, as in {example}, not {declared!r}."
@@ -72,17 +74,31 @@ def _side(model: Model, reader: RuleReader, declared: Any, index: int) -> Side |
     walls = [condition for condition in conditions.values() if isinstance(condition, Wall)]
     others = {name: condition for name, condition in conditions.items() if not isinstance(condition, Wall)}
     if walls:
+        if isinstance(declared, Mapping):
+            walls += _no_slip(model, conditions, index // 2)
         odd = _odd_primitives(model, walls, index // 2, role)
         others |= {model._variable_name(k, role): Dirichlet(v) for wall in walls for k, v in wall.held}
         if odd and not others:
             return Side("mirror", odd=odd)
         closed = {name: Flux(0) for name in conditions if not odd}
         others = closed | {w.name: Dirichlet(0) for w in odd} | others
+        others |= insulation(model, others, index // 2, role)
     is_maxwellian = any(isinstance(condition, Maxwellian) for condition in others.values())
     if is_maxwellian:
         _require_whole_state(model, others, role)
     rules = reader.rules({n: c for n, c in others.items() if not isinstance(c, Outflow)}, index, role)
     return Side("maxwellian" if is_maxwellian else "closure", rules)
+
+
+def _no_slip(model: Model, conditions: Mapping[str, Condition], axis: int) -> list[Wall]:
+    """In a mapping, Wall() stops the velocity that it is given for: {u: Wall(), v: Wall()} is Wall(u, v)."""
+    equation = model._equation
+    if len(equation.axes) == 1:
+        return []
+    bare = [name for name, c in conditions.items() if isinstance(c, Wall) and not c.odd_variables]
+    carriers = {w for name in bare for w in _sign_carriers(model._variables[name], model)}
+    stopped = [w for w in all_velocities(equation) if w in carriers]
+    return [Wall(*stopped, *(velocities(equation, axis) or ()))] if stopped else []
 
 
 def _by_variable(model: Model, declared: Any, role: str) -> dict[str, Condition]:

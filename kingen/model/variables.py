@@ -7,7 +7,7 @@ from typing import Any
 import sympy as sp
 
 from kingen.errors import ModelError
-from kingen.model.coordinates import COORDINATES, dx
+from kingen.model.coordinates import COORDINATES, gradient_in
 from kingen.model.expressions import as_sympy, compilable, is_sequence, make_real, name_of, real_symbol
 from kingen.symbolic.lookups import extended
 
@@ -57,8 +57,8 @@ def _read_entry(entry: Any, role: str) -> sp.Expr:
     expression = compilable(make_real(as_sympy(entry, role), role), role)
     if expression in COORDINATES.values():
         raise ModelError(f"{role} is {expression}, but x, y, z and t are coordinates. Choose another name.")
-    if expression.has(dx):
-        raise ModelError(f"{role} = {expression} holds dx. Mixed derivatives are out of scope.")
+    if gradient := gradient_in(expression):
+        raise ModelError(f"{role} = {expression} holds {gradient}. Mixed derivatives are out of scope.")
     return extended(expression)
 
 
