@@ -10,7 +10,7 @@ from kingen.errors import KingenError, KingenWarning, RunError, StorageError
 from kingen.kinetic.kinetic_model import derive
 from kingen.kinetic.waves import Waves
 from kingen.model.conditions import Dirichlet, Flux, Maxwellian, Neumann, Outflow, Robin, Wall
-from kingen.model.coordinates import dx, t, x, y, z
+from kingen.model.coordinates import dx, dy, dz, t, x, y, z
 from kingen.model.loading import load
 from kingen.model.model import Model
 from kingen.model.problem import Problem
@@ -48,6 +48,8 @@ __all__ = [
     "critical_cfl",
     "derive",
     "dx",
+    "dy",
+    "dz",
     "load",
     "open_solution",
     "resume",
