@@ -1,6 +1,6 @@
 """f′, D and their spectra, by the chain rule through the primitive variables."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import sympy as sp
@@ -23,6 +23,13 @@ class Physics:
     """
 
     equation: Equation
+
+    def along(self, axis: int, gradient: int | None = None) -> "Physics":
+        """Of the flux along one axis, and of its viscous term in one gradient: by default, along the same."""
+        if len(self.equation.flux) == 1:
+            return self
+        diffusion = self.equation.diffusion[axis][axis if gradient is None else gradient]
+        return _shared(replace(self.equation, flux=(self.equation.flux[axis],), diffusion=((diffusion,),)))
 
     @cached_property
     def closed_inverse(self) -> tuple[sp.Expr, ...] | None:
@@ -107,3 +114,8 @@ def physics_of(equation: Equation) -> Physics:
         return Physics(equation)
     # The chain rule cancels terms, and floats would leave 1e-17 where a zero belongs.
     return Physics(equation.rewritten(rationalize))
+
+
+@lru_cache(maxsize=64)
+def _shared(equation: Equation) -> Physics:
+    return Physics(equation)
