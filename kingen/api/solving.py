@@ -1,0 +1,143 @@
+"""`solve`."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from os import PathLike
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from kingen import pipeline
+from kingen.api.arguments import read_progress, require_problem
+from kingen.diagnosis.accuracy import warn_of_model_error
+from kingen.errors import OptionError, RunError
+from kingen.keeping.request import read_request
+from kingen.kinetic.waves import Waves
+from kingen.model.problem import Problem
+from kingen.planning.limits_of_waves import require_series_in_a
+from kingen.planning.options import (
+    flag,
+    positive,
+    read_cells,
+    read_method,
+    read_speeds,
+    read_times,
+    whole_number,
+    with_waves,
+)
+from kingen.planning.plan import Plan
+from kingen.results.solution import Solution
+from kingen.scheme.stencil import Stencil
+from kingen.scheme.tableau import Tableau
+from kingen.studies.extrapolation import solve_extrapolated
+from kingen.studies.tolerance import solve_to_tolerance
+
+_LEAST_TOLERANCE = 1e-12
+
+
+def solve(
+    problem: Problem,
+    cells: int | None = None,
+    *,
+    order: int | None = None,
+    times: ArrayLike | None = None,
+    parameters: Mapping[Any, float] | None = None,
+    tolerance: float | None = None,
+    stop: Any = None,
+    probes: ArrayLike | None = None,
+    output: str | PathLike[str] | None = None,
+    checkpoint: str | PathLike[str] | None = None,
+    checkpoint_interval: float | None = None,
+    threads: int | None = None,
+    progress: Callable[[float], None] | None = None,
+    kinetic_speed: float | None = None,
+    speed_ratio: float | None = None,
+    cfl: float | None = None,
+    waves: int | Waves | None = None,
+    tableau: Tableau | None = None,
+    stencil: int | Stencil | None = None,
+    iterations: int | None = None,
+    limiter: bool | None = None,
+    extrapolate: bool | None = None,
+    populations: bool = False,
+    published: bool = False,
+) -> Solution:
+    """Solve a problem on a uniform grid. Its kernel is built at the first call and then cached.
+
+    Args:
+        problem: What to solve.
+        cells: The number of cells; by default the problem's.
+        order: The order of accuracy, from 1 to 8; by default 4, or that of `tableau`.
+        times: The times to save, which steps end on exactly; by default the first and the last.
+        parameters: Other values for the parameters. They need no new build.
+        tolerance: In place of `cells`, the relative L2 error to stay under, in each conserved and primitive
+            variable at each saved time. The estimate is `diagnostics["estimated_error"]`; it warns if it is larger.
+        stop: An inequality, such as `T > 353`, or its text. The run ends when it first holds at any cell centre,
+            and that time is the last one saved and `diagnostics["stopped_at"]`.
+        probes: The positions to keep, in place of the whole grid.
+        output: A .nc, .npz or .csv file. Saved times stream to disk, and the run can be resumed from this path.
+        checkpoint: A file for `resume`, which is written on a timer, on Ctrl-C, on SIGTERM and at the end.
+        checkpoint_interval: That timer's seconds; by default 60.
+        threads: The most to use; by default every core, on a large grid. The result does not depend on it.
+        progress: Called now and then with the share of the run that is done.
+
+    Options for experts, which kingen chooses if they are left out:
+        kinetic_speed: The speed a of the kinetic waves. It must exceed every wave speed of the equation.
+            By default it is infinite.
+        speed_ratio: In its place, a over the largest wave speed, applied before each step.
+        cfl: aΔt/Δx.
+        waves: 2, 3 or a `Waves`. All but the standard two take a finite a and no limiter.
+        tableau: A `Tableau` in place of Lobatto IIIC.
+        stencil: The order of the differences in space: central if it is even, upwind-biased if it is odd.
+            Or a `Stencil`.
+        iterations: The sweeps of deferred correction in a step.
+        limiter: Limit the fluxes at shocks and fronts, and keep `admissible`. It is on unless `published`.
+        extrapolate: Combine runs at a, √2 a and 2a to remove most of the model error. By default, only
+            `tolerance` does, where that is cheaper.
+        populations: Save the populations F too, which takes a finite a.
+        published: The method of Wissocq and Abgrall and nothing else, at order 1, 2 or 4.
+    """
+    progress = read_progress(progress)
+    require_problem(problem, "solve")
+    if tolerance is not None:
+        tolerance = _read_tolerance(tolerance, cells, kinetic_speed, speed_ratio, cfl, published or None)
+    setting = problem._setting(parameters)
+    method = read_method(order, stencil, iterations, published, limiter, tableau)
+    method = with_waves(method, problem.model._equation, waves, populations, limiter)
+    speeds = read_speeds(kinetic_speed, speed_ratio, cfl, method.published, method.wave_set)
+    saved = read_times(times, setting.t_start, setting.t_end)
+    plan = Plan(problem, setting, 0 if tolerance else read_cells(cells, problem.cells), saved, method, speeds)
+    if threads is not None:
+        plan = replace(plan, threads=whole_number("threads", threads, 1, 4096))
+    extrapolate = tolerance is not None if extrapolate is None else flag("extrapolate", extrapolate)
+    request = read_request(plan, stop, probes, output, checkpoint, checkpoint_interval)
+    if tolerance is not None or extrapolate:
+        request.require_one_run()
+        require_series_in_a(method)
+    try:
+        if tolerance is not None:
+            may_widen = stencil is None and iterations is None and tableau is None
+            return request.apply(solve_to_tolerance(plan, progress, tolerance, extrapolate, may_widen))
+        if extrapolate:
+            return request.apply(solve_extrapolated(plan, progress))
+        solution = pipeline.run(plan, progress, request)
+    except MemoryError:
+        grid = f"A grid of {plan.cells:,} cells" if plan.cells else "The grid that `tolerance` needs"
+        raise RunError(f"{grid} cannot fit in memory. Use fewer cells or times.") from None
+    warn_of_model_error(plan, solution.diagnostics)
+    return solution
+
+
+def _read_tolerance(tolerance: Any, *others: Any) -> float:
+    names = ("cells", "kinetic_speed", "speed_ratio", "cfl", "published")
+    if given := [f"`{name}`" for name, value in zip(names, others, strict=True) if value is not None]:
+        raise OptionError(
+            f"With `tolerance`, kingen chooses the cells, a and the step. Drop {' and '.join(given)}, or `tolerance`."
+        )
+    number = positive("tolerance", tolerance) or 0.0
+    if not _LEAST_TOLERANCE <= number < 1:
+        raise OptionError(
+            f"`tolerance` is a relative error, below 1 and at least {_LEAST_TOLERANCE:g}, where round-off takes "
+            f"over, but it is {number:g}. Try 1e-5."
+        )
+    return number

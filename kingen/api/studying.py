@@ -1,0 +1,81 @@
+"""`converge` and `sweep`."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from kingen.api.arguments import keywords_of, read_progress, require_known, require_problem
+from kingen.api.solving import solve
+from kingen.model.problem import Problem
+from kingen.planning.options import (
+    whole_number,
+)
+from kingen.results.convergence import Convergence
+from kingen.studies.convergence import study_convergence
+from kingen.studies.sweep import run_sweep
+from kingen.studies.threads import usable_cores
+
+if TYPE_CHECKING:
+    from xarray import Dataset
+
+_NOT_FOR_SWEEPS = {"tolerance", "output", "checkpoint", "checkpoint_interval"}
+
+
+def converge(
+    problem: Problem,
+    cells: int | Sequence[int] | None = None,
+    *,
+    kinetic_speed: float | Sequence[float] | None = None,
+    speed_ratio: float | Sequence[float] | None = None,
+    variables: Any = None,
+    norm: str = "l2",
+    **options: Any,
+) -> Convergence:
+    """The error and the observed order over a list of grids, or over a list of kinetic speeds on one grid.
+
+    Errors are relative, at the last saved time, against the problem's `exact`, or else by Richardson
+    extrapolation from the runs themselves, of which there must then be three.
+
+    Args:
+        problem: What to solve.
+        cells: An increasing list; by default 32, 64, 128 and 256. In a study over a, one number.
+        kinetic_speed: One number, or an increasing list to study the model error.
+        speed_ratio: Likewise, in its place.
+        variables: Those to measure; by default those of `exact`, or else the conserved ones.
+        norm: "l2", "l1" or "max".
+        options: Any other keyword of `solve`, except `tolerance`, `stop`, `probes` and those for files.
+    """
+    require_problem(problem, "converge")
+    known = keywords_of(solve) - _NOT_FOR_SWEEPS - {"stop", "probes"}
+    require_known(options, known, "converge")
+    varied = {"cells": cells, "kinetic_speed": kinetic_speed, "speed_ratio": speed_ratio}
+    return study_convergence(solve, problem, varied | options, variables, norm)
+
+
+def sweep(
+    problem: Problem,
+    parameters: Mapping[Any, Any],
+    cells: int | None = None,
+    *,
+    threads: int | None = None,
+    progress: Callable[[float], None] | None = None,
+    **options: Any,
+) -> "Dataset":
+    """Solve for each combination of some parameters' values, with one build, and gather an xarray dataset.
+
+    A member that fails holds NaN from then on; a warning, and `failed` and `failure` in the dataset, report it.
+
+    Args:
+        problem: What to solve.
+        parameters: For each, a list of values, which becomes a dimension, or one number to hold.
+        cells: The number of cells; by default the problem's.
+        threads: How many members run at once; by default one for each core.
+        progress: Called now and then with the share of the sweep that is done.
+        options: Any other keyword of `solve`, except `tolerance` and those for files.
+    """
+    require_problem(problem, "sweep")
+    progress = read_progress(progress)
+    known = keywords_of(solve) - _NOT_FOR_SWEEPS
+    require_known(options, known, "sweep")
+    threads = usable_cores() if threads is None else whole_number("threads", threads, 1, 4096)
+    return run_sweep(partial(solve, problem, cells, **options), problem, parameters, threads, progress)
