@@ -18,7 +18,8 @@ def resume(path: str | PathLike[str], problem: Problem, **options: Any) -> Solut
         path: Its `checkpoint` or its `output`. It goes on writing to the files that it had.
         problem: Its problem. The grid, the scheme and the parameters are read from the file.
         options: Keywords of `solve`. `times` replaces those still to come, and `stop=False` drops a stop. `output`,
-            `checkpoint`, `checkpoint_interval` and `progress` are free too. Any other must be as it was.
+            `checkpoint`, `checkpoint_interval`, `threads` and `progress` are free too. Any other must be as it
+            was. A run with its own `Waves`, `Tableau` or `Stencil` needs them again.
     """
     require_problem(problem, "resume", "a path and a Problem")
     known = {"cells", *keywords_of(solve)}

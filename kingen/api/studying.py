@@ -69,7 +69,7 @@ def sweep(
         problem: What to solve.
         parameters: For each, a list of values, which becomes a dimension, or one number to hold.
         cells: The number of cells; by default the problem's.
-        threads: How many members run at once; by default one for each core.
+        threads: How many members run at once, each on one thread; by default one for each core.
         progress: Called now and then with the share of the sweep that is done.
         options: Any other keyword of `solve`, except `tolerance` and those for files.
     """
@@ -78,4 +78,6 @@ def sweep(
     known = keywords_of(solve) - _NOT_FOR_SWEEPS
     require_known(options, known, "sweep")
     threads = usable_cores() if threads is None else whole_number("threads", threads, 1, 4096)
-    return run_sweep(partial(solve, problem, cells, **options), problem, parameters, threads, progress)
+    return run_sweep(
+        partial(solve, problem, cells, threads=1, **options), problem, parameters, threads, progress
+    )

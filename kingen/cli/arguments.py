@@ -16,6 +16,9 @@ Assignments = Annotated[
     list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Set a parameter. May be repeated.")
 ]
 Order = Annotated[int, typer.Option(help="The order of accuracy, from 1 to 8.")]
+Threads = Annotated[
+    int | None, typer.Option(help="The most threads to use; by default every core, on a large grid.")
+]
 
 _LONGEST_RANGE = 10**6
 _EXPERT = "For experts: "
