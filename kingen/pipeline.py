@@ -95,7 +95,8 @@ def initial_state(plan: Plan, conserved: Array, points: Array) -> State:
 def _fields_in_memory(plan: Plan, request: Request) -> int:
     equation = plan.problem.model._equation
     times = len(plan.times) if request.output is None and request.probes is None else 1
-    return times * equation.size * (1 if equation.is_plain else 2)
+    waves = len(plan.method.wave_set) if plan.method.populations else 0
+    return times * equation.size * (waves + (1 if equation.is_plain else 2))
 
 
 def _keeper(run: Run) -> Keeper:

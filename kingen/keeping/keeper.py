@@ -29,8 +29,9 @@ class Keeper:
 
     def __init__(self, run: Run, capacity: int | None = None) -> None:
         self._run, plan = run, run.plan
+        waves = plan.method.wave_set if plan.method.populations else None
         self._recorder = Recorder(
-            plan.problem, run.points, run.weights, capacity or len(plan.times), plan.setting.domain
+            plan.problem, run.points, run.weights, capacity or len(plan.times), plan.setting.domain, waves
         )
         self._last = -float("inf")
 

@@ -11,39 +11,39 @@ from kingen.kinetic.wave_set import A, WaveSet
 from kingen.model.coordinates import t, x
 from kingen.model.equation import Equation
 from kingen.results.solution import Solution
+from kingen.results.sweep import free_name
 from kingen.runtime.state import Array, State, centres
 from kingen.symbolic.evaluation import numpy_function
 
 
 class Populations:
-    def __init__(self, equation: Equation, waves: WaveSet) -> None:
+    def __init__(self, equation: Equation, waves: WaveSet, capacity: int, cells: int) -> None:
         self._equation = equation
         self._waves = waves
-        self._frames: list[Array] = []
-        self._speeds: list[Array] = []
+        self._frames = np.empty((capacity, len(waves), equation.size, cells))
+        self._speeds = np.empty((capacity, len(waves)))
 
-    def keep(self, state: State) -> None:
+    def keep(self, index: int, state: State) -> None:
         speeds, a = np.array(self._waves.speeds, dtype=float), state.clock.kinetic_speed
-        moments, held = self._at_equilibrium(state), state.moments
+        moments = self._at_equilibrium(state)
+        held = state.moments[:-1] if state.kernel.iterates else state.moments
         moments[:2][: len(held)] = held[:2]
         moments[2 : len(held)] += held[2:]
         with np.errstate(all="ignore"):  # the last frame of a run that failed may not be finite
             scaled = moments / (a ** np.arange(len(speeds)))[:, None, None]
-            self._frames.append(np.tensordot(np.linalg.inv(np.vander(speeds, increasing=True).T), scaled, 1))
-        self._speeds.append(a * speeds)
+            self._frames[index] = np.tensordot(np.linalg.inv(np.vander(speeds, increasing=True).T), scaled, 1)
+        self._speeds[index] = a * speeds
 
     def added_to(self, solution: Solution) -> Solution:
-        """They are variables too, F1_u, F2_u and so on, so that they are plotted and saved like the others."""
-        frames = np.array(self._frames)
-        fields = {
-            f"F{wave + 1}_{name}": frames[:, wave, row]
+        """As the variables F1_u, F2_u and so on, so that they are plotted, probed and saved like the others."""
+        kept, fields = len(solution.t), dict(solution._fields)
+        names = tuple(
+            tuple(free_name(f"F{wave + 1}_{name}", solution.variables) for name in self._equation.names)
             for wave in range(len(self._waves))
-            for row, name in enumerate(self._equation.names)
-        }
-        fields = {name: values for name, values in fields.items() if name not in solution}
-        return replace(
-            solution, _fields=solution._fields | fields, populations=frames, speeds=np.array(self._speeds)
         )
+        for wave, of_wave in enumerate(names):
+            fields |= {name: self._frames[:kept, wave, row] for row, name in enumerate(of_wave)}
+        return replace(solution, _fields=fields, _population_names=names, speeds=self._speeds[:kept])
 
     def _at_equilibrium(self, state: State) -> Array:
         points, parameters = centres(state.grid), state.data[: len(self._equation.parameters)]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from kingen.kinetic.wave_set import WaveSet
 from kingen.layout import Account, Grid
 from kingen.model.problem import Problem
 from kingen.model.profiles import Profile
@@ -25,14 +26,16 @@ class Recorder:
         weights: Array,
         capacity: int,
         domain: tuple[float, float] | None = None,
+        waves: WaveSet | None = None,
     ) -> None:
+        """With `waves`, it keeps their populations too."""
         self._domain = domain
         self._problem = problem
         self._points = points
         self._weights = weights
         equation = problem.model._equation
         self.times: list[float] = []
-        self.populations: Populations | None = None
+        self._populations = Populations(equation, waves, capacity, len(points)) if waves else None
         self._conserved = np.empty((capacity, equation.size, len(points)))
         self._primitives = self._conserved if equation.is_plain else np.empty_like(self._conserved)
         self._fluxes = np.empty((capacity, 2, equation.size))
@@ -41,8 +44,8 @@ class Recorder:
     def keep(self, time: float, state: State) -> None:
         index = len(self.times)
         self.times.append(time)
-        if self.populations:
-            self.populations.keep(state)
+        if self._populations:
+            self._populations.keep(index, state)
         self._conserved[index], self._accounts[index] = state.moments[0], state.ledger
         is_plain = self._primitives is self._conserved
         state.inspect(primitives=None if is_plain else self._primitives[index], fluxes=self._fluxes[index])
@@ -66,7 +69,7 @@ class Recorder:
         facts = self._points, np.array(self.times), self._weights, state.clock.steps, settings, diagnostics
         at_ends = by_name(self._per_area(state.grid)), by_name(self._accounts)
         solution = Solution(*facts, fields, exact, *at_ends, self._origin(state.grid))
-        return self.populations.added_to(solution) if self.populations else solution
+        return self._populations.added_to(solution) if self._populations else solution
 
     def _origin(self, grid: Grid) -> Origin:
         problem, boundary = self._problem, self._problem._boundary

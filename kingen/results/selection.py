@@ -30,6 +30,7 @@ def select(solution: Solution, x: Any, t: Any) -> Solution:
     result = replace(
         solution,
         t=saved if times is None else times,
+        speeds=None if solution.speeds is None else resample(solution.speeds, saved, times, np.asarray),
         _fields={name: field(solution._fields, name) for name in solution._fields},
         _exact={name: partial(field, solution._exact, name) for name in solution._exact},
         _fluxes=at_ends(solution._fluxes),

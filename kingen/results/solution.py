@@ -50,8 +50,7 @@ class Solution:
         steps: The number of time steps.
         settings: Keywords with which `solve` repeats the run.
         diagnostics: What the run found out about itself.
-        populations: With `populations=True`, F, of shape (times, waves, equations, cells).
-        speeds: With them, the speeds of the waves, of shape (times, waves).
+        speeds: With `populations=True`, the speeds of the waves, of shape (times, waves).
     """
 
     x: Array
@@ -65,7 +64,7 @@ class Solution:
     _fluxes: dict[str, Field] = field(default_factory=dict)  # of shape (ends, times)
     _accounts: dict[str, Field] = field(default_factory=dict)  # of shape (accounts, times)
     _origin: Origin = field(default_factory=Origin)
-    populations: Array | None = field(default=None, kw_only=True)
+    _population_names: tuple[tuple[str, ...], ...] = field(default=(), kw_only=True)  # [wave][equation]
     speeds: Array | None = field(default=None, kw_only=True)
 
     @property
@@ -82,6 +81,13 @@ class Solution:
     def equation(self) -> str:
         """As text, with a line for each conserved variable."""
         return str(self._origin.resolved().equation)
+
+    @property
+    def populations(self) -> Array | None:
+        """With `populations=True`, F, of shape (times, waves, equations, cells)."""
+        if not self._population_names:
+            return None
+        return np.moveaxis([[self[name] for name in names] for names in self._population_names], 2, 0)
 
     def __getitem__(self, variable: Any) -> Array:
         return _look_up(self._fields, variable, "The solution has no variable")

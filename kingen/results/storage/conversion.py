@@ -72,6 +72,10 @@ def _entries(solution: Solution) -> Iterator[tuple[str, Entry]]:
                     f"{name}_{role}_{part}",
                     Entry(("t",), values, {"role": role, "long_name": name, "part": part}),
                 )
+    if solution.speeds is not None:
+        for wave, names in enumerate(solution._population_names):
+            labels = {"role": "speed", "wave": str(wave + 1), "populations": to_json(names)}
+            yield f"F{wave + 1}_speed", Entry(("t",), solution.speeds[:, wave], labels)
     yield "weights", Entry(("x",), solution.weights, {"role": "weights"})
 
 
@@ -95,6 +99,9 @@ def to_solution(contents: Contents) -> Solution:
         parts = [having(role, part) for part in _PARTS[role]]
         return {name: np.array([whole(part[name]) for part in parts]) for name in parts[0]}
 
+    waves = sorted(
+        (e for e in arrays.values() if e.labels.get("role") == "speed"), key=lambda e: int(e.labels["wave"])
+    )
     space = json.loads(facts["space"])
     extent = tuple(map(tuple, space["domain"])), tuple(space["periodic"]), space["geometry"], space["on_grid"]
     x, t, weights = map(whole, (arrays["x"].values, arrays["t"].values, having("weights")[""]))
@@ -110,6 +117,8 @@ def to_solution(contents: Contents) -> Solution:
         _fluxes=stacked("flux"),
         _accounts=stacked("balance"),
         _origin=Origin(facts.get("model", "model"), facts.get("equation", ""), *extent),
+        _population_names=tuple(tuple(json.loads(wave.labels["populations"])) for wave in waves),
+        speeds=np.transpose([whole(wave.values) for wave in waves]) if waves else None,
     )
 
 
