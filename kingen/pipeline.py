@@ -28,6 +28,7 @@ from kingen.runtime.restart import assign
 from kingen.runtime.state import Array, State, centres, uniform_grid
 from kingen.runtime.stopping import Reached
 from kingen.runtime.threads import thread_count
+from kingen.tables.curve import RangeError
 
 
 def run(plan: Plan, progress: Progress | None = None, request: Request = PLAIN) -> Solution:
@@ -71,6 +72,8 @@ def run(plan: Plan, progress: Progress | None = None, request: Request = PLAIN) 
             ) from None
         except RunError as error:
             raise _failure(error, Fault.NONE, state, keeper) from None
+        except RangeError as error:  # of a table in an output or in `stop`
+            raise _failure(RunError(str(error)), Fault.NONE, state, keeper) from None
         return keeper.finish()
 
 
@@ -120,7 +123,7 @@ def _failure(error: RunError, fault: Fault, state: State, keeper: Keeper) -> Run
     error.time = state.clock.t
     if fault not in (Fault.NONE, Fault.STALLED):
         state.undo_failed_step()
-    with suppress(StorageError):  # the failure of the run is the one to report
+    with suppress(StorageError, RangeError):  # the failure of the run is the one to report
         keeper.keep(state.clock.t)
     keeper.fail(error)
     return error

@@ -30,9 +30,11 @@ class Framer(Keeper):
         error.solution = to_solution(self._contents().in_memory())
 
     def _add(self, time: float) -> None:
-        self._recorder.times.clear()
-        super()._add(time)
-        self._frames.append(arrays_of(self._frame()), 0)
+        try:
+            super()._add(time)
+            self._frames.append(arrays_of(self._frame()), 0)
+        finally:
+            self._recorder.times.clear()
 
     def _contents(self) -> Contents:
         return Contents(attributes_of(self._frame()), self._frames.arrays())

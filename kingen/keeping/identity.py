@@ -9,6 +9,7 @@ from kingen.model.boundary import SIDES, Side
 from kingen.model.problem import Problem
 from kingen.model.setting import Setting
 from kingen.planning.stop_text import to_text
+from kingen.symbolic.lookups import Lookup
 
 
 def describe(problem: Problem, setting: Setting) -> dict[str, str]:
@@ -25,8 +26,8 @@ def describe(problem: Problem, setting: Setting) -> dict[str, str]:
             *sum(equation.diffusion, ())
         ),
         "source": _listed(equation.source),
-        "admissible": ", ".join(sorted(map(str, equation.admissible))) or "none",
-        "max_speed": "none" if equation.max_speed is None else to_text(equation.max_speed),
+        "admissible": ", ".join(sorted(f"{c}{_table_data(c.margin)}" for c in equation.admissible)) or "none",
+        "max_speed": "none" if equation.max_speed is None else _text(equation.max_speed),
         "outputs": _listed(model._outputs.values()),
         "exact": ", ".join(problem._exact) or "none",
         "domain": " × ".join(map(str, setting.intervals)),
@@ -44,7 +45,18 @@ def differences(stored: Mapping[str, Any], present: Mapping[str, Any]) -> Iterat
 
 
 def _listed(*groups: Any) -> str:
-    return f"[{', '.join(to_text(entry) for group in groups for entry in group)}]"
+    return f"[{', '.join(_text(entry) for group in groups for entry in group)}]"
+
+
+def _text(expression: sp.Basic) -> str:
+    return to_text(expression) + _table_data(expression)
+
+
+def _table_data(expression: sp.Basic) -> str:
+    """A table prints as its name alone."""
+    tables = (node.table for node in sp.preorder_traversal(expression) if isinstance(node, Lookup))
+    digests = " ".join(dict.fromkeys(table.digest[:12] for table in tables))
+    return digests and f" with the table data {digests}"
 
 
 def _side(side: Side, numbers: Mapping[sp.Symbol, sp.Expr]) -> str:

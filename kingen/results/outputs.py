@@ -12,6 +12,8 @@ from kingen.model.problem import Problem
 from kingen.results.gradients import gradient
 from kingen.runtime.state import Array
 from kingen.symbolic.evaluation import numpy_function
+from kingen.symbolic.ranges import require_in_range
+from kingen.tables.curve import OVERSHOOT
 
 
 def grid_function(
@@ -19,14 +21,16 @@ def grid_function(
 ) -> Callable[[Any, Array], Array]:
     """A function of the time and of the primitives, which are along the first axis."""
     symbols, is_periodic = problem.model._equation.primitives, not problem._boundary.sides
-    function, needs_slope = _compile(expression, symbols, tuple(values))
+    function, arguments, needs_slope = _compile(expression, symbols, tuple(values))
 
     def evaluate(time: Any, primitives: Array) -> Array:
         slopes = [
             gradient(field, spacing, is_periodic) if is_needed else 0.0
             for is_needed, field in zip(needs_slope, primitives, strict=True)
         ]
-        (result,) = function(points, time, *values.values(), *primitives, *slopes)
+        numbers = points, time, *values.values(), *primitives, *slopes
+        require_in_range(expression, dict(zip(arguments, numbers, strict=True)), OVERSHOOT)
+        (result,) = function(*numbers)
         return np.broadcast_to(result, primitives[0].shape)
 
     return evaluate
@@ -35,7 +39,7 @@ def grid_function(
 @lru_cache(maxsize=64)
 def _compile(
     expression: sp.Basic, primitives: tuple[sp.Symbol, ...], parameters: tuple[str, ...]
-) -> tuple[Callable[..., list[Any]], list[bool]]:
+) -> tuple[Callable[..., list[Any]], list[sp.Basic], list[bool]]:
     slopes = list(map(dx, primitives))
     arguments = [x, t, *(sp.Symbol(name, real=True) for name in parameters), *primitives, *slopes]
-    return numpy_function(arguments, [expression]), list(map(expression.has, slopes))
+    return numpy_function(arguments, [expression]), arguments, list(map(expression.has, slopes))

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +11,7 @@ import numpy as np
 from kingen.errors import KingenError, RunError
 from kingen.results.solution import Solution
 from kingen.runtime.state import Array
+from kingen.tables.curve import RangeError
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -43,7 +45,10 @@ class Member:
         if not isinstance(error, RunError) or (reached := error.solution) is None:
             return member
         kept = np.isin(reached.t, reached.settings["times"])
-        fields = {name: reached[name][kept] for name in reached}
+        fields = {}
+        for name in reached:
+            with suppress(RangeError):  # an output may hold the table that the run has left
+                fields[name] = reached[name][kept]
         return replace(member, x=reached.x, t=reached.t[kept], fields=fields, steps=reached.steps)
 
 
