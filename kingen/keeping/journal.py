@@ -12,6 +12,7 @@ from kingen.keeping.checkpoint import restart_group
 from kingen.keeping.framer import Framer
 from kingen.keeping.identity import describe
 from kingen.keeping.keeper import Run
+from kingen.keeping.own_parts import digests
 from kingen.keeping.request import beside, is_same
 from kingen.keeping.workspace import claim_frames, require_disk, require_no_unfinished_run
 from kingen.results.solution import Solution
@@ -152,6 +153,7 @@ class Journal(Framer):
         facts = {
             "problem": describe(problem, run.plan.setting),
             "defaults": {"parameters": dict(problem.parameters), "cells": problem.cells},
+            "own_parts": digests(run.plan.method.keywords, problem.model._equation),
             "t_end": run.plan.setting.t_end,
             "first_peaks": numbers_of(run.watch.first_peaks),
             "output": self._output and self._relative(self._output),

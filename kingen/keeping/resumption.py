@@ -9,6 +9,7 @@ from typing import Any
 from kingen.errors import OptionError, StorageError
 from kingen.keeping.checkpoint import Checkpoint, read_checkpoint
 from kingen.keeping.identity import describe, differences
+from kingen.keeping.own_parts import given_again
 from kingen.keeping.request import Resumption, beside, is_same
 from kingen.model.parameters import read_parameters
 from kingen.model.problem import Problem
@@ -36,12 +37,14 @@ def find_checkpoint(path: Path) -> Iterator[Checkpoint]:
 def keywords(earlier: Checkpoint, problem: Problem, options: Mapping[str, Any]) -> dict[str, Any]:
     given = {name: value for name, value in options.items() if value is not None}
     with reading(earlier.path):
-        setting = _require_same(earlier, problem, given)
+        parts = given_again(earlier, given, problem.model._equation)
+        setting = _require_same(earlier, problem, {n: v for n, v in given.items() if n not in parts})
         times = _times(earlier, setting, given.get("times"))
         output, checkpoint = _destinations(earlier, given)
     free = {name: given[name] for name in _FREE if name in given}
     return (
         earlier.settings
+        | parts
         | free
         | {"times": times, "output": output, "checkpoint": Resumption(earlier, checkpoint)}
     )
