@@ -133,3 +133,17 @@ def test_a_table_in_a_conserved_variable_and_a_guarded_series():
     model = Model({"u": u, "stored": capacity * c}, flux=[u, capacity * c], source=[feed, 0])
     solution = kingen.solve(Problem(model, (0, 1), {u: 0.5, c: 2}, "periodic", 1), 16)
     assert solution["c"][-1] == pytest.approx(3 / 2.5)
+
+
+@pytest.mark.parametrize("kind", ["smooth", "linear"])
+def test_a_tabulated_capacity_gives_the_formula_s_answer(kind):
+    points = np.linspace(300, 400, 41)
+
+    def heated(capacity):
+        model = Model(capacity=capacity, primitives=[u], viscous_flux=dx(u))
+        sides = {"left": Dirichlet(400), "right": Flux(0)}
+        return kingen.solve(Problem(model, (0, 1), {u: 300}, sides, 0.3), 64)
+
+    found, expected = heated(Table(u, points, (points / 300) ** 4, kind)), heated((u / 300) ** 4)
+    assert abs(found["u"] - expected["u"]).max() < 0.01
+    assert np.diff(found.total("content")) == pytest.approx(found.balance("content").left[-1], rel=1e-10)

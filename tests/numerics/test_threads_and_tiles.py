@@ -1,0 +1,94 @@
+"""Threads, tiles and vector instructions change the speed of a run, and not its result."""
+
+import sys
+
+import numpy as np
+import pytest
+from sympy import symbols
+
+from kingen import Flux, Model, Problem, converge, pipeline, resume, solve, sweep
+from kingen.cli import main
+from tests.limiter.cases import shock_tube
+from tests.numerics.runs import bundled
+from tests.results.cases import assert_same
+
+u, c, nu, growth, sink = symbols("u c nu growth sink", real=True)
+REACTING = Model(
+    conserved=[u],
+    flux=[c * u],
+    diffusion=[[nu]],
+    source=[growth * u**2 - sink],
+    admissible=[u >= 0],
+    parameters={c: 0, nu: 1, growth: 0, sink: 0},
+)
+
+
+def pulses(cells, direction=1):
+    """Jumps onto u = 0 all along the grid, which keep the limiter and the guard at work, and an inlet."""
+    initial = (1.0 * (np.arange(cells) % 97 > 60))[::direction].copy()
+    sides = dict(zip(("left", "right")[::direction], (Flux(direction / 2), Flux(0)), strict=True))
+    parameters = {c: direction, nu: 0.05 / cells, growth: 1}
+    return Problem(REACTING, (0, 1), {u: initial}, sides, 20 / cells, parameters=parameters)
+
+
+@pytest.fixture
+def asked(monkeypatch):
+    """The `threads` of each run."""
+    found = []
+    monkeypatch.setattr(pipeline, "thread_count", lambda threads, _: found.append(threads) or 1)
+    return found
+
+
+def test_two_threads_give_the_bits_of_one(monkeypatch):
+    states, make = [], pipeline.initial_state
+    monkeypatch.setattr(pipeline, "initial_state", lambda *given: states.append(make(*given)) or states[-1])
+    one, two = (solve(pulses(20_000), 20_000, threads=threads) for threads in (1, 2))
+    assert [state.control.threads for state in states] == [1, 2]
+    assert all(state.clock.limited_faces and state.clock.guarded_steps for state in states)
+    assert_same(two, one)
+
+
+def test_several_tiles_give_their_own_mirror_image():
+    cells = 7001  # the tiles of the two runs then end at different places
+    forth, back = (solve(pulses(cells, direction), cells) for direction in (1, -1))
+    assert forth.steps == back.steps
+    assert abs(forth["u"] - back["u"][:, ::-1]).max() < 1e-11
+
+
+def test_several_tiles_of_a_gas_give_their_own_mirror_image():
+    left, right = (1, 0, 1), (0.125, 0, 0.1)
+    forth, back = (solve(shock_tube(*states, 0.1), 2500) for states in ((left, right), (right, left)))
+    for name, sign in ("rho", 1), ("v", -1), ("p", 1):
+        assert abs(forth[name] - sign * back[name][:, ::-1]).max() < 1e-9
+
+
+def test_a_build_without_vectors_or_openmp_gives_the_same_answer(monkeypatch):
+    expected = solve(pulses(20_000), 20_000, threads=2)
+    monkeypatch.setenv("KINGEN_CFLAGS", "-fno-tree-vectorize -fno-openmp")
+    found = solve(pulses(20_000), 20_000, threads=2)
+    assert abs(found["u"] - expected["u"]).max() < 1e-12
+
+
+def test_threads_reach_resume_and_the_runs_of_studies(asked, tmp_path):
+    problem = bundled("burgers").replace(t_end=0.05)
+    solve(problem, 32, checkpoint=tmp_path / "c", threads=3)
+    resume(tmp_path / "c", problem.replace(t_end=0.1), threads=5)
+    assert asked == [3, 5]
+    asked.clear()
+    converge(problem, [16, 32], threads=3)
+    solve(problem, tolerance=1e-3, threads=3)
+    solve(problem, 32, kinetic_speed=8, extrapolate=True, threads=3)
+    assert set(asked) == {3}
+
+
+def test_each_member_of_a_sweep_takes_one_thread(asked):
+    sweep(bundled("burgers").replace(t_end=0.05), {"nu": [0.01, 0.02]}, 32, threads=2)
+    assert asked == [1, 1]
+
+
+@pytest.mark.parametrize("line", ["run burgers --cells 32", "converge burgers --cells 16,32"])
+def test_the_commands_take_threads(line, asked, monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["kingen", *line.split(), "--threads", "3"])
+    with pytest.raises(SystemExit) as stop:
+        main()
+    assert stop.value.code == 0 and set(asked) == {3}
