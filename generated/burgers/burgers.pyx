@@ -14,12 +14,26 @@ from libc.math cimport INFINITY, NAN, ceil, erf, erfc, exp, fabs, floor, lgamma,
 from libc.math cimport acos, acosh, asin, asinh, atan, atan2, atanh, cos, cosh, sin, sinh, tan, tanh
 from libc.string cimport memcpy, memset
 
+# glibc has vector forms of these, which it declares only under -ffast-math.
+cdef extern from *:
+    """
+    #if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && __GNUC__ >= 7
+    #define VECTOR __attribute__((simd("notinbranch"), const)) double
+    VECTOR exp(double); VECTOR log(double); VECTOR pow(double, double); VECTOR sin(double); VECTOR cos(double);
+    #if __GLIBC_PREREQ(2, 35)
+    VECTOR tan(double); VECTOR atan(double); VECTOR asin(double); VECTOR acos(double); VECTOR erf(double);
+    VECTOR sinh(double); VECTOR cosh(double); VECTOR tanh(double); VECTOR asinh(double); VECTOR erfc(double);
+    #endif
+    #endif
+    """
+
 ctypedef Py_ssize_t Index
 
 # The grid is cut into tiles that take a whole step while they are in cache. Each evaluation of the fluxes
 # spoils cells at both ends of a tile, so a tile is loaded with a halo.
 cdef enum:
     EQUATIONS = 1
+    WAVES = 1
     MOMENTS = 1
     FIELDS = 0
     SIGNALS = 0
@@ -33,8 +47,8 @@ cdef enum:
     REACH = 26
     HALO = 32
     MARGIN = 48
-    TILE = 512
-    WIDTH = 616
+    TILE = 2048
+    WIDTH = 2152
 
 # What Python reads and writes too: see kingen.layout.
 cdef struct Grid:
@@ -54,6 +68,7 @@ cdef struct Control:
     double resolution
     double span
     double branch_time
+    long long threads
 
 cdef struct Clock:
     double t
@@ -64,6 +79,7 @@ cdef struct Clock:
     double stable_step
     double step
     double step_cap
+    double strain
     long long guarded_steps
     long long retried_steps
     long long limited_faces
@@ -92,6 +108,7 @@ cdef struct Span:
     Index first
     Index count
 
+# Its first MOMENTS rows are the state.
 cdef struct Stage "Stage":
     double u[EQUATIONS][WIDTH]
     double v[EQUATIONS][WIDTH]  # the total flux
@@ -125,7 +142,9 @@ cdef struct Tile "Tile":
     Bounds trial_bounds
     double kept[WIDTH]  # the guard's share of the high-order flux
     double failed[WIDTH]  # the round of the guard in which a cell first failed
-    Span blended  # the faces where any share is above 0
+    Span blended[136]  # the stretches of faces where any share is above 0
+    Index stretches
+    bint wraps  # it is a whole periodic grid, and fills its ghosts from its other end
     Index number  # from 1, and 0 before any is placed
     Index origin  # the grid's cell at i = 0
     Index first  # the tile's own cells are first <= i < last
@@ -164,8 +183,10 @@ cdef struct Run:
     double dt
     double least_sigma
     double damping
+    double ends[EQUATIONS][2]  # of each variable's range
     double size[EQUATIONS]  # the largest |u|
-    double spread[EQUATIONS]  # about the range of u
+    double level[EQUATIONS]  # likewise for what the limiter acts on,
+    double noise[EQUATIONS]  # whose wiggles below this are not worth limiting
     double entries[3][EQUATIONS]  # what this step adds to the ledger
     Index limited_faces
     Index guard  # 0: off; 1: at the cells that fail; 2: at every cell
@@ -220,16 +241,33 @@ cdef union Word:
     double value
     long long bits
 
-cdef loop raise_peak(double* peak, Field q, double offset, Span span) noexcept nogil:
+cdef loop raise_peak(double* peak, Field q, Span span) noexcept nogil:
     cdef Word top, word
     cdef Index i
     top.value = peak[0]
     cdef long long bits = top.bits
     for i in range(span.first, span.first + span.count):
-        word.value = fabs(q[i] - offset)
+        word.value = fabs(q[i])
         bits = word.bits if word.bits > bits else bits
     top.bits = bits
     peak[0] = top.value
+
+cdef inline long long ordered(long long bits) noexcept nogil:
+    # Signed values are ordered as these integers are. It is its own inverse.
+    return bits ^ <long long>(<unsigned long long>(bits >> 63) >> 1)
+
+cdef loop widen_range(double* ends, Field q, Span span) noexcept nogil:
+    cdef Word word, low, high
+    cdef Index i
+    low.value, high.value = ends[0], ends[1]
+    cdef long long bits, least = ordered(low.bits), most = ordered(high.bits)
+    for i in range(span.first, span.first + span.count):
+        word.value = q[i]
+        bits = ordered(word.bits)
+        least = bits if bits < least else least
+        most = bits if bits > most else most
+    low.bits, high.bits = ordered(least), ordered(most)
+    ends[0], ends[1] = low.value, high.value
 
 
 # The methods in time: their weights, and when each of their evaluations takes place.
@@ -320,7 +358,20 @@ cdef inline double* moments_of(Run* run, Index copy) noexcept nogil:
     return run.moments + copy*MOMENTS*EQUATIONS*run.grid.cells
 
 cdef inline Span cells_within(Tile* tile, Index reach) noexcept nogil:
-    return between(tile.first - reach, tile.last + reach)
+    return between(tile.first - (0 if tile.wraps else reach), tile.last + (0 if tile.wraps else reach))
+
+cdef inline void wrap(Tile* tile, double* rows) noexcept nogil:
+    cdef Index c
+    for c in range(EQUATIONS):
+        memcpy(rows + c*WIDTH + tile.first - RADIUS, rows + c*WIDTH + tile.last - RADIUS, RADIUS*sizeof(double))
+        memcpy(rows + c*WIDTH + tile.last, rows + c*WIDTH + tile.first, RADIUS*sizeof(double))
+
+cdef inline bint may_wrap(Run* run) noexcept nogil:
+    return RADIUS <= run.grid.cells <= TILE and not run.clock.guarded_steps
+
+cdef inline Index step_reach(Run* run) noexcept nogil:
+    # How far beyond its own cells a tile takes its first stage.
+    return 0 if may_wrap(run) else REACH - (0 if run.clock.guarded_steps else ROUNDS)
 
 cdef inline Span faces_of(Span cells) noexcept nogil:
     return between(cells.first, cells.first + cells.count + 1)
@@ -360,10 +411,84 @@ cdef loop load_start(Run* run, Tile* tile, Index number) noexcept nogil:
     if tile.number != number:
         place(run, tile, number)
     load(run, tile, moments_of(run, run.clock.current), run.grid.cells, tile.start.u[0], MOMENTS*EQUATIONS)
-    find_primitives(run, tile, &tile.start, run.clock.t, aligned(cells_within(tile, HALO)))
+    find_primitives(run, tile, &tile.start, run.clock.t, cells_within(tile, HALO))
+
+
+# Tiles are dealt out in chunks, each with its own copy of the run. The chunks do not depend on the number of
+# threads, and are merged in order, so neither does the result.
+
+ctypedef void (*Task)(Run* run, Index number) noexcept nogil
+
+cdef extern from *:
+    """
+    #ifdef _OPENMP
+    #include <omp.h>
+    #else
+    #define omp_get_thread_num() 0
+    #endif
+    static void in_parallel(void (*work)(void*, Py_ssize_t, int), void* job, Py_ssize_t chunks, int threads) {
+        if (threads < 2) {
+            for (Py_ssize_t chunk = 0; chunk < chunks; chunk++) work(job, chunk, 0);
+            return;
+        }
+        #pragma omp parallel for schedule(dynamic) num_threads(threads)
+        for (Py_ssize_t chunk = 0; chunk < chunks; chunk++) work(job, chunk, omp_get_thread_num());
+    }
+    """
+    void in_parallel(void (*work)(void*, Index, int) noexcept nogil, void* job, Index chunks, int threads) nogil
+
+cdef enum:
+    MOST_CHUNKS = 64
+
+cdef struct Job:
+    Task task
+    Index chunks
+    Run runs[MOST_CHUNKS]
+
+cdef inline Tile* tile_of(Run* run, Index thread) noexcept nogil:
+    return <Tile*>((<size_t>run.scratch + 63)//64*64 + thread*((sizeof(Tile) + 63)//64*64))
+
+cdef void work_on_chunk(void* address, Index chunk, int thread) noexcept nogil:
+    cdef Job* job = <Job*>address
+    cdef Run run = job.runs[chunk]
+    cdef Index number, count = tile_count(&run)
+    run.tile = tile_of(&run, thread)
+    for number in range(chunk*count//job.chunks, (chunk + 1)*count//job.chunks):
+        job.task(&run, number + 1)
+    job.runs[chunk] = run
+
+cdef void merge(Run* run, Run* part) noexcept nogil:
+    cdef Index k
+    for k in range(<Index>(sizeof(Peaks)//sizeof(double))):
+        raise_peak(<double*>&run.peaks + k, <double*>&part.peaks, between(k, k + 1))
+    for k in range(EQUATIONS):
+        run.ends[k][0], run.ends[k][1] = smaller(part.ends[k][0], run.ends[k][0]), larger(part.ends[k][1], run.ends[k][1])
+    for k in range(3*EQUATIONS):
+        (<double*>run.entries)[k] += (<double*>part.entries)[k]
+    run.limited_faces += part.limited_faces
+    run.needs_guard |= part.needs_guard
+    run.has_diverged |= part.has_diverged
+
+cdef loop for_each_tile(Run* run, Task task) noexcept nogil:
+    cdef Job job
+    cdef Index chunk
+    job.task, job.chunks = task, min(tile_count(run), <Index>MOST_CHUNKS)
+    if job.chunks == 1:
+        task(run, 1)
+        return
+    for chunk in range(job.chunks):
+        job.runs[chunk] = run[0]
+        job.runs[chunk].limited_faces = 0
+        memset(job.runs[chunk].entries, 0, sizeof(run.entries))
+    in_parallel(work_on_chunk, &job, job.chunks, min(run.control.threads, job.chunks))
+    for chunk in range(job.chunks):
+        merge(run, &job.runs[chunk])
 
 
 # Where the solution is rough, the flux at a face is blended with ones that do not oscillate.
+
+cdef inline double variation(double* u, Index i) noexcept nogil:
+    return fabs(u[i - 1] - u[i - 2]) + fabs(u[i] - u[i - 1]) + fabs(u[i + 1] - u[i]) + fabs(u[i + 2] - u[i + 1])
 
 cdef inline double square(double q) noexcept nogil:
     return q*q
@@ -371,18 +496,20 @@ cdef inline double square(double q) noexcept nogil:
 cdef inline double minmod(double p, double q) noexcept nogil:
     return larger(smaller(p, q), smaller(larger(p, q), 0.0))
 
-cdef inline double upwind(double* f, double* u, double speed, double scale, double least, double steep, Index step) noexcept nogil:
+cdef inline double upwind(
+    double* f, double* u, double speed, double scale, double least, double steep, Index step
+) noexcept nogil:
     # WENO-Z: f + speed*u at the face after the cell 0. The weights are those of u, scaled so that none overflows.
-    # At a jump the value is also kept between those of its neighbours, as Suresh and Huynh do.
-    cdef double d0 = scale*(u[-step] - u[-2*step]), d1 = scale*(u[0] - u[-step])
-    cdef double d2 = scale*(u[step] - u[0]), d3 = scale*(u[2*step] - u[step])
+    # For the share `steep` the value is also kept between those of its neighbours, as Suresh and Huynh do.
+    cdef double q1 = f[-step] + speed*u[-step], q2 = f[0] + speed*u[0], q3 = f[step] + speed*u[step]
+    cdef double d1 = scale*(u[0] - u[-step]), d2 = scale*(u[step] - u[0])
+    cdef double q0 = f[-2*step] + speed*u[-2*step], q4 = f[2*step] + speed*u[2*step]
+    cdef double d0 = scale*(u[-step] - u[-2*step]), d3 = scale*(u[2*step] - u[step])
     cdef double b0 = 13.0/12.0*square(d1 - d0) + 0.25*square(3.0*d1 - d0) + least
     cdef double b1 = 13.0/12.0*square(d2 - d1) + 0.25*square(d1 + d2) + least
     cdef double b2 = 13.0/12.0*square(d3 - d2) + 0.25*square(3.0*d2 - d3) + least
-    cdef double tau = 0.5*fabs(b0 - b2)
+    cdef double tau = fabs(b0 - b2)
     cdef double w0 = (b0 + tau)*b1*b2, w1 = 6.0*(b1 + tau)*b0*b2, w2 = 3.0*(b2 + tau)*b0*b1
-    cdef double q0 = f[-2*step] + speed*u[-2*step], q1 = f[-step] + speed*u[-step], q2 = f[0] + speed*u[0]
-    cdef double q3 = f[step] + speed*u[step], q4 = f[2*step] + speed*u[2*step]
     cdef double rise = (w0*(5.0*(q2 - q1) - 2.0*(q1 - q0)) + w1*(2.0*(q3 - q2) + (q2 - q1))
                         + w2*(4.0*(q3 - q2) - (q4 - q3)))/(6.0*(w0 + w1 + w2))
     return q2 + mixed(rise, minmod(rise, minmod(q3 - q2, 2.0*(q2 - q1))), steep)
@@ -391,24 +518,19 @@ cdef loop blend_faces(
     TileRef tile, Field flux, Field f, Field speed, Field u, Field viscous, double small, Span span
 ) noexcept nogil:
     cdef Index i
-    cdef double linear, convective, scale, least
-    for i in range(span.first, span.first + span.count):
-        convective = linear = central(f, i) + speed[i]*dissipative(u, i)
-        scale = 1.0/(small + fabs(u[i - 2] - u[i - 3]) + fabs(u[i - 1] - u[i - 2])
-                     + fabs(u[i] - u[i - 1]) + fabs(u[i + 1] - u[i]) + fabs(u[i + 2] - u[i + 1]))
+    cdef double linear, limited, scale, least, steep, left, right
+    for i in range(span.first, span.first + padded(span.count)):
+        limited = linear = central(f, i) + speed[i]*dissipative(u, i)
+        scale = 1.0/(small + variation(u, i) + fabs(u[i - 2] - u[i - 3]))
         least = square(scale*small) + 1e-30
-        convective = mixed(linear, 0.5*(upwind(&f[i - 1], &u[i - 1], speed[i], scale, least, tile.steep[i], 1)
-                                        + upwind(&f[i], &u[i], -speed[i], scale, least, tile.steep[i], -1)), tile.sharp[i])
-        convective = mixed(convective, 0.5*(f[i - 1] + f[i] + speed[i]*(u[i - 1] - u[i])), tile.lowest[i])
-        flux[i] = convective + mixed(flux[i] - linear, viscous[i], tile.compact[i])
+        steep = tile.steep[i]
+        left = upwind(&f[i - 1], &u[i - 1], speed[i], scale, least, steep, 1)
+        right = upwind(&f[i], &u[i], -speed[i], scale, least, steep, -1)
+        limited = mixed(linear, 0.5*(left + right), tile.sharp[i])
+        limited = mixed(limited, 0.5*(f[i - 1] + f[i] + speed[i]*(u[i - 1] - u[i])), tile.lowest[i])
+        limited += mixed(flux[i] - linear, viscous[i], tile.compact[i])
+        flux[i] = limited if tile.sharp[i] + tile.compact[i] + tile.lowest[i] > 0.0 else flux[i]
 
-
-cdef inline double noise(Run* run, Index c) noexcept nogil:
-    # Wiggles below this are not worth limiting.
-    return larger(1e-3*run.spread[c], 1e-12*run.size[c] + 1e-300)
-
-cdef inline double variation(double* u, Index i) noexcept nogil:
-    return fabs(u[i - 1] - u[i - 2]) + fabs(u[i] - u[i - 1]) + fabs(u[i + 1] - u[i]) + fabs(u[i + 2] - u[i + 1])
 
 cdef loop raise_roughness(Field roughness, Field u, double least, Span span) noexcept nogil:
     # The fourth difference over the variation: 3 at a jump, and at most (k dx)^2/4 on a wave.
@@ -429,6 +551,7 @@ cdef loop compare_speeds(TileRef tile, double margin, Span span) noexcept nogil:
             tile.steep[i]*larger(tile.bounds.speed[i - 2], tile.bounds.speed[i + 1]), tile.face_speed[i])
         speed = speed/(margin*larger(tile.bounds.speed[i - 1], tile.bounds.speed[i]) + 1e-300)
         tile.lowest[i] = larger(tile.sharp[i]*ramp(speed, 1.0, 1.05), tile.lowest[i])
+        tile.trial_bounds.diffusivity[i] = tile.trial_bounds.diffusivity[i] if tile.sharp[i] > 0.0 else 0.0
 
 cdef loop interpolate(Field state, Field w, double share, Span span) noexcept nogil:
     cdef Index i
@@ -443,7 +566,7 @@ cdef void bound_between(Run* run, Tile* tile, Span faces) noexcept nogil:
             interpolate(tile.trial.u[c], tile.start.u[c], 0.25*k, faces)
         bound_cells(run, tile, &tile.trial, &tile.trial_bounds, run.clock.t, faces)
         compare_speeds(tile, 1.05, faces)
-        raise_peak(&run.peaks.diffusivity, tile.trial_bounds.diffusivity, 0.0, common(faces, faces_of(cells_within(tile, 0))))
+        raise_peak(&run.peaks.diffusivity, tile.trial_bounds.diffusivity, common(faces, faces_of(cells_within(tile, 0))))
 
 
 # Before each step: the speeds that set its length, and the dissipation and the limiter at each face.
@@ -456,7 +579,7 @@ cdef void find_roughness(Run* run, Tile* tile, Span cells) noexcept nogil:
     cdef Span span = aligned(widened(cells, 3))
     memset(&tile.roughness[span.first], 0, padded(span.count)*sizeof(double))
     for c in range(EQUATIONS):
-        raise_roughness(tile.roughness, tile.start.u[c], noise(run, c), span)
+        raise_roughness(tile.roughness, tile.start.u[c], run.noise[c], span)
 
 cdef loop find_shares(TileRef tile, Span span) noexcept nogil:
     # A front moves within the step, so a face answers to the four cells around it.
@@ -469,22 +592,38 @@ cdef loop find_shares(TileRef tile, Span span) noexcept nogil:
         tile.steep[i] = ramp(roughness, 0.2, 0.5)
         tile.compact[i] = tile.steep[i]
 
+cdef void find_stretches(Tile* tile, Span faces) noexcept nogil:
+    # In blocks of eight faces, so that the vectors of one stretch do not reach the next.
+    cdef Index i, block = faces.first & -8
+    cdef Span span
+    cdef double total
+    cdef bint is_open = False
+    while block < faces.first + faces.count:
+        span, total = common(between(block, block + 8), faces), 0.0
+        for i in range(span.first, span.first + span.count):
+            total += tile.sharp[i] + tile.compact[i]
+        if total > 0.0 and is_open:
+            tile.blended[tile.stretches - 1].count += span.count
+        elif total > 0.0:
+            tile.blended[tile.stretches] = span
+            tile.stretches += 1
+        block, is_open = block + 8, total > 0.0
+
 cdef void survey_faces(Run* run, Tile* tile, Span faces) noexcept nogil:
-    cdef Index first = faces.first, last = faces.first + faces.count
+    cdef Index k
+    cdef Span own
+    tile.stretches = 0
     cdef double top = 0.0
+    raise_peak(&top, tile.roughness, between(faces.first - 2, faces.first + faces.count + 1))
+    if top <= 0.02:
+        return
     find_shares(tile, aligned(faces))
-    raise_peak(&top, tile.sharp, 0.0, faces)
-    tile.blended = between(first, first)
-    if top > 0.0:
-        while tile.sharp[first] + tile.compact[first] == 0.0:
-            first += 1
-        while tile.sharp[last - 1] + tile.compact[last - 1] == 0.0:
-            last -= 1
-        tile.blended = between(first, last)
-        bound_between(run, tile, tile.blended)
-        faces = common(tile.blended, faces_of(cells_within(tile, 0)))
-        raise_peak(&run.peaks.roughness, tile.sharp, 0.0, faces)
-        raise_peak(&run.peaks.speed, tile.face_speed, 0.0, faces)
+    find_stretches(tile, faces)
+    for k in range(tile.stretches):
+        bound_between(run, tile, tile.blended[k])
+        own = common(tile.blended[k], faces_of(cells_within(tile, 0)))
+        raise_peak(&run.peaks.roughness, tile.sharp, own)
+        raise_peak(&run.peaks.speed, tile.face_speed, own)
 
 cdef loop find_face_speeds(TileRef tile, Span span) noexcept nogil:
     cdef Index i
@@ -496,29 +635,39 @@ cdef loop survey_tile(Run* run, Tile* tile, Index number, Index reach) noexcept 
     cdef Span cells = cells_within(tile, reach), own = cells_within(tile, 0)
     find_roughness(run, tile, cells)
     bound_cells(run, tile, &tile.start, &tile.bounds, run.clock.t, aligned(widened(cells, 2)))
-    raise_peak(&run.peaks.speed, tile.bounds.speed, 0.0, own)
-    raise_peak(&run.peaks.diffusivity, tile.bounds.diffusivity, 0.0, own)
-    raise_peak(&run.peaks.size, tile.bounds.size, 0.0, own)
-    raise_peak(&run.peaks.negative_diffusivity, tile.bounds.negative_diffusivity, 0.0, own)
+    raise_peak(&run.peaks.speed, tile.bounds.speed, own)
+    raise_peak(&run.peaks.diffusivity, tile.bounds.diffusivity, own)
+    raise_peak(&run.peaks.size, tile.bounds.size, own)
+    raise_peak(&run.peaks.negative_diffusivity, tile.bounds.negative_diffusivity, own)
     find_face_speeds(tile, aligned(faces_of(cells)))
     survey_faces(run, tile, faces_of(cells))
 
-cdef loop measure_grid(Run* run) noexcept nogil:
-    cdef Index c
-    cdef double* u
+cdef void measure_tile(Run* run, Index number) noexcept nogil:
+    cdef Index c, cells = run.grid.cells, count = tile_count(run)
+    cdef Span own = between((number - 1)*cells//count, number*cells//count)
     for c in range(EQUATIONS):
-        u = moments_of(run, run.clock.current) + c*run.grid.cells
-        run.spread[c] = 0.0
-        raise_peak(&run.spread[c], u, u[0], between(0, run.grid.cells))
-        run.size[c] = fabs(u[0]) + run.spread[c]
+        widen_range(run.ends[c], moments_of(run, run.clock.current) + c*cells, own)
+
+cdef void measure(Run* run, Task task, double* sizes) noexcept nogil:
+    cdef Index c
+    for c in range(EQUATIONS):
+        run.ends[c][0], run.ends[c][1] = INFINITY, -INFINITY
+    for_each_tile(run, task)
+    for c in range(EQUATIONS):
+        sizes[c] = run.level[c] = larger(-run.ends[c][0], run.ends[c][1])
+        run.noise[c] = larger(1e-3*(run.ends[c][1] - run.ends[c][0]), 1e-12*run.level[c] + 1e-300)
+
+cdef loop measure_grid(Run* run) noexcept nogil:
+    measure(run, measure_tile, run.size)
+
+cdef void survey_ahead(Run* run, Index number) noexcept nogil:
+    # A single tile is left ready for its step.
+    survey_tile(run, run.tile, number, step_reach(run) if tile_count(run) == 1 else 0)
 
 cdef loop survey_grid(Run* run) noexcept nogil:
-    # A single tile is left ready for its step.
-    cdef Index number, count = tile_count(run)
     memset(&run.peaks, 0, sizeof(Peaks))
     measure_grid(run)
-    for number in range(1, count + 1):
-        survey_tile(run, run.tile, number, REACH if count == 1 else 0)
+    for_each_tile(run, survey_ahead)
 
 
 cdef loop find_dissipation(Run* run, TileRef tile, Span span) noexcept nogil:
@@ -530,19 +679,30 @@ cdef loop find_dissipation(Run* run, TileRef tile, Span span) noexcept nogil:
             a, tile.face_speed[i] + weight*smaller(tile.bounds.diffusivity[i - 1], tile.bounds.diffusivity[i])))
 
 
+cdef inline void transport(
+    Run* run, Tile* tile, Stage* q, Rates* rates, Index c, Index carrier, Index fraction, Span cells
+) noexcept nogil:
+    # The face fluxes of the component c. A tracer is the product of a `carrier` and a primitive `fraction`.
+    cdef Span faces = faces_of(cells)
+    face_flux(rates.flux[c], 1.0, q.v[c], tile.sigma, q.u[c], aligned(faces))
+    cdef Index k
+    for k in range(tile.stretches):
+        faces = common(tile.blended[k], faces_of(cells))
+        blend_faces(tile, rates.flux[c], q.f[c], tile.face_speed, q.u[c], tile.viscous[c], 0.1*run.noise[c], faces)
+
 cdef loop evaluate(Run* run, Tile* tile, Stage* q, Rates* rates, double time, Index reach, bint is_lowest) noexcept nogil:
     # The rates of the cells within `reach`, from a stage whose primitives are known SPOILED cells farther.
     cdef Span cells = cells_within(tile, reach), faces = faces_of(cells)
     cdef Index c
-    cdef Span blended = common(tile.blended, faces)
+    if tile.wraps:
+        wrap(tile, q.u[0])
     find_fluxes(run, tile, q, time, aligned(cells_within(tile, reach + RADIUS)))
-    if blended.count > 0:
-        find_compact_fluxes(run, tile, q, time, blended)
-    for c in range(EQUATIONS):
-        face_flux(rates.flux[c], 1.0, q.v[c], tile.sigma, q.u[c], aligned(faces))
-        if blended.count > 0:
-            blend_faces(tile, rates.flux[c], q.f[c], tile.face_speed, q.u[c], tile.viscous[c],
-                        0.1*noise(run, c), blended)
+    if tile.wraps:
+        wrap(tile, q.f[0])
+        wrap(tile, q.v[0])
+    for c in range(tile.stretches):
+        find_compact_fluxes(run, tile, q, time, common(tile.blended[c], faces))
+    transport(run, tile, q, rates, 0, -1, -1, cells)
 
 
 cdef loop mix(Field mean, double* rows, double* weights, Span span) noexcept nogil:
@@ -589,7 +749,7 @@ cdef void runge_kutta(Run* run, Tile* tile, Index reach) noexcept nogil:
             rates, step = &tile.mean, run.dt
         push(run, tile, q, rates, step, step, aligned(cells))
         if k < SWEEPS - 1:
-            find_primitives(run, tile, q, run.clock.t + EXPLICIT_TIMES[k + 1]*run.dt, aligned(cells))
+            find_primitives(run, tile, q, run.clock.t + EXPLICIT_TIMES[k + 1]*run.dt, cells)
 
 
 # The guard keeps every state admissible. Around a cell that fails, the flux falls back towards one of first
@@ -605,9 +765,9 @@ cdef inline bint passes(Run* run, Bounds* bounds, Index i) noexcept nogil:
             )
 
 cdef loop examine(Run* run, Tile* tile, Stage* q, Span span) noexcept nogil:
-    clip(run, tile, q, span)
+    clip(run, tile, q, aligned(span))
     find_primitives(run, tile, q, run.clock.t + run.dt, span)
-    bound_cells(run, tile, q, &tile.trial_bounds, run.clock.t + run.dt, span)
+    bound_cells(run, tile, q, &tile.trial_bounds, run.clock.t + run.dt, aligned(span))
 
 cdef bint reaches(Run* run, Tile* tile, Index i, double* base, double* change, double share) noexcept nogil:
     cdef Index c
@@ -646,13 +806,13 @@ cdef void find_lowest_rates(Run* run, Tile* tile, Span faces) noexcept nogil:
     memcpy(tile.rates[1].flux, tile.mean.flux, sizeof(tile.mean.flux))
     for i in range(faces.first, faces.first + faces.count):
         tile.kept[i] = tile.lowest[i] = tile.compact[i] = 1.0
-    tile.blended = faces
+    tile.blended[0], tile.stretches = faces, 1
     evaluate(run, tile, &tile.start, &tile.rates[0], run.clock.t, ROUNDS, True)
 
 cdef bint mark_failures(Run* run, Tile* tile, Span cells, Index number) noexcept nogil:
     cdef Index i
     cdef bint found = False
-    examine(run, tile, &tile.stage[STAGES - 1], aligned(cells))
+    examine(run, tile, &tile.stage[STAGES - 1], cells)
     for i in range(cells.first, cells.first + cells.count):
         if tile.failed[i] == 0.0 and (run.guard == 2 or not passes(run, &tile.trial_bounds, i)):
             tile.failed[i], found = number, True
@@ -735,7 +895,8 @@ cdef void note_entries(Run* run, Tile* tile) noexcept nogil:
     for c in range(EQUATIONS):
         if tile.number == 1:
             run.entries[<Index>LEFT][c] = run.dt*tile.mean.flux[c][tile.first]
-        run.entries[<Index>RIGHT][c] = run.dt*tile.mean.flux[c][tile.last]
+        if tile.number == tile_count(run):
+            run.entries[<Index>RIGHT][c] = run.dt*tile.mean.flux[c][tile.last]
 
 cdef void book_entries(Run* run) noexcept nogil:
     # Kahan's summation: a steady flux would round the same way at every step.
@@ -749,13 +910,22 @@ cdef void book_entries(Run* run) noexcept nogil:
         errors[k], run.ledger[k] = (total - run.ledger[k]) - entry, total
 
 
-cdef void step_tile(Run* run, Tile* tile) noexcept nogil:
-    cdef Index reach = ROUNDS if run.guard else 0
-    find_dissipation(run, tile, aligned(faces_of(cells_within(tile, REACH))))
+cdef void step_tile(Run* run, Index number) noexcept nogil:
+    cdef Tile* tile = run.tile
+    cdef Peaks peaks = run.peaks
+    cdef Index i, k, reach = ROUNDS if run.guard else 0
+    cdef Span blended
+    if tile_count(run) > 1:
+        survey_tile(run, tile, number, step_reach(run))
+        run.peaks = peaks
+    find_dissipation(run, tile, aligned(faces_of(cells_within(tile, step_reach(run)))))
+    tile.wraps = may_wrap(run)
     runge_kutta(run, tile, reach)
-    cdef Span blended = common(tile.blended, cells_within(tile, 0))
-    for reach in range(blended.first, blended.first + blended.count):
-        run.limited_faces += tile.sharp[reach] > 0.0
+    tile.wraps = False
+    for k in range(tile.stretches):
+        blended = common(tile.blended[k], cells_within(tile, 0))
+        for i in range(blended.first, blended.first + blended.count):
+            run.limited_faces += tile.sharp[i] > 0.0
     if run.guard:
         guard_tile(run, tile)
     clip(run, tile, &tile.stage[STAGES - 1], aligned(cells_within(tile, 0)))
@@ -768,22 +938,17 @@ cdef inline void exchange(Clock* clock) noexcept nogil:
 cdef Fault try_step(Run* run, double t_stop) noexcept nogil:
     # From the present copy of the moments into the other, which becomes the present one and is judged.
     cdef Peaks peaks = run.peaks
-    cdef Index number, count = tile_count(run)
+    cdef Index number
     cdef double t = run.clock.t, step = smaller(run.clock.step, run.clock.step_cap)
     cdef double t_next = t_stop if t_stop - t <= (1.0 + 1e-9)*step else t + step
     run.dt = t_next - t
     run.is_stiff = run.dt*peaks.source_rate > 0.2
     run.has_diverged = run.needs_guard = run.limited_faces = 0
     memset(run.entries, 0, sizeof(run.entries))
-    for number in range(1, count + 1):
-        if count > 1:
-            survey_tile(run, run.tile, number, REACH)
-            run.peaks = peaks
-        step_tile(run, run.tile)
+    for_each_tile(run, step_tile)
     run.clock.t_before = t_next
     exchange(&run.clock)
-    if run.needs_guard:
-        run.clock.guarded_steps = 64
+    run.clock.guarded_steps = 64 if run.needs_guard else max(run.clock.guarded_steps - 1, 0)
     survey_grid(run)
     return judge_step(run, peaks.source_rate)
 
@@ -792,9 +957,12 @@ cdef bint prepare_retry(Run* run, Fault fault, double shortest) noexcept nogil:
     if fault == TOO_SLOW or fault == NO_WAVE_SPEED or (run.control.cfl > 0.0 and fault == NOT_FINITE):
         return False
     if run.guard < 2 and fault != NOT_CONVERGED and fault != TOO_LONG:
-        run.guard, run.clock.guarded_steps = run.guard + 1, 64
+        run.guard += 1
         return True
     run.clock.step_cap = 0.5*run.dt
+    run.clock.strain += 1.0
+    if run.clock.strain > 60.0 and run.dt < 1e-7*run.control.span:  # it creeps along a state that it cannot pass
+        return False
     return run.clock.step_cap > shortest
 
 cdef Fault take_step(Run* run, double t_stop) noexcept nogil:
@@ -808,7 +976,6 @@ cdef Fault take_step(Run* run, double t_stop) noexcept nogil:
         # The waves that a jump makes may be faster than any at the start.
         clock.step_cap = clock.step/(1.0 + 3.0*run.peaks.roughness)
     run.guard = clock.guarded_steps > 0
-    clock.guarded_steps -= run.guard
     while True:
         fault = try_step(run, t_stop)
         if fault == NONE:
@@ -816,6 +983,7 @@ cdef Fault take_step(Run* run, double t_stop) noexcept nogil:
         if not prepare_retry(run, fault, shortest):
             return fault
         clock.retried_steps += 1
+        clock.guarded_steps = 64 if run.guard else 0
         exchange(clock)
         survey_grid(run)
         choose_step(run)
@@ -823,21 +991,27 @@ cdef Fault take_step(Run* run, double t_stop) noexcept nogil:
     clock.steps += 1
     clock.limited_faces += run.limited_faces
     clock.step_cap *= 1.25
+    clock.strain *= 0.998
     return NONE
 
 
 # What the runtime calls, with the address of a kingen.layout.Record.
 
-scratch_size = sizeof(Tile)//sizeof(double) + 8
+scratch_size = sizeof(Tile)//sizeof(double) + 16
 moment_count = MOMENTS
+relaxes = False
+iterates = False
 tests_all_eigenvalues = True
 transport_limit = TRANSPORT_LIMIT
 
 
 cdef void attach(Run* run, size_t record) noexcept nogil:
+    cdef Index thread
     memset(run, 0, sizeof(Run))
-    memcpy(run, <void*>record, 328)
-    run.tile = <Tile*>((<size_t>run.scratch + 63)//64*64)
+    memcpy(run, <void*>record, 344)
+    for thread in range(run.control.threads):
+        tile_of(run, thread).number = 0
+    run.tile = tile_of(run, 0)
 
 cdef Fault march(Run* run, double t_stop, long long max_steps) noexcept nogil:
     survey_grid(run)
@@ -854,7 +1028,7 @@ def advance(size_t record, double t_stop, long long max_steps):
     with nogil:
         attach(&run, record)
         fault = march(&run, t_stop, max_steps)
-        memcpy(<void*>record, &run, 328)
+        memcpy(<void*>record, &run, 344)
     return <int>fault
 
 
