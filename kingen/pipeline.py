@@ -16,6 +16,7 @@ from kingen.keeping.journal import Journal
 from kingen.keeping.keeper import Keeper, Run
 from kingen.keeping.request import PLAIN, Request
 from kingen.layout import Fault
+from kingen.model.coordinates import Points
 from kingen.planning.control import choose_control
 from kingen.planning.fields import quadrature_weights, sample_fields
 from kingen.planning.legs import legs
@@ -25,7 +26,7 @@ from kingen.results.solution import Solution
 from kingen.runtime.loop import Leg, Stopped, begin, frames, take_up
 from kingen.runtime.memory import require_memory
 from kingen.runtime.restart import assign
-from kingen.runtime.state import Array, State, centres, uniform_grid
+from kingen.runtime.state import Array, State, points_of, uniform_grids
 from kingen.runtime.stopping import Reached
 from kingen.runtime.threads import thread_count
 from kingen.tables.curve import RangeError
@@ -38,8 +39,8 @@ def run(plan: Plan, progress: Progress | None = None, request: Request = PLAIN) 
     # The initial state, which is checked before anything is compiled.
     require_room_for_walls(plan)
     require_memory(plan.cells, equation.size, _fields_in_memory(plan, request))
-    grid = uniform_grid(setting.domain, plan.cells)
-    points = centres(grid)
+    grids = uniform_grids(setting.intervals, plan.shape)
+    points, spacings = points_of(grids), [grid.dx for grid in grids]
     conserved = (
         earlier.state.moments[0]
         if earlier
@@ -55,8 +56,8 @@ def run(plan: Plan, progress: Progress | None = None, request: Request = PLAIN) 
 
     # The steps, with a frame at each saved time.
     watch = Watch(plan, state.kernel.transport_limit, progress)
-    this = Run(plan, request, state, watch, points, quadrature_weights(boundary, points, grid.dx))
-    stop = request.stop.condition(plan, points, grid.dx) if request.stop else None
+    this = Run(plan, request, state, watch, points, quadrature_weights(boundary, points, spacings))
+    stop = request.stop.condition(plan, points, spacings) if request.stop else None
     with _keeper(this) as keeper:
         try:
             _start(this, route)
@@ -77,18 +78,18 @@ def run(plan: Plan, progress: Progress | None = None, request: Request = PLAIN) 
         return keeper.finish()
 
 
-def initial_state(plan: Plan, conserved: Array, points: Array) -> State:
+def initial_state(plan: Plan, conserved: Array, points: Points) -> State:
     setting, specification = plan.setting, plan.specification
-    kernel, grid = load_kernel(specification).module, uniform_grid(setting.domain, plan.cells)
+    kernel, grids = load_kernel(specification).module, uniform_grids(setting.intervals, plan.shape)
     control = choose_control(
-        plan.method, plan.speeds, grid, setting.t_end - setting.t_start, kernel.transport_limit
+        plan.method, plan.speeds, grids, setting.t_end - setting.t_start, kernel.transport_limit
     )
     control.threads = thread_count(plan.threads, conserved.size)
     fields = sample_fields(
         specification.equation, specification.boundary, setting, points, plan.method.stencil_width
     )
     state = State(
-        kernel, conserved, setting.t_start, grid, control, run_data(specification, setting.data), fields
+        kernel, conserved, setting.t_start, grids, control, run_data(specification, setting.data), fields
     )
     if kernel.iterates:
         state.moments[-1] = plan.problem._initial.primitives(points, setting.t_start, setting.parameters)

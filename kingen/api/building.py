@@ -1,6 +1,6 @@
 """`build`, and the `Solver` that it returns."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ from kingen.errors import OptionError
 from kingen.kinetic.waves import Waves
 from kingen.model.model import Model
 from kingen.model.problem import Problem
+from kingen.planning.limits_of_dimension import require_default_kernel
 from kingen.planning.options import (
     flag,
     read_method,
@@ -36,7 +37,9 @@ class Solver:
     _subject: Model | Problem
     _options: Mapping[str, Any]
 
-    def solve(self, cells: int | None = None, *, problem: Problem | None = None, **options: Any) -> Solution:
+    def solve(
+        self, cells: int | Sequence[int] | None = None, *, problem: Problem | None = None, **options: Any
+    ) -> Solution:
         """`kingen.solve` with this scheme, on the problem that it was built for or on another."""
         problem = self._subject if problem is None and isinstance(self._subject, Problem) else problem
         if problem is None:
@@ -71,6 +74,9 @@ def build(
         )
     method = read_method(order, stencil, iterations, published, limiter, tableau)
     model = model_or_problem if isinstance(model_or_problem, Model) else model_or_problem.model
+    require_default_kernel(
+        model, waves, populations=populations, published=published, finite_speed=finite_speed
+    )
     method = with_waves(method, model._equation, waves, populations, limiter)
     kernel = load_kernel(
         specify(model_or_problem, method, flag("finite_speed", finite_speed) or method.published)

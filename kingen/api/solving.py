@@ -1,6 +1,6 @@
 """`solve`."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from typing import Any
@@ -14,12 +14,13 @@ from kingen.errors import OptionError, RunError
 from kingen.keeping.request import read_request
 from kingen.kinetic.waves import Waves
 from kingen.model.problem import Problem
+from kingen.planning.limits_of_dimension import require_default_kernel
 from kingen.planning.limits_of_waves import require_series_in_a
 from kingen.planning.options import (
     flag,
     positive,
-    read_cells,
     read_method,
+    read_shape,
     read_speeds,
     read_times,
     whole_number,
@@ -27,6 +28,7 @@ from kingen.planning.options import (
 )
 from kingen.planning.plan import Plan
 from kingen.results.solution import Solution
+from kingen.results.space import shape_text
 from kingen.scheme.stencil import Stencil
 from kingen.scheme.tableau import Tableau
 from kingen.studies.extrapolation import solve_extrapolated
@@ -37,7 +39,7 @@ _LEAST_TOLERANCE = 1e-12
 
 def solve(
     problem: Problem,
-    cells: int | None = None,
+    cells: int | Sequence[int] | None = None,
     *,
     order: int | None = None,
     times: ArrayLike | None = None,
@@ -66,7 +68,8 @@ def solve(
 
     Args:
         problem: What to solve.
-        cells: The number of cells; by default the problem's.
+        cells: The number of cells, or in more dimensions (nx, ny) or (nx, ny, nz), for which one number means as
+            many along each axis. By default the problem's.
         order: The order of accuracy, from 1 to 8; by default 4, or that of `tableau`.
         times: The times to save, which steps end on exactly; by default the first and the last.
         parameters: Other values for the parameters. They need no new build.
@@ -74,14 +77,15 @@ def solve(
             variable at each saved time. The estimate is `diagnostics["estimated_error"]`; it warns if it is larger.
         stop: An inequality, such as `T > 353`, or its text. The run ends when it first holds at any cell centre,
             and that time is the last one saved and `diagnostics["stopped_at"]`.
-        probes: The positions to keep, in place of the whole grid.
+        probes: The positions to keep, in place of the whole grid. In more dimensions, a list of (x, y) or (x, y, z).
         output: A .nc, .npz or .csv file. Saved times stream to disk, and the run can be resumed from this path.
         checkpoint: A file for `resume`, which is written on a timer, on Ctrl-C, on SIGTERM and at the end.
         checkpoint_interval: That timer's seconds; by default 60.
         threads: The most to use; by default every core, on a large grid. The result does not depend on it.
         progress: Called now and then with the share of the run that is done.
 
-    Options for experts, which kingen chooses if they are left out:
+    Options for experts, which kingen chooses if they are left out. In more dimensions a is infinite, so only
+    `tableau`, `stencil`, `iterations` and `limiter` apply:
         kinetic_speed: The speed a of the kinetic waves. It must exceed every wave speed of the equation.
             By default it is infinite.
         speed_ratio: In its place, a over the largest wave speed, applied before each step.
@@ -101,15 +105,29 @@ def solve(
     require_problem(problem, "solve")
     if tolerance is not None:
         tolerance = _read_tolerance(tolerance, cells, kinetic_speed, speed_ratio, cfl, published or None)
+    require_default_kernel(
+        problem.model,
+        waves,
+        kinetic_speed=kinetic_speed,
+        speed_ratio=speed_ratio,
+        cfl=cfl,
+        extrapolate=extrapolate,
+        populations=populations,
+        published=published,
+    )
     setting = problem._setting(parameters)
+    dimension = len(setting.intervals)
     method = read_method(order, stencil, iterations, published, limiter, tableau)
     method = with_waves(method, problem.model._equation, waves, populations, limiter)
     speeds = read_speeds(kinetic_speed, speed_ratio, cfl, method.published, method.wave_set)
     saved = read_times(times, setting.t_start, setting.t_end)
-    plan = Plan(problem, setting, 0 if tolerance else read_cells(cells, problem.cells), saved, method, speeds)
+    shape = (0,) * dimension if tolerance else read_shape(cells, problem.cells, dimension)
+    plan = Plan(problem, setting, shape, saved, method, speeds)
     if threads is not None:
         plan = replace(plan, threads=whole_number("threads", threads, 1, 4096))
-    extrapolate = tolerance is not None if extrapolate is None else flag("extrapolate", extrapolate)
+    extrapolate = (
+        tolerance is not None and dimension == 1 if extrapolate is None else flag("extrapolate", extrapolate)
+    )
     request = read_request(plan, stop, probes, output, checkpoint, checkpoint_interval)
     if tolerance is not None or extrapolate:
         request.require_one_run()
@@ -122,7 +140,7 @@ def solve(
             return request.apply(solve_extrapolated(plan, progress))
         solution = pipeline.run(plan, progress, request)
     except MemoryError:
-        grid = f"A grid of {plan.cells:,} cells" if plan.cells else "The grid that `tolerance` needs"
+        grid = f"A grid of {shape_text(shape)} cells" if plan.cells else "The grid that `tolerance` needs"
         raise RunError(f"{grid} cannot fit in memory. Use fewer cells or times.") from None
     warn_of_model_error(plan, solution.diagnostics)
     return solution

@@ -5,9 +5,11 @@ from time import perf_counter
 
 from kingen.errors import warn
 from kingen.planning.plan import Plan
+from kingen.results.space import shape_text
 from kingen.runtime.state import State
 
 _HOUR = 3600.0
+_SHARES = {2: "a quarter", 3: "an eighth", 4: "a sixteenth", 5: "a thirty-second"}  # by the power of 1/2
 _FIRST_LOOK = 0.2  # seconds; then each time that the run's age has doubled
 
 
@@ -33,11 +35,13 @@ class Forecast:
             self._next_look = math.inf
             warn(
                 f"This run will take about {_in_words(seconds)}, more than an hour: {steps:.2g} more steps of "
-                f"Δt = {step:.3g} on {self._plan.cells:,} cells. {self._reason(state)}"
+                f"Δt = {step:.3g} on {shape_text(self._plan.shape)} cells. {self._reason(state)}"
             )
 
     def _reason(self, state: State) -> str:
-        a, dx = state.clock.kinetic_speed, state.grid.dx
+        a, dx = state.clock.kinetic_speed, min(grid.dx for grid in state.grids)
+        dimension = len(state.grids)
+        half = "Half the cells" + " along each axis" * (dimension > 1)
         c, diffusivity = state.peaks.speed, state.peaks.diffusivity
         if cfl := state.control.cfl:
             return (
@@ -49,15 +53,16 @@ class Forecast:
                 f"The source, whose rate is {state.peaks.source_rate:.3g}, or steps that fail limit the step: "
                 f"{state.clock.retried_steps} were retried. Check the source, `admissible` and the units of `t_end`."
             )
-        if state.clock.stable_step * a <= (1 + 1e-9) * self._transport_limit * dx:
+        if dimension == 1 and state.clock.stable_step * a <= (1 + 1e-9) * self._transport_limit * dx:
             return f"The kinetic speed a = {a:.3g} limits the step, as Δx/a. Use a smaller a or fewer cells."
         if 2 * diffusivity > c * dx:
             return (
-                f"Diffusion limits the step, as Δx²/D with D = {diffusivity:.3g}. Half the cells take an eighth of "
-                "the time, and `tolerance` finds the fewest, with longer steps where it can."
+                f"Diffusion limits the step, as Δx²/D with D = {diffusivity:.3g}. {half} take "
+                f"{_SHARES[dimension + 2]} of the time, and `tolerance` finds the fewest, with longer steps "
+                "where it can."
             )
         return (
-            f"The wave speed c = {c:.3g} limits the step, as Δx/c. Half the cells take a quarter of the time; "
+            f"The wave speed c = {c:.3g} limits the step, as Δx/c. {half} take {_SHARES[dimension + 1]} of the time; "
             "check also the units of `t_end`."
         )
 

@@ -38,13 +38,13 @@ def explain(fault: Fault, snapshot: Snapshot) -> RunError:
 def _not_finite(snapshot: Snapshot) -> str:
     state, equation = snapshot.state, snapshot.equation
     fields = [
-        *zip(equation.names, state.moments[0], strict=True),
+        *zip(equation.names, snapshot.conserved, strict=True),
         *zip(map(str, equation.primitives), snapshot.primitives, strict=True),
         *zip(("the wave speed", "the diffusivity"), snapshot.bounds, strict=True),
     ]
     name, values = next((field for field in fields if not np.isfinite(field[1]).all()), fields[0])
     broken = np.flatnonzero(~np.isfinite(values))
-    cell = int(_middle_of_first_run(broken) if len(broken) else np.argmax(abs(values)))
+    cell = int(_middle_of_first_patch(broken, state.shape) if len(broken) else np.argmax(abs(values)))
     if state.clock.t == state.clock.t_before:
         return (
             f"The run cannot start: {name} is not finite at {snapshot.describe(cell)}. The flux, its derivative "
@@ -56,6 +56,13 @@ def _not_finite(snapshot: Snapshot) -> str:
     if snapshot.plan.speeds.cfl:
         remedy = f"Lower `cfl`, which is {snapshot.plan.speeds.cfl:g}, or leave it out."
     return f"The run turned non-finite: {name} is {values[cell]} at {snapshot.place(cell)}. {remedy}"
+
+
+def _middle_of_first_patch(cells: np.ndarray, shape: tuple[int, ...]) -> int:
+    for axis in range(len(shape)):
+        indices = np.unravel_index(cells, shape)[axis]
+        cells = cells[indices == _middle_of_first_run(np.unique(indices))]
+    return cells[0]
 
 
 def _middle_of_first_run(cells: np.ndarray) -> int:
@@ -91,10 +98,13 @@ def _too_slow(snapshot: Snapshot) -> str:
 
 def _stalled(snapshot: Snapshot) -> str:
     state, peaks = snapshot.state, snapshot.state.peaks
-    rates = snapshot.bounds[0] + snapshot.bounds[1] / state.grid.dx
+    rates = snapshot.bounds[0] + snapshot.bounds[1] / min(grid.dx for grid in state.grids)
     cause = f"the wave speed reaches {peaks.speed:.3g} and the diffusivity {peaks.diffusivity:.3g}"
     if peaks.source_rate * state.clock.stable_step > 1:
-        rates, cause = abs(state.moments[0]).max(axis=0), f"the source's rate reaches {peaks.source_rate:.3g}"
+        rates, cause = (
+            abs(snapshot.conserved).max(axis=0),
+            f"the source's rate reaches {peaks.source_rate:.3g}",
+        )
     return (
         f"The step has shrunk below the precision of the time at {snapshot.describe(int(np.argmax(rates)))}: "
         f"{cause}. The solution may blow up there, or the run may be unstable."

@@ -6,26 +6,24 @@ import numpy as np
 import sympy as sp
 
 from kingen.diagnosis.snapshot import Snapshot
-from kingen.kinetic.physics import physics_of
+from kingen.diagnosis.spectra import Spectra, spectra
 from kingen.runtime.state import Array
-
-_SAMPLED_CELLS = 512
 
 
 def ill_posed(snapshot: Snapshot, everywhere: bool = False) -> str | None:
-    """What is wrong with the eigenvalues of f′ or D, from LAPACK. The tolerances are the kernel's."""
-    state, physics = snapshot.state, physics_of(snapshot.equation)
-    stride = 1 if everywhere else 1 + state.grid.cells // _SAMPLED_CELLS
-    cells = np.arange(0, state.grid.cells, stride)
-    speeds, diffusivities = (
-        _eigenvalues(snapshot.evaluate(m, cells)) for m in (physics.jacobian, physics.diffusion)
-    )
+    """What is wrong with the eigenvalues of f′ or D. The tolerances are the kernel's."""
+    state = snapshot.state
+    with np.errstate(all="ignore"):
+        samples = spectra(snapshot, everywhere)
+    speeds, diffusivities = samples.speeds, samples.diffusivities
     # A defective eigenvalue of multiplicity n is only known to the nth root of round-off.
     tolerance = 0.05 if state.clock.t != state.clock.t_before else 1e-6 if everywhere else 1e-3
 
     def worst(defects: Array, scale: float) -> tuple[str, Any] | None:
         cell, k = np.unravel_index(np.argmax(defects), defects.shape)
-        return (snapshot.describe(cells[cell]), (cell, k)) if defects[cell, k] > tolerance * scale else None
+        return (
+            (_describe(snapshot, samples, cell), (cell, k)) if defects[cell, k] > tolerance * scale else None
+        )
 
     if found := worst(speeds.imag, abs(speeds).max()):
         return (
@@ -40,7 +38,7 @@ def ill_posed(snapshot: Snapshot, everywhere: bool = False) -> str | None:
     if snapshot.equation.max_speed is not None and abs(speeds).max() > 1.05 * state.peaks.speed:
         return (
             f"`max_speed` must bound the wave speeds, but it is at most {state.peaks.speed:.4g} while they reach "
-            f"{abs(speeds).max():.4g} at {snapshot.describe(cells[abs(speeds).max(axis=1).argmax()])}. Correct it."
+            f"{abs(speeds).max():.4g} at {_describe(snapshot, samples, abs(speeds).max(axis=1).argmax())}. Correct it."
         )
     return None
 
@@ -58,8 +56,10 @@ def inadmissible(snapshot: Snapshot) -> str | None:
     return None
 
 
-def _eigenvalues(matrices: Array) -> np.ndarray:
-    return np.linalg.eigvals(np.nan_to_num(matrices, nan=0, posinf=0, neginf=0)).astype(complex)
+def _describe(snapshot: Snapshot, samples: Spectra, index: Any) -> str:
+    normal = samples.normals[index]
+    along = f", in the direction ({', '.join(f'{entry + 0:.3g}' for entry in normal)})" * (len(normal) > 1)
+    return snapshot.describe(samples.cells[index]) + along
 
 
 def _remedy(snapshot: Snapshot, term: str) -> str:

@@ -10,8 +10,8 @@ _VANISHED = 0.05  # of the largest capacity on the grid
 
 def saturation(snapshot: Snapshot) -> str | None:
     """Either no state has a cell's conserved values, or its capacity is nearly gone and limits the step."""
-    equation, state = snapshot.equation, snapshot.state
-    if equation.is_plain or not np.isfinite(state.moments[0]).all():
+    equation = snapshot.equation
+    if equation.is_plain or not np.isfinite(snapshot.conserved).all():
         return None
     lost = np.flatnonzero(~np.isfinite(snapshot.primitives).all(axis=0))
     cell = int(lost[0] if len(lost) else np.argmax(np.nan_to_num(snapshot.bounds[1], nan=np.inf)))
@@ -21,7 +21,7 @@ def saturation(snapshot: Snapshot) -> str | None:
         capacity = abs(snapshot.evaluate(physics_of(equation).du_dw)[:, 0, 0])
         if not capacity[cell] <= _VANISHED * np.nanmax(capacity):
             return None
-    values = zip(equation.names, state.moments[0, :, cell], strict=True)
+    values = zip(equation.names, snapshot.conserved[:, cell], strict=True)
     return (
         f"The capacity ∂u/∂w vanishes at {snapshot.place(cell)}: no admissible state lies beyond "
         f"{', '.join(f'{name} = {value:.6g}' for name, value in values)}. The medium saturates there and the "

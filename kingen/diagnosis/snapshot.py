@@ -1,5 +1,6 @@
 """A run's present state, seen through its model."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -8,15 +9,18 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from kingen.model.coordinates import t, x
+from kingen.model.coordinates import t
 from kingen.model.equation import Equation
 from kingen.planning.plan import Plan
-from kingen.runtime.state import Array, State, centres
+from kingen.results.space import position_text
+from kingen.runtime.state import Array, State
 from kingen.symbolic.evaluation import numpy_function
 
 
 @dataclass
 class Snapshot:
+    """Its arrays have one axis for all the cells, in any dimension."""
+
     plan: Plan
     state: State
 
@@ -24,24 +28,38 @@ class Snapshot:
     def equation(self) -> Equation:
         return self.plan.problem.model._equation
 
+    @property
+    def conserved(self) -> Array:
+        return self.state.moments[0].reshape(self.equation.size, -1)
+
     @cached_property
     def primitives(self) -> Array:
-        return self.state.primitives()
+        return self.state.primitives().reshape(self.equation.size, -1)
 
     @cached_property
     def bounds(self) -> Array:
-        return self.state.bounds()
+        return self.state.bounds().reshape(2, -1)
+
+    def position(self, cells: Any = slice(None)) -> list[Array]:
+        """The coordinates along each axis."""
+        shape = self.state.shape
+        indices = np.unravel_index(
+            np.arange(math.prod(shape))[cells] if isinstance(cells, slice) else cells, shape
+        )
+        return [
+            grid.left + (index + 0.5) * grid.dx for grid, index in zip(self.state.grids, indices, strict=True)
+        ]
 
     def evaluate(self, matrix: sp.ImmutableMatrix, cells: Any = slice(None)) -> Array:
         """A matrix in the model's symbols, with the shape (cells, rows, columns)."""
-        points = centres(self.state.grid)[cells]
+        position = self.position(cells)
         parameters = self.state.data[: len(self.equation.parameters)]
         function = _function(self.equation, matrix)
-        entries = function(points, self.state.clock.t, *parameters, *self.primitives[:, cells])
-        return np.stack(np.broadcast_arrays(points, *entries)[1:], axis=-1).reshape(-1, *matrix.shape)
+        entries = function(*position, self.state.clock.t, *parameters, *self.primitives[:, cells])
+        return np.stack(np.broadcast_arrays(position[0], *entries)[1:], axis=-1).reshape(-1, *matrix.shape)
 
     def place(self, cell: int) -> str:
-        return f"t = {self.state.clock.t:.6g}, x = {centres(self.state.grid)[cell]:.6g}"
+        return f"t = {self.state.clock.t:.6g}, {position_text(self.position(cell))}"
 
     def describe(self, cell: int) -> str:
         """When, where and in what state."""
@@ -51,4 +69,4 @@ class Snapshot:
 
 @lru_cache(maxsize=64)
 def _function(equation: Equation, matrix: sp.ImmutableMatrix) -> Callable[..., list[Any]]:
-    return numpy_function([x, t, *equation.parameters, *equation.primitives], list(matrix))
+    return numpy_function([*equation.axes, t, *equation.parameters, *equation.primitives], list(matrix))

@@ -3,14 +3,16 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from kingen.errors import ModelError
 from kingen.model.boundary import SIDES, Boundary
-from kingen.model.coordinates import t, x
+from kingen.model.coordinates import t
 from kingen.model.equation import Equation
+from kingen.results.space import position_text
 from kingen.runtime.state import Array
 from kingen.symbolic.calculus import jacobian
 from kingen.symbolic.evaluation import numpy_function
@@ -22,12 +24,12 @@ _ROUND_OFF = 1e-14
 def state_function(
     equation: Equation, boundary: Boundary, entries: Iterable[sp.Expr]
 ) -> Callable[..., Array]:
-    """A function of (states, x, t, data), whose values have the shape (entries, states)."""
-    arguments = (*equation.primitives, x, t, *equation.parameters, *boundary.data)
+    """A function of (states, position, t, data), whose values have the shape (entries, states)."""
+    arguments = (*equation.primitives, *equation.axes, t, *equation.parameters, *boundary.data)
     function = numpy_function(arguments, list(entries))
 
-    def evaluate(states: Array, position: Array, time: Array, data: Sequence[float]) -> Array:
-        values = function(*states, position, time, *data)
+    def evaluate(states: Array, position: Sequence[Any], time: Array, data: Sequence[float]) -> Array:
+        values = function(*states, *position, time, *data)
         result = np.empty((len(values), states.shape[1]))
         for row, value in enumerate(values):
             result[row] = value
@@ -48,7 +50,7 @@ def scattered_states(size: int) -> Array:
 class Place:
     """Where and with which numbers a wall is examined."""
 
-    position: float
+    position: tuple[float, ...]
     times: Array  # the start of the run comes first
     data: tuple[float, ...]
 
@@ -124,7 +126,8 @@ class HeldState:
 
     def _error(self, values: Array, place: Place, fault: str) -> ModelError:
         held = ", ".join(f"{rule.name} = {v:g}" for rule, v in zip(self._rules, values[:, 0], strict=True))
+        along = f", {position_text(place.position)}" * (len(place.position) > 1)
         return ModelError(
-            f"boundary[{self._side!r}] holds {held} at t = {place.times[0]:g}, {fault}. Give Dirichlet values "
+            f"boundary[{self._side!r}] holds {held} at t = {place.times[0]:g}{along}, {fault}. Give Dirichlet values "
             "that the model's variables can take."
         )

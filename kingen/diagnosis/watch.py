@@ -1,5 +1,6 @@
 """Looks at a run when it starts, between its bursts and at its saved times."""
 
+import math
 from collections.abc import Callable
 
 from kingen.diagnosis.accuracy import diagnose
@@ -13,6 +14,7 @@ from kingen.planning.plan import Plan
 from kingen.runtime.state import State
 
 Progress = Callable[[float], None]
+_FIRST_STEPS = 100  # then the oblique directions are tested each time that the steps have doubled
 
 
 class Watch:
@@ -21,6 +23,7 @@ class Watch:
         self._progress = progress
         self._forecast = Forecast(plan, transport_limit)
         self.first_peaks = Peaks()
+        self._next_oblique_look = 0 if _has_oblique_faults(plan) else math.inf
 
     def at_start(self, state: State) -> None:
         self._require_well_posed(state)
@@ -43,6 +46,17 @@ class Watch:
         return diagnose(self._plan, state, self.first_peaks)
 
     def _require_well_posed(self, state: State) -> None:
-        """The kernel tests, at every step, the eigenvalues that have a closed form."""
-        if not state.kernel.tests_all_eigenvalues and (cause := ill_posed(Snapshot(self._plan, state))):
+        """The kernel tests, at every step, the eigenvalues that have a closed form, but along the axes only."""
+        if state.kernel.tests_all_eigenvalues and state.clock.steps < self._next_oblique_look:
+            return
+        if self._next_oblique_look < math.inf:
+            self._next_oblique_look = 2 * state.clock.steps + _FIRST_STEPS
+        if cause := ill_posed(Snapshot(self._plan, state)):
             raise RunError(cause)
+
+
+def _has_oblique_faults(plan: Plan) -> bool:
+    """Whether the equation could be well posed along the axes and yet not between them."""
+    equation = plan.problem.model._equation
+    crossed = (m for i, row in enumerate(equation.diffusion) for j, m in enumerate(row) if i != j)
+    return len(plan.shape) > 1 and (equation.size > 1 or any(matrix.todok() for matrix in crossed))

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from kingen.results.rows import whole
+from kingen.results.space import AXIS_NAMES
 from kingen.results.storage.contents import Contents, Entry, Unreadable
 from kingen.results.storage.conversion import to_json
 from kingen.runtime.restart import Saved
@@ -26,8 +27,9 @@ class Checkpoint:
 
 
 def restart_group(state: Saved, facts: dict[str, Any]) -> Contents:
+    cells = (f"cell_{name}" for name in AXIS_NAMES[: state.moments.ndim - 2])
     arrays = {
-        "moments": Entry(("moment", "equation", "cell_x"), state.moments),
+        "moments": Entry(("moment", "equation", *cells), state.moments),
         "ledger": Entry(("term", "account", "equation"), state.ledger),
     }
     named = facts | {"clock": state.clock, "peaks": state.peaks}

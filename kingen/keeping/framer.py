@@ -8,8 +8,8 @@ import numpy as np
 from kingen.errors import RunError
 from kingen.keeping.keeper import Keeper, Run
 from kingen.model.profiles import Profile
-from kingen.results.probing import probe
-from kingen.results.selection import off_grid
+from kingen.results.origin import Origin
+from kingen.results.probes import at_probes, placed_at
 from kingen.results.solution import Field, Solution
 from kingen.results.storage.contents import Contents
 from kingen.results.storage.conversion import arrays_of, attributes_of, to_solution
@@ -43,22 +43,20 @@ class Framer(Keeper):
         frame, probes = self._recorded(), self._run.request.probes
         if probes is None:
             return frame
-        values = self._probe(np.array([frame[name] for name in frame]), probes)
+        values = at_probes(np.array([frame[name] for name in frame]), frame._origin, probes)
         exact: dict[str, Field] = {
-            name: partial(self._exact, profile, probes)
+            name: partial(self._exact, profile, frame._origin, probes)
             for name, profile in self._run.plan.problem._exact.items()
         }
-        return off_grid(replace(frame, _fields=dict(zip(frame, values, strict=True)), _exact=exact), probes)
+        return placed_at(replace(frame, _fields=dict(zip(frame, values, strict=True)), _exact=exact), probes)
 
-    def _probe(self, values: Array, probes: Array) -> Array:
-        plan = self._run.plan
-        return probe(values, plan.setting.domain, probes, plan.problem._boundary.is_periodic())
-
-    def _exact(self, profile: Profile, probes: Array) -> Array:
+    def _exact(self, profile: Profile, origin: Origin, probes: Array) -> Array:
         """At the probes themselves, unless it is given only on the grid."""
         values, times = self._run.plan.setting.parameters, self._recorder.times
         if isinstance(profile.declared, np.ndarray):
-            rows = [self._probe(profile.sample(self._run.points, time, values), probes) for time in times]
+            rows = [
+                at_probes(profile.sample(self._run.points, time, values), origin, probes) for time in times
+            ]
         else:
-            rows = [profile.sample(probes, time, values) for time in times]
-        return np.reshape(rows, (len(times), len(probes)))
+            rows = [profile.sample(tuple(probes), time, values) for time in times]
+        return np.reshape(rows, (len(times), probes.shape[1]))

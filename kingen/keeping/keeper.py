@@ -7,6 +7,7 @@ from kingen.diagnosis.diagnostics import amend
 from kingen.diagnosis.watch import Watch
 from kingen.errors import RunError
 from kingen.keeping.request import Request
+from kingen.model.coordinates import Points
 from kingen.planning.plan import Plan
 from kingen.results.recorder import Recorder
 from kingen.results.solution import Solution
@@ -19,7 +20,7 @@ class Run:
     request: Request
     state: State
     watch: Watch
-    points: Array
+    points: Points
     weights: Array
     stopped_at: float | None = None
 
@@ -31,7 +32,7 @@ class Keeper:
         self._run, plan = run, run.plan
         waves = plan.method.wave_set if plan.method.populations else None
         self._recorder = Recorder(
-            plan.problem, run.points, run.weights, capacity or len(plan.times), plan.setting.domain, waves
+            plan.problem, run.points, run.weights, capacity or len(plan.times), plan.setting.intervals, waves
         )
         self._last = -float("inf")
 

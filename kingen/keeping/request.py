@@ -10,7 +10,7 @@ from kingen.keeping.checkpoint import Checkpoint
 from kingen.planning.options import positive
 from kingen.planning.plan import Plan
 from kingen.planning.stop import Stop, read_stop
-from kingen.results.probing import read_points
+from kingen.results.probes import as_option, probed, read_probes
 from kingen.results.solution import Solution
 from kingen.results.storage.destination import read_path, result_path, writable
 from kingen.runtime.state import Array
@@ -29,7 +29,7 @@ class Resumption:
 @dataclass(frozen=True)
 class Request:
     stop: Stop | None = None
-    probes: Array | None = None
+    probes: Array | None = None  # of shape (axes, probes)
     output: Path | None = None
     checkpoint: Path | None = None  # one that the user named, which outlasts the run
     interval: float = INTERVAL
@@ -37,7 +37,7 @@ class Request:
 
     @property
     def settings(self) -> dict[str, Any]:
-        probes = {} if self.probes is None else {"probes": self.probes.tolist()}
+        probes = {} if self.probes is None else {"probes": as_option(self.probes)}
         return probes | ({"stop": self.stop.text} if self.stop else {})
 
     def require_one_run(self) -> None:
@@ -51,7 +51,7 @@ class Request:
     def apply(self, solution: Solution) -> Solution:
         """Probes and output for a solution that is already whole."""
         if self.probes is not None:
-            solution = replace(solution.at(x=self.probes), settings={**solution.settings, **self.settings})
+            solution = replace(probed(solution, self.probes), settings={**solution.settings, **self.settings})
         if self.output:
             try:
                 solution.save(self.output)
@@ -73,7 +73,7 @@ def read_request(plan: Plan, stop: Any, probes: Any, output: Any, checkpoint: An
     output = None if output is None else result_path(output, "`output`")
     return Request(
         stop=None if stop is None or stop is False else read_stop(stop, plan.problem),
-        probes=None if probes is None else read_points(probes, "`probes`", plan.setting.domain, "the domain"),
+        probes=None if probes is None else read_probes(probes, plan.setting.intervals),
         output=output,
         checkpoint=_read_checkpoint(checkpoint, output),
         interval=positive("checkpoint_interval", interval) or INTERVAL,

@@ -14,8 +14,8 @@ from kingen.keeping.request import Resumption, beside, is_same
 from kingen.model.parameters import read_parameters
 from kingen.model.problem import Problem
 from kingen.model.setting import Setting
-from kingen.planning.options import read_times
-from kingen.results.probing import read_points
+from kingen.planning.options import read_shape, read_times
+from kingen.results.probes import as_option, read_probes
 from kingen.results.storage.files import opened, reading
 
 _FREE = ("times", "stop", "output", "checkpoint", "checkpoint_interval", "progress", "threads")
@@ -59,10 +59,14 @@ def _require_same(earlier: Checkpoint, problem: Problem, given: Mapping[str, Any
         name: value for name, value in problem.parameters.items() if defaults["parameters"].get(name) != value
     }
     asked = dict(setting.parameters) | changed | read_parameters(given.get("parameters"), OptionError)
-    chosen = {"cells": problem.cells} if problem.cells not in (None, defaults["cells"]) else {}
+    dimension = len(setting.intervals)
+    own = problem.cells if dimension == 1 or problem.cells is None else list(problem.cells)
+    chosen = {"cells": own} if own not in (None, defaults["cells"]) else {}
     chosen |= {name: value for name, value in given.items() if name not in (*_FREE, "parameters")}
+    if "cells" in chosen and dimension > 1:
+        chosen["cells"] = list(read_shape(chosen["cells"], None, dimension))
     if "probes" in chosen:
-        chosen["probes"] = read_points(chosen["probes"], "`probes`", setting.domain, "the domain").tolist()
+        chosen["probes"] = as_option(read_probes(chosen["probes"], setting.intervals))
     found = [
         *differences(earlier.facts["problem"], describe(problem, setting)),
         *differences({name: values.get(name, "absent") for name in values | asked}, asked),

@@ -1,6 +1,7 @@
 """Chooses the rule for the kinetic speed a, the step and the dissipation."""
 
 import math
+from collections.abc import Sequence
 
 from kingen.layout import Control, Grid
 from kingen.planning.options import PUBLISHED, Method, Speeds
@@ -11,13 +12,16 @@ _SPEED_RATIO, _DIFFUSION_RATIO = 1.1, 10.0
 
 
 def choose_control(
-    method: Method, speeds: Speeds, grid: Grid, duration: float, transport_limit: float
+    method: Method, speeds: Speeds, grids: Sequence[Grid], duration: float, transport_limit: float
 ) -> Control:
+    cells = max(grid.cells for grid in grids)
     speed_ratio = diffusion_ratio = least_speed = 0.0
     if speeds.kinetic_speed is None and speeds.speed_ratio is None:
         speed_ratio = _SPEED_RATIO * method.wave_set.least_ratio
-        diffusion_ratio = _diffusion_ratio(method, grid.cells)
-        least_speed = grid.dx / (duration or 1.0)  # K stays invertible where nothing moves
+        diffusion_ratio = _diffusion_ratio(method, cells)
+        least_speed = min(grid.dx for grid in grids) / (
+            duration or 1.0
+        )  # K stays invertible where nothing moves
     return Control(
         fixed_speed=speeds.kinetic_speed or 0.0,
         speed_ratio=speeds.speed_ratio or speed_ratio,
@@ -25,9 +29,9 @@ def choose_control(
         least_speed=least_speed,
         cfl=speeds.cfl or (_published_cfl(method.order, transport_limit) if method.published else 0.0),
         safety=SAFETY,
-        damping=_damping(method, grid.cells),
+        damping=_damping(method, cells),
         upwinds_waves=method.published or method.has_own_waves,
-        resolution=min(4 / grid.cells, 0.1),
+        resolution=min(4 / cells, 0.1),
     )
 
 

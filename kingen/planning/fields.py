@@ -1,13 +1,14 @@
-"""The arrays of a run that depend on x alone: the coefficients, and the weights of the quadrature."""
+"""The arrays of a run that depend on the position alone: the coefficients, and the weights of the quadrature."""
 
-from collections.abc import Callable
-from functools import lru_cache
+from collections.abc import Callable, Sequence
+from functools import lru_cache, reduce
 from typing import Any
 
 import numpy as np
 
 from kingen.model.boundary import Boundary
 from kingen.model.coefficients import coefficients_of
+from kingen.model.coordinates import Points, axes_of, shape_of
 from kingen.model.equation import Equation
 from kingen.model.setting import Setting
 from kingen.runtime.state import Array
@@ -19,32 +20,39 @@ _NONE = np.zeros(1)
 
 
 def sample_fields(
-    equation: Equation, boundary: Boundary, setting: Setting, points: Array, stencil: int
+    equation: Equation, boundary: Boundary, setting: Setting, points: Points, stencil: int
 ) -> Array:
-    """At the centres and then at the two walls. If there are jumps, a last row is 1 where a stencil meets one."""
+    """Along each axis, at the centres and then at the two walls.
+
+    If there are jumps, a last row for each axis is 1 where a stencil along it meets one.
+    """
     coefficients = coefficients_of(equation)
     if not coefficients.values:
         return _NONE
-    (left, right), parameters = setting.domain, setting.data[: len(equation.parameters)]
-    inside = _INSIDE * (right - left) / len(points)
-    places = np.append(points, [left + inside, right - inside])
-    rows = np.array(np.broadcast_arrays(places, *_function(equation)(places, *parameters))[1:], dtype=float)
+    places = np.ix_(*map(_with_walls, axes_of(points), setting.intervals))
+    found = _function(equation)(*places, *setting.data[: len(equation.parameters)])
+    rows = np.array([np.broadcast_to(row, shape_of(places)) for row in found], dtype=float)
     values, branches = np.split(rows, [len(coefficients.values)])
     if not len(branches):
         return values
-    layers = _near_jumps(
-        branches[:, :-2], reach=2 * ((stencil + 1) // 2) - 1, is_periodic=boundary.is_periodic()
-    )
-    return np.vstack([values, np.append(layers, layers[[0, -1]])])
+    reach = 2 * ((stencil + 1) // 2) - 1
+    flags = [_near_jumps(branches, axis, reach, boundary.is_periodic(axis)) for axis in range(len(places))]
+    return np.ascontiguousarray([*values, *flags])
 
 
-def _near_jumps(branches: Array, reach: int, is_periodic: bool) -> Array:
-    jumps = (branches != np.roll(branches, 1, axis=1)).any(axis=0)  # at the face before each cell
+def _with_walls(centres: Array, interval: tuple[float, float]) -> Array:
+    low, high = interval
+    inside = _INSIDE * (high - low) / centres.size
+    return np.append(centres, [low + inside, high - inside])
+
+
+def _near_jumps(branches: Array, axis: int, reach: int, is_periodic: bool) -> Array:
+    lines = np.moveaxis(branches, 1 + axis, 1)[:, :-2]
+    jumps = (lines != np.roll(lines, 1, axis=1)).any(axis=0)  # at the face before each cell
     jumps[0] &= is_periodic
-    cells = np.flatnonzero(jumps)[:, None] + np.arange(-reach, reach)
-    near = np.zeros(len(jumps))
-    near.put(cells, 1, mode="wrap" if is_periodic else "clip")
-    return near
+    faces, offsets = np.arange(len(jumps)), range(1 - reach, 1 + reach)
+    near = np.any([jumps.take(faces + k, 0, mode="wrap" if is_periodic else "clip") for k in offsets], axis=0)
+    return np.moveaxis(np.concatenate([near, near[[0, -1]]]), 0, axis)
 
 
 @lru_cache(maxsize=64)
@@ -55,10 +63,11 @@ def _function(equation: Equation) -> Callable[..., list[Any]]:
     )
 
 
-def quadrature_weights(boundary: Boundary, points: Array, spacing: float) -> Array:
+def quadrature_weights(boundary: Boundary, points: Points, spacings: Sequence[float]) -> Array:
     """The volumes whose totals a kernel conserves: the midpoint rule, corrected at the ends."""
-    weights = spacing * points**boundary.geometry
+    lines = [h * axis.ravel() ** boundary.geometry for h, axis in zip(spacings, axes_of(points), strict=True)]
     for index in boundary.walls:
         if boundary.corrects_weights(index):
-            (weights[::-1] if index else weights)[: len(END_WEIGHTS)] *= END_WEIGHTS
-    return weights
+            line = lines[index // 2]
+            (line[::-1] if index % 2 else line)[: len(END_WEIGHTS)] *= END_WEIGHTS
+    return reduce(np.multiply.outer, lines)

@@ -11,6 +11,7 @@ from kingen.kinetic.binding import bind
 from kingen.kinetic.wave_set import TWO_WAVES, WaveSet
 from kingen.kinetic.waves import Waves
 from kingen.model.equation import Equation
+from kingen.model.expressions import entries_of, is_sequence
 from kingen.model.parameters import finite_number
 from kingen.scheme.choice import read_iterations, read_order, read_stencil, read_tableau
 from kingen.scheme.choice import whole_number as whole_number
@@ -118,10 +119,19 @@ def read_speeds(
     return speeds
 
 
-def read_cells(cells: Any, default: Any) -> int:
-    if cells is None and default is None:
-        raise OptionError("The run needs a grid: give `cells`, as in solve(problem, cells=200).")
-    return whole_number("cells", default if cells is None else cells, 4, 10**18)
+def read_shape(cells: Any, default: Any, dimension: int) -> tuple[int, ...]:
+    """The cells along each axis. One number means as many along each."""
+    given, example = default if cells is None else cells, (200, 100, 50)[:dimension]
+    if given is None:
+        shown = example if dimension > 1 else example[0]
+        raise OptionError(f"The run needs a grid: give `cells`, as in solve(problem, cells={shown}).")
+    counts = entries_of(given) if dimension > 1 and is_sequence(given) else [given] * dimension
+    if len(counts) != dimension:
+        raise OptionError(
+            f"`cells` must be one number, or one for each of the problem's {dimension} dimensions, as in "
+            f"{example}, not {given!r}."
+        )
+    return tuple(whole_number("cells", count, 4, 10**18) for count in counts)
 
 
 def read_times(times: Any, start: float, end: float) -> list[float]:

@@ -1,11 +1,13 @@
 """`Plan`: a problem and every choice for one run of it."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
 from kingen.codegen.specification import Specification
 from kingen.errors import OptionError
 from kingen.model.boundary import SIDES, Boundary
+from kingen.model.coordinates import AXES
 from kingen.model.model import Model
 from kingen.model.problem import Problem
 from kingen.model.setting import Setting
@@ -19,18 +21,23 @@ from kingen.scheme.stencil import by_order
 class Plan:
     problem: Problem
     setting: Setting
-    cells: int
+    shape: tuple[int, ...]  # the cells along each axis
     times: list[float]
     method: Method
     speeds: Speeds
     threads: int | None = None
 
     @property
+    def cells(self) -> int:
+        """In all."""
+        return math.prod(self.shape)
+
+    @property
     def settings(self) -> dict[str, Any]:
         """The keywords with which `solve` repeats this run."""
         parameters = dict(self.setting.parameters)
         return {
-            "cells": self.cells,
+            "cells": self.shape if len(self.shape) > 1 else self.shape[0],
             **self.method.keywords,
             **vars(self.speeds),
             "times": self.times,
@@ -75,9 +82,10 @@ def _require_closure(boundary: Boundary, method: Method) -> None:
 
 
 def require_room_for_walls(plan: Plan) -> None:
-    boundary = plan.problem._boundary
-    is_plain = all(side.kind == "maxwellian" for side in boundary.walls.values())
-    if not is_plain and plan.cells < closure.FEWEST_CELLS:
-        raise OptionError(
-            f"Walls need at least {closure.FEWEST_CELLS} cells, not {plan.cells}. Raise `cells`."
-        )
+    for index, side in plan.problem._boundary.walls.items():
+        cells = plan.shape[index // 2]
+        if side.kind != "maxwellian" and cells < closure.FEWEST_CELLS:
+            across = f" along {AXES[index // 2]}" * (len(plan.shape) > 1)
+            raise OptionError(
+                f"Walls need at least {closure.FEWEST_CELLS} cells{across}, not {cells}. Raise `cells`."
+            )

@@ -9,7 +9,7 @@ import sympy as sp
 from sympy.printing.str import StrPrinter
 
 from kingen.errors import OptionError, choices
-from kingen.model.coordinates import dx
+from kingen.model.coordinates import dx, dy, dz
 from kingen.model.expressions import real_symbol
 
 _OPERATORS: dict[type, Any] = {
@@ -29,7 +29,7 @@ _OPERATORS: dict[type, Any] = {
 _NAMES = "Abs Min Max Mod Piecewise Heaviside sign floor ceiling sqrt exp log erf erfc atan2"
 _CIRCULAR = [f"{arc}{name}{h}" for arc in ("", "a") for name in ("sin", "cos", "tan") for h in ("", "h")]
 _FUNCTIONS = {name: getattr(sp, name) for name in [*_NAMES.split(), *_CIRCULAR]}
-_FUNCTIONS |= {"dx": dx, "abs": sp.Abs, "min": sp.Min, "max": sp.Max}
+_FUNCTIONS |= {"dx": dx, "dy": dy, "dz": dz, "abs": sp.Abs, "min": sp.Min, "max": sp.Max}
 
 
 class _Printer(StrPrinter):

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from kingen.model.boundary import Boundary
-from kingen.model.coordinates import t, x
+from kingen.model.boundary import SIDES, Boundary
+from kingen.model.coordinates import AXES, Points, axes_of, shape_of, t
 from kingen.model.equation import Equation
 from kingen.model.setting import Setting
 from kingen.planning.crossings import SWITCHES, Probe, Prober, Search, require_few
@@ -18,9 +18,10 @@ from kingen.runtime.state import Array
 from kingen.symbolic.evaluation import numpy_function
 from kingen.symbolic.lookups import Lookup
 
-_ENDS = sp.symbols("left right", cls=sp.Dummy, real=True)  # the positions of the walls
+_ENDS = sp.symbols(SIDES, cls=sp.Dummy, real=True)  # the positions of the walls
 _SAMPLED_TIMES = 2**14
-_SAMPLED_POINTS = 16
+_SAMPLED_POINTS = 16  # for each dimension
+_STRIDES = (1, 7, 11)
 _MERGED_ULPS = 4
 
 
@@ -38,21 +39,30 @@ class _Forcing:
 
     switches: list[Probe]
     centres: list[Probe]  # zeros of bases, at which a pulse like exp(−(t − c)²/w²) peaks, however narrow
-    parts: list[Callable[..., list[Any]]]  # of t, x and the data
+    parts: list[Callable[..., list[Any]]]  # of t, the position and the data
     reads: list[bool]  # for each of the data
 
 
-def marks(equation: Equation, boundary: Boundary, setting: Setting, points: Array) -> list[Mark]:
+def marks(equation: Equation, boundary: Boundary, setting: Setting, points: Points) -> list[Mark]:
     """In order, and strictly between the start and the end. `points` are the cell centres."""
     forcing = _forcing(equation, boundary)
     if forcing is None or setting.t_start == setting.t_end:
         return []
     # A sweep or a fit over other parameters finds them in the cache.
-    numbers = zip((*setting.data, *setting.domain), forcing.reads, strict=True)
+    numbers = zip((*setting.data, *sum(setting.intervals, ())), forcing.reads, strict=True)
     data = tuple(number if is_read else 0.0 for number, is_read in numbers)
-    positions = points[np.arange(_SAMPLED_POINTS) * (len(points) - 1) // (_SAMPLED_POINTS - 1)]
-    tolerance = min(1e-3, max(1e-12, 1e-7 * (400 / len(points)) ** 4))  # falls as the scheme's error does
-    return list(_marks(forcing, data, setting.t_start, setting.t_end, tuple(positions.tolist()), tolerance))
+    cells = max(shape_of(points))
+    tolerance = min(1e-3, max(1e-12, 1e-7 * (400 / cells) ** 4))  # falls as the scheme's error does
+    return list(_marks(forcing, data, setting.t_start, setting.t_end, _positions(points), tolerance))
+
+
+def _positions(points: Points) -> tuple[tuple[float, ...], ...]:
+    """A lattice over the grid, in which no two points share a coordinate unless they must."""
+    axes = axes_of(points)
+    count = _SAMPLED_POINTS * len(axes)
+    ranks = (np.arange(count) * stride % count for stride in _STRIDES)
+    lines = (axis.ravel()[r * (axis.size - 1) // (count - 1)] for axis, r in zip(axes, ranks, strict=False))
+    return tuple(sorted(set(zip(*(line.tolist() for line in lines), strict=True))))
 
 
 @lru_cache(maxsize=8)
@@ -65,7 +75,7 @@ def _marks(
     require_few(len(switches), grid)
     edges = np.concatenate([grid[:1], switches, grid[-1:]])
     samples = np.union1d(grid, search.brackets(forcing.centres))
-    signals = (partial(_sample, part, np.unique(positions), data) for part in forcing.parts)
+    signals = (partial(_sample, part, np.transpose(positions), data) for part in forcing.parts)
     splits = {time for s in signals for time in resolving_times(s, edges, samples, tolerance).tolist()}
     return [Mark(time, time not in splits) for time in sorted([*switches.tolist(), *splits])]
 
@@ -78,14 +88,14 @@ def _merged(times: Array, grid: Array) -> Array:
 
 
 def _sample(part: Callable[..., list[Any]], positions: Array, data: Sequence[float], times: Array) -> Array:
-    values = part(times, positions[:, None], *data)[0] + np.zeros((1, len(times)))
+    values = part(times, *positions[..., None], *data)[0] + np.zeros((1, len(times)))
     return np.where(np.isfinite(values), values, np.nan)
 
 
 @lru_cache(maxsize=64)
 def _forcing(equation: Equation, boundary: Boundary) -> _Forcing | None:
     at_walls = [
-        coefficient.xreplace({x: _ENDS[index]})
+        coefficient.xreplace({AXES[index // 2]: _ENDS[index]})
         for index, side in boundary.walls.items()
         for rule in side.rules
         for coefficient in rule.coefficients
@@ -93,7 +103,7 @@ def _forcing(equation: Equation, boundary: Boundary) -> _Forcing | None:
     terms = sp.Tuple(*equation.terms, *at_walls)
     if not terms.has(t):
         return None
-    data = (*equation.parameters, *boundary.data, *_ENDS)
+    data = (*equation.parameters, *boundary.data, *_ENDS[: 2 * len(equation.axes)])
     prober = Prober(data)
     parts = dict.fromkeys(part for term in terms for part in _parts(term, equation.primitives))
     timed = [node for node in terms.atoms(*SWITCHES, sp.Pow, sp.cosh) if node.has(t)]
@@ -101,7 +111,7 @@ def _forcing(equation: Equation, boundary: Boundary) -> _Forcing | None:
     return _Forcing(
         switches=prober.of(terms.atoms(*SWITCHES)),
         centres=prober.of(terms.atoms(sp.Pow, sp.cosh)),
-        parts=[numpy_function((t, x, *data), [part]) for part in parts if part != t],
+        parts=[numpy_function((t, *equation.axes, *data), [part]) for part in parts if part != t],
         reads=[symbol in read for symbol in data],
     )
 
@@ -113,13 +123,13 @@ def _parts(node: sp.Basic, state: Sequence[sp.Symbol]) -> Iterator[sp.Expr]:
     if isinstance(node, sp.Expr) and _is_given(node, state):
         part = node.as_independent(t, as_Add=False)[1]
         yield part
-        if not part.has(x):
+        if not part.has(*AXES):
             return
     # Functions of t alone are also judged alone, as the sampled points may all miss a narrow source.
     others = node.args
     if node.is_Add or node.is_Mul:
         given = [argument for argument in node.args if _is_given(argument, state)]
-        alone = [argument for argument in given if not argument.has(x)]
+        alone = [argument for argument in given if not argument.has(*AXES)]
         if len(alone) < len(given) < len(node.args):
             yield from _parts(node.func(*given), state)
             others = [argument for argument in node.args if argument not in given]
@@ -127,10 +137,10 @@ def _parts(node: sp.Basic, state: Sequence[sp.Symbol]) -> Iterator[sp.Expr]:
             yield from _parts(node.func(*alone), state)
             others = [argument for argument in node.args if argument not in alone]
     for argument in others:
-        yield from (p for p in _parts(argument, state) if not (p.has(x) and _is_given(node, state)))
+        yield from (p for p in _parts(argument, state) if not (p.has(*AXES) and _is_given(node, state)))
 
 
 def _is_given(node: sp.Basic, state: Sequence[sp.Symbol]) -> bool:
-    """A switch that moves along x reaches each cell at another time, so no marks can resolve it."""
+    """A switch that moves in space reaches each cell at another time, so no marks can resolve it."""
     rough = (s for s in node.atoms(*SWITCHES) if not (isinstance(s, Lookup) and s.degree > 2))
-    return not node.has(*state) and not any(s.has(t) and s.has(x) for s in rough)
+    return not node.has(*state) and not any(s.has(t) and s.has(*AXES) for s in rough)

@@ -1,4 +1,4 @@
-"""Derivatives of saved fields, for outputs that hold `dx`."""
+"""Derivatives of saved fields, for outputs that hold `dx`, `dy` or `dz`."""
 
 from functools import cache
 

@@ -1,13 +1,13 @@
 """Evaluates expressions in the primitives and their gradients on a grid."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from kingen.model.coordinates import dx, t, x
+from kingen.model.coordinates import AXES, GRADIENTS, Points, axes_of, t
 from kingen.model.problem import Problem
 from kingen.results.gradients import gradient
 from kingen.runtime.state import Array
@@ -17,18 +17,24 @@ from kingen.tables.curve import OVERSHOOT
 
 
 def grid_function(
-    problem: Problem, expression: sp.Basic, points: Array, spacing: float, values: Mapping[str, float]
+    problem: Problem,
+    expression: sp.Basic,
+    points: Points,
+    spacings: Sequence[float],
+    values: Mapping[str, float],
 ) -> Callable[[Any, Array], Array]:
     """A function of the time and of the primitives, which are along the first axis."""
-    symbols, is_periodic = problem.model._equation.primitives, not problem._boundary.sides
-    function, arguments, needs_slope = _compile(expression, symbols, tuple(values))
+    equation, dimension = problem.model._equation, len(spacings)
+    function, arguments, slopes = _compile(expression, equation.primitives, dimension, tuple(values))
+
+    def slope(field: Array, axis: int) -> Array:
+        lines = field.swapaxes(axis - dimension, -1)
+        found = gradient(lines, spacings[axis], problem._boundary.is_periodic(axis))
+        return found.swapaxes(axis - dimension, -1)
 
     def evaluate(time: Any, primitives: Array) -> Array:
-        slopes = [
-            gradient(field, spacing, is_periodic) if is_needed else 0.0
-            for is_needed, field in zip(needs_slope, primitives, strict=True)
-        ]
-        numbers = points, time, *values.values(), *primitives, *slopes
+        gradients = (slope(primitives[row], axis) for row, axis in slopes)
+        numbers = *axes_of(points), time, *values.values(), *primitives, *gradients
         require_in_range(expression, dict(zip(arguments, numbers, strict=True)), OVERSHOOT)
         (result,) = function(*numbers)
         return np.broadcast_to(result, primitives[0].shape)
@@ -38,8 +44,15 @@ def grid_function(
 
 @lru_cache(maxsize=64)
 def _compile(
-    expression: sp.Basic, primitives: tuple[sp.Symbol, ...], parameters: tuple[str, ...]
-) -> tuple[Callable[..., list[Any]], list[sp.Basic], list[bool]]:
-    slopes = list(map(dx, primitives))
-    arguments = [x, t, *(sp.Symbol(name, real=True) for name in parameters), *primitives, *slopes]
-    return numpy_function(arguments, [expression]), arguments, list(map(expression.has, slopes))
+    expression: sp.Basic, primitives: tuple[sp.Symbol, ...], dimension: int, parameters: tuple[str, ...]
+) -> tuple[Callable[..., list[Any]], list[sp.Basic], list[tuple[int, int]]]:
+    """The function, its arguments, and the primitive and the axis of each gradient among them."""
+    slopes = {
+        GRADIENTS[axis](w): (row, axis)
+        for row, w in enumerate(primitives)
+        for axis in range(dimension)
+        if expression.has(GRADIENTS[axis](w))
+    }
+    named = (sp.Symbol(name, real=True) for name in parameters)
+    arguments = [*AXES[:dimension], t, *named, *primitives, *slopes]
+    return numpy_function(arguments, [expression]), arguments, list(slopes.values())

@@ -52,12 +52,17 @@ def probe(values: Array, domain: tuple[float, float], points: Array, is_periodic
     return np.clip(found, np.minimum(left, right) - room, np.maximum(left, right) + room)
 
 
-def among(stored: Array, points: Array) -> np.ndarray:
+def is_near(stored: Array, points: Array) -> np.ndarray:
+    """Of shape (points, stored)."""
+    return abs(stored - points[:, None]) <= _SLACK * abs(stored).max()
+
+
+def among(stored: Array, points: Array, name: str) -> np.ndarray:
     """The index of each point among the positions of a solution that has no grid."""
     indices = abs(stored - points[:, None]).argmin(axis=1)
     for point in points[abs(stored[indices] - points) > _SLACK * abs(stored).max()]:
         raise OptionError(
-            f"This solution holds only x = {np.array2string(stored, threshold=8, separator=', ')}, so it has no "
+            f"This solution holds only {name} = {np.array2string(stored, threshold=8, separator=', ')}, so it has no "
             f"value at {point:g}. Add that to `probes`, or call `at` on a solution of the whole grid."
         )
     return indices

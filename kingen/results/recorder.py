@@ -1,6 +1,6 @@
 """Keeps the frames of a run, and makes its `Solution` of them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -8,13 +8,15 @@ import numpy as np
 import sympy as sp
 
 from kingen.kinetic.wave_set import WaveSet
-from kingen.layout import Account, Grid
+from kingen.layout import Grid
+from kingen.model.coordinates import Points, axes_of
 from kingen.model.problem import Problem
 from kingen.model.profiles import Profile
 from kingen.results.origin import Origin, equation_text
 from kingen.results.outputs import grid_function
 from kingen.results.populations import Populations
 from kingen.results.solution import Field, Solution
+from kingen.results.space import beyond_x
 from kingen.runtime.state import Array, State
 
 
@@ -22,24 +24,24 @@ class Recorder:
     def __init__(
         self,
         problem: Problem,
-        points: Array,
+        points: Points,
         weights: Array,
         capacity: int,
-        domain: tuple[float, float] | None = None,
+        intervals: tuple[tuple[float, float], ...],
         waves: WaveSet | None = None,
     ) -> None:
         """With `waves`, it keeps their populations too."""
-        self._domain = domain
+        self._intervals = intervals
         self._problem = problem
         self._points = points
         self._weights = weights
         equation = problem.model._equation
         self.times: list[float] = []
-        self._populations = Populations(equation, waves, capacity, len(points)) if waves else None
-        self._conserved = np.empty((capacity, equation.size, len(points)))
+        self._populations = Populations(equation, waves, capacity, weights.size) if waves else None
+        self._conserved = np.empty((capacity, equation.size, *weights.shape))
         self._primitives = self._conserved if equation.is_plain else np.empty_like(self._conserved)
-        self._fluxes = np.empty((capacity, 2, equation.size))
-        self._accounts = np.empty((capacity, len(Account), equation.size))
+        self._fluxes = np.empty((capacity, 2 * weights.ndim, equation.size))
+        self._accounts = np.empty((capacity, 1 + 2 * weights.ndim, equation.size))
 
     def keep(self, time: float, state: State) -> None:
         index = len(self.times)
@@ -60,22 +62,22 @@ class Recorder:
         fields: dict[str, Field] = {name: self._conserved[:kept, k] for k, name in enumerate(equation.names)}
         for k, primitive in enumerate(equation.primitives):
             fields.setdefault(primitive.name, self._primitives[:kept, k])
-        fields |= {
-            name: partial(self._output, e, state.grid.dx, values) for name, e in model._outputs.items()
-        }
+        spacings = [grid.dx for grid in state.grids]
+        fields |= {name: partial(self._output, e, spacings, values) for name, e in model._outputs.items()}
         exact: dict[str, Field] = {
             name: partial(self._sample, p, values) for name, p in self._problem._exact.items()
         }
-        facts = self._points, np.array(self.times), self._weights, state.clock.steps, settings, diagnostics
+        axes = [axis.ravel() for axis in axes_of(self._points)]
+        facts = axes[0], np.array(self.times), self._weights, state.clock.steps, settings, diagnostics
         at_ends = by_name(self._per_area(state.grid)), by_name(self._accounts)
-        solution = Solution(*facts, fields, exact, *at_ends, self._origin(state.grid))
+        solution = Solution(*facts, fields, exact, *at_ends, self._origin(), **beyond_x(axes))
         return self._populations.added_to(solution) if self._populations else solution
 
-    def _origin(self, grid: Grid) -> Origin:
+    def _origin(self) -> Origin:
         problem, boundary = self._problem, self._problem._boundary
         equation = partial(equation_text, problem.model._equation, boundary.geometry)
-        domain = self._domain or (grid.left, grid.left + grid.cells * grid.dx)
-        return Origin(problem.model.name, equation, (domain,), (boundary.is_periodic(),), problem.geometry)
+        periodic = tuple(map(boundary.is_periodic, range(len(self._intervals))))
+        return Origin(problem.model.name, equation, self._intervals, periodic, problem.geometry)
 
     def _per_area(self, grid: Grid) -> Array:
         if not (power := self._problem._boundary.geometry):
@@ -85,10 +87,9 @@ class Recorder:
 
     def _sample(self, profile: Profile, values: Mapping[str, float]) -> Array:
         rows = [profile.sample(self._points, time, values) for time in self.times]
-        return np.reshape(rows, (len(rows), len(self._points)))
+        return np.reshape(rows, (len(rows), *self._weights.shape))
 
-    def _output(self, expression: sp.Expr, spacing: float, values: Mapping[str, float]) -> Array:
-        evaluate = grid_function(self._problem, expression, self._points, spacing, values)
-        return evaluate(
-            np.array(self.times)[:, None], self._primitives[: len(self.times)].swapaxes(0, 1)
-        ).astype(float)
+    def _output(self, expression: sp.Expr, spacings: Sequence[float], values: Mapping[str, float]) -> Array:
+        evaluate = grid_function(self._problem, expression, self._points, spacings, values)
+        times = np.reshape(self.times, (-1,) + (1,) * self._weights.ndim)
+        return evaluate(times, self._primitives[: len(times)].swapaxes(0, 1)).astype(float)

@@ -1,6 +1,6 @@
 """`Solution.at`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -8,16 +8,22 @@ from typing import Any
 import numpy as np
 
 from kingen.errors import OptionError
-from kingen.results.probing import among, probe, read_points, resample
+from kingen.results.probing import among, is_near, probe, read_points, resample
 from kingen.results.solution import Field, Solution, series_of
+from kingen.results.space import AXIS_NAMES, beyond_x, position_text
 from kingen.runtime.state import Array
 
+_Choice = tuple[Callable[[Array], Array], list[Array]]  # what becomes of a field, and of the axes
 
-def select(solution: Solution, x: Any, t: Any) -> Solution:
-    saved, origin = solution.t, solution._origin
+
+def select(solution: Solution, positions: Sequence[Any], t: Any) -> Solution:
+    """`positions` has what was given for x, y and z."""
+    saved = solution.t
     times = None if t is None else _read_times(t, saved)
-    points = None if x is None else read_points(x, "`x`", origin.domain[0], "the domain")
-    in_space = _in_space(solution, points)
+    points = {
+        axis: _read_axis(solution, axis, given) for axis, given in enumerate(positions) if given is not None
+    }
+    in_space, axes = (_among_probes if is_scattered(solution) else _along_axes)(solution, points)
 
     def field(fields: dict[str, Field], name: str) -> Array:
         return resample(series_of(fields, name), saved, times, in_space)
@@ -36,7 +42,10 @@ def select(solution: Solution, x: Any, t: Any) -> Solution:
         _fluxes=at_ends(solution._fluxes),
         _accounts=at_ends(solution._accounts),
     )
-    return result if points is None else off_grid(result, points)
+    if not points:
+        return result
+    shape = (len(axes[0]),) if is_scattered(solution) else tuple(map(len, axes))
+    return off_grid(result, axes, shape, {*solution._origin.chosen, *points})
 
 
 def _read_times(given: Any, saved: Array) -> Array:
@@ -46,16 +55,51 @@ def _read_times(given: Any, saved: Array) -> Array:
     return times
 
 
-def off_grid(solution: Solution, points: Array) -> Solution:
+def _read_axis(solution: Solution, axis: int, given: Any) -> Array:
+    name, domain = AXIS_NAMES[axis], solution._origin.domain
+    if axis >= len(domain):
+        raise OptionError(f"The solution is {len(domain)}-D, so it has no axis {name}. Drop `{name}`.")
+    return read_points(given, f"`{name}`", domain[axis], "the domain")
+
+
+def is_scattered(solution: Solution) -> bool:
+    """Whether its axes list the coordinates of probes, and span no grid."""
+    return solution.weights.ndim < len(solution.axes)
+
+
+def off_grid(
+    solution: Solution, axes: Sequence[Array], shape: tuple[int, ...], chosen: Iterable[int]
+) -> Solution:
     """Chosen positions have no quadrature."""
-    origin = replace(solution._origin, on_grid=False)
-    return replace(solution, x=points, weights=np.full(len(points), np.nan), _origin=origin)
+    origin = replace(solution._origin, chosen=tuple(sorted(chosen)))
+    return replace(solution, x=axes[0], **beyond_x(axes), weights=np.full(shape, np.nan), _origin=origin)
 
 
-def _in_space(solution: Solution, points: Array | None) -> Callable[[Array], Array]:
+def _along_axes(solution: Solution, points: Mapping[int, Array]) -> _Choice:
     origin = solution._origin
-    if points is None:
-        return np.asarray
-    if origin.on_grid:
-        return partial(probe, domain=origin.domain[0], points=points, is_periodic=origin.periodic[0])
-    return partial(np.take, indices=among(solution.x, points), axis=-1)
+
+    def in_space(values: Array) -> Array:
+        for axis, wanted in points.items():
+            if axis in origin.chosen:
+                values = values.take(among(solution.axes[axis], wanted, AXIS_NAMES[axis]), axis=1 + axis)
+            else:
+                found = probe(
+                    values.swapaxes(1 + axis, -1), origin.domain[axis], wanted, origin.periodic[axis]
+                )
+                values = found.swapaxes(1 + axis, -1)
+        return values
+
+    return in_space, [points.get(axis, stored) for axis, stored in enumerate(solution.axes)]
+
+
+def _among_probes(solution: Solution, points: Mapping[int, Array]) -> _Choice:
+    """Those that have one of the wanted coordinates along each axis."""
+    is_kept = np.ones(len(solution.x), dtype=bool)
+    for axis, wanted in points.items():
+        is_kept &= is_near(solution.axes[axis], wanted).any(axis=0)
+    if not is_kept.any():
+        raise OptionError(
+            f"None of this solution's probes lies there: the first is at {position_text(a[0] for a in solution.axes)}. "
+            "Add the position to `probes`, or call `at` on a solution of the whole grid."
+        )
+    return partial(np.compress, is_kept, axis=-1), [axis[is_kept] for axis in solution.axes]

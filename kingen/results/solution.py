@@ -11,12 +11,14 @@ from numpy.typing import ArrayLike
 
 from kingen.errors import KingenError, OptionError, choices
 from kingen.model.boundary import SIDES
+from kingen.results.balance import Balance, balance_of
+from kingen.results.norms import relative_norm
 from kingen.results.origin import Origin
 from kingen.results.rows import Rows, Series
+from kingen.results.space import over_space
 from kingen.runtime.state import Array
 
 _NOT_CONSERVED = "The solution has no conserved variable"
-NORMS = ("l2", "l1", "max")
 Field = Array | Callable[[], Array]  # a function is called when its values are first asked for
 
 
@@ -24,27 +26,16 @@ class UnknownVariable(OptionError, KeyError):
     __str__ = KingenError.__str__
 
 
-@dataclass(frozen=True, eq=False)
-class Balance:
-    """What has changed a total since t_start, at each saved time: the change is left − right + source.
-
-    Attributes:
-        left: The flux along +x through the left end, times its area, integrated in time.
-        right: Likewise through the right end.
-        source: The source, integrated over the domain and in time.
-    """
-
-    left: Array
-    right: Array
-    source: Array
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution:
-    """Point values at the cell centres: `solution["u"]` has the shape (times, cells).
+    """Point values at the cell centres: `solution["u"]` has the shape (times, nx), or (times, nx, ny) and so on.
+
+    With `probes` it has the shape (times, probes) in any dimension.
 
     Attributes:
         x: The cell centres, or the positions of `probes` or `at`.
+        y: Likewise, in two or three dimensions; otherwise None.
+        z: Likewise, in three.
         t: The saved times.
         weights: The grid's quadrature weights. In a cylinder they hold r, and in a sphere r². Off the grid, NaN.
         steps: The number of time steps.
@@ -61,11 +52,18 @@ class Solution:
     diagnostics: Mapping[str, Any]
     _fields: dict[str, Field]
     _exact: dict[str, Field] = field(default_factory=dict)
-    _fluxes: dict[str, Field] = field(default_factory=dict)  # of shape (ends, times)
+    _fluxes: dict[str, Field] = field(default_factory=dict)  # of shape (sides, times)
     _accounts: dict[str, Field] = field(default_factory=dict)  # of shape (accounts, times)
     _origin: Origin = field(default_factory=Origin)
     _population_names: tuple[tuple[str, ...], ...] = field(default=(), kw_only=True)  # [wave][equation]
     speeds: Array | None = field(default=None, kw_only=True)
+    y: Array | None = field(default=None, kw_only=True)
+    z: Array | None = field(default=None, kw_only=True)
+
+    @property
+    def axes(self) -> tuple[Array, ...]:
+        """x, and y and z as far as there are any."""
+        return tuple(axis for axis in (self.x, self.y, self.z) if axis is not None)
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -87,7 +85,9 @@ class Solution:
         """With `populations=True`, F, of shape (times, waves, equations, cells)."""
         if not self._population_names:
             return None
-        return np.moveaxis([[self[name] for name in names] for names in self._population_names], 2, 0)
+        return np.moveaxis(
+            np.array([[self[name] for name in names] for names in self._population_names]), 2, 0
+        )
 
     def __getitem__(self, variable: Any) -> Array:
         return _look_up(self._fields, variable, "The solution has no variable")
@@ -105,7 +105,7 @@ class Solution:
     def error(self, variable: Any, norm: str = "l2") -> Array:
         """The error at each saved time, relative to the exact solution, in the norm "l2", "l1" or "max"."""
         exact = self.exact(variable)
-        weights = self.weights if self._origin.on_grid else np.ones(len(self.x))
+        weights = self.weights if self._origin.on_grid else np.ones(self.weights.shape)
         return relative_norm(self[variable] - exact, exact, weights, norm)
 
     def total(self, variable: Any) -> Array:
@@ -115,23 +115,36 @@ class Solution:
                 "A total needs the whole grid, but this solution holds chosen positions. Take it without `probes` or "
                 "`at(x=...)`; `balance` gives its change."
             )
-        return self[variable] @ self.weights
+        return over_space(self[variable], self.weights)
 
     def flux(self, variable: Any, side: str) -> Array:
-        """The total flux f − D u_x of a conserved variable, along +x, at the "left" or "right" end."""
-        if side not in SIDES[:2]:
-            raise OptionError(f"There is no side {side!r}. {choices(str(side), SIDES[:2])}")
+        """The total flux f − D u_x of a conserved variable, along +x, at the "left" or "right" end.
+
+        In more dimensions it points along the axis that crosses the side, and is integrated over the side.
+        """
+        if side not in (sides := SIDES[: 2 * len(self.axes)]):
+            raise OptionError(f"There is no side {side!r}. {choices(str(side), sides)}")
         return _look_up(self._fluxes, variable, _NOT_CONSERVED)[SIDES.index(side)]
 
     def balance(self, variable: Any) -> Balance:
-        """What the ends and the source have added to the total of a conserved variable."""
-        return Balance(*_look_up(self._accounts, variable, _NOT_CONSERVED))
+        """What the sides and the source have added to the total of a conserved variable."""
+        return balance_of(_look_up(self._accounts, variable, _NOT_CONSERVED))
 
-    def at(self, x: ArrayLike | None = None, t: ArrayLike | None = None) -> "Solution":
-        """At other positions, up to the walls, or at other times. Between saved times it is linear."""
+    def at(
+        self,
+        x: ArrayLike | None = None,
+        t: ArrayLike | None = None,
+        *,
+        y: ArrayLike | None = None,
+        z: ArrayLike | None = None,
+    ) -> "Solution":
+        """At other positions, up to the walls, or at other times. Between saved times it is linear.
+
+        Each axis is chosen on its own and is kept: `at(y=0.5)` has the shape (times, nx, 1).
+        """
         from kingen.results.selection import select
 
-        return select(self, x, t)
+        return select(self, (x, y, z), t)
 
     def to_xarray(self) -> Any:
         """An `xarray.Dataset` with all that a NetCDF result holds."""
@@ -160,6 +173,8 @@ class Solution:
             path: An image file; a .gif is an animation.
             variables: One or a list; by default all.
             kind: "profiles", "map", "history" or "animation". By default profiles, or for probes their history.
+                In more dimensions, by default a map at the last time; in three, of the middle plane across z.
+                For a line or another plane, plot `at(y=...)`.
             times: Draw the saved times nearest to these.
             title: By default the model's name.
         """
@@ -174,25 +189,9 @@ class Solution:
 
     def __repr__(self) -> str:
         names = ", ".join(self._fields)
-        places = f"{len(self.x)} {'cells' if self._origin.on_grid else 'positions'}"
+        shape = " × ".join(map(str, self.weights.shape))
+        places = f"{shape} {'cells' if self._origin.on_grid else 'positions'}"
         return f"<Solution of {names}: {len(self.t)} times to t = {self.t[-1]:g}, {places}>"
-
-
-def relative_norm(difference: Array, reference: Array, weights: Array, norm: str = "l2") -> Array:
-    """For each time; it is absolute where the reference is zero."""
-    if norm not in NORMS:
-        raise OptionError(f"There is no norm {norm!r}. {choices(str(norm), NORMS)}")
-
-    def size(values: Array) -> Array:
-        power = 2 if norm == "l2" else 1
-        return (
-            abs(values).max(axis=-1)
-            if norm == "max"
-            else (abs(values) ** power @ weights / weights.sum()) ** (1 / power)
-        )
-
-    scale = size(reference)
-    return size(difference) / np.where(scale > 0, scale, 1.0)
 
 
 def series_of(fields: dict[str, Field], name: str) -> Series:

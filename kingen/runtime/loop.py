@@ -54,7 +54,7 @@ def frames(
     if stop and stop(state):
         raise Reached
     advance = partial(advance_until, stop, state) if stop else state.advance
-    _, equations, cells = state.moments.shape
+    equations, cells = state.moments.shape[1], state.moments[0, 0].size
     burst = max(1, int(_FIRST_BURST / (cells * equations**2)))
     for leg in legs:
         _enter(state, leg)

@@ -24,7 +24,7 @@ def combine(plan: Plan, solutions: Sequence[Solution], weights: Sequence[float])
     base = stack(last, names)
     change = np.tensordot(weights, [stack(solution, names) - base for solution in solutions], axes=1)
     state = initial_state(plan, base[:, 0], last.x)
-    recorder = Recorder(plan.problem, last.x, last.weights, len(plan.times))
+    recorder = Recorder(plan.problem, last.x, last.weights, len(plan.times), plan.setting.intervals)
     for index, time in enumerate(plan.times):
         state.clock.t = state.control.branch_time = time
         _settle(Snapshot(plan, state), base[:, index], change[:, index], last.weights)

@@ -11,9 +11,10 @@ from kingen.diagnosis.accuracy import model_error_expected
 from kingen.errors import OptionError, choices
 from kingen.model.expressions import is_sequence
 from kingen.model.problem import Problem
-from kingen.planning.options import positive, read_cells
+from kingen.planning.options import positive, read_shape
 from kingen.results.convergence import Convergence
-from kingen.results.solution import NORMS, Solution, relative_norm
+from kingen.results.norms import NORMS, relative_norm
+from kingen.results.solution import Solution
 from kingen.runtime.state import Array
 from kingen.studies.comparison import observed_order, on_grid, remainder
 
@@ -79,7 +80,7 @@ def _read_levels(options: dict[str, Any], least: int) -> tuple[str, tuple[float,
             f"cells=[64, 128, 256], not for {' and '.join(lists) or 'none'}."
         )
     ((over, given),) = lists.items()
-    values = tuple(read_cells(v, None) if over == "cells" else positive(over, v) or 0.0 for v in given)
+    values = tuple(read_shape(v, None, 1)[0] if over == "cells" else positive(over, v) or 0.0 for v in given)
     if len(values) < least or any(later <= earlier for earlier, later in pairwise([0, *values])):
         reason = "" if least == 2 else ", since there is no exact solution to compare with"
         raise OptionError(f"`{over}` must list at least {least} increasing values{reason}, not {given}.")

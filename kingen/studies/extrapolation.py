@@ -12,7 +12,8 @@ from kingen.errors import RunError
 from kingen.planning.control import SAFETY
 from kingen.planning.options import Speeds
 from kingen.planning.plan import Plan
-from kingen.results.solution import Solution, relative_norm
+from kingen.results.norms import relative_norm
+from kingen.results.solution import Solution
 from kingen.studies.combination import combine
 from kingen.studies.comparison import stack
 from kingen.studies.runs import Runs
@@ -55,7 +56,7 @@ def extrapolate(runs: Runs, cells: int, speeds: Speeds, steps: float = 0) -> Sol
     factors = [RATIO**k for k in range(len(_WEIGHTS))]
     ladder = [speeds, faster(speeds), faster(faster(speeds))]
     solutions = [runs(cells, s, steps * f / sum(factors)) for s, f in zip(ladder, factors, strict=True)]
-    plan = replace(runs.plan, cells=cells, speeds=speeds)
+    plan = replace(runs.plan, shape=(cells,), speeds=speeds)
     result = combine(plan, solutions, _WEIGHTS)
     diagnostics = amend(
         result.diagnostics,

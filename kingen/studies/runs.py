@@ -1,10 +1,11 @@
 """The runs of one study: each is made once, and their work is counted."""
 
+import math
 from dataclasses import replace
 
 from kingen import pipeline
 from kingen.diagnosis.watch import Progress
-from kingen.planning.options import Method, Speeds
+from kingen.planning.options import Method, Speeds, read_shape
 from kingen.planning.plan import Plan
 from kingen.results.solution import Solution
 
@@ -12,9 +13,12 @@ _OVERHEAD = 2e4  # the work that takes as long as setting up a run
 
 
 class Runs:
+    """A grid is named by its least number of cells along an axis."""
+
     def __init__(self, plan: Plan, progress: Progress | None) -> None:
         self.plan = plan
         self.work = 0.0
+        self._ratios = _ratios(plan)
         self._progress = progress
         self._reported = 0.0
         self._expected = 0.0
@@ -23,11 +27,14 @@ class Runs:
     def __len__(self) -> int:
         return len(self._made)
 
+    def shape(self, cells: int) -> tuple[int, ...]:
+        return tuple(cells * ratio for ratio in self._ratios)
+
     def __call__(self, cells: int, speeds: Speeds, steps: float = 0) -> Solution:
         """`steps` is a guess, for the report of progress."""
         key = self.plan.method, cells, speeds
         if key not in self._made:
-            plan, cost = replace(self.plan, cells=cells, speeds=speeds), self.cost(cells, steps)
+            plan, cost = replace(self.plan, shape=self.shape(cells), speeds=speeds), self.cost(cells, steps)
             progress = (lambda share: self._report(self.work + share * cost)) if self._progress else None
             solution = self._made[key] = pipeline.run(plan, progress)
             self.work += self.cost(cells, solution.steps)
@@ -35,11 +42,16 @@ class Runs:
 
     def start(self, cells: int, speeds: Speeds) -> Solution:
         """A run of no steps, whose diagnostics give the speeds at the start."""
-        return pipeline.run(replace(self.plan, cells=cells, speeds=speeds, times=[self.plan.setting.t_start]))
+        return pipeline.run(
+            replace(self.plan, shape=self.shape(cells), speeds=speeds, times=[self.plan.setting.t_start])
+        )
 
     def cost(self, cells: float, steps: float) -> float:
         """Work is cells × steps × equations², to which time is roughly proportional."""
-        return cells * steps * self.plan.problem.model._equation.size**2 + _OVERHEAD
+        return (
+            math.prod(cells * r for r in self._ratios) * steps * self.plan.problem.model._equation.size**2
+            + _OVERHEAD
+        )
 
     def expect(self, work: float) -> None:
         """Progress is reported against this much work from now."""
@@ -55,3 +67,12 @@ class Runs:
             self._reported = max(self._reported, min(done / self._expected, 0.99))
         if self._progress is not None:
             self._progress(self._reported)
+
+
+def _ratios(plan: Plan) -> list[int]:
+    """Of the cells along each axis to the least: near those of the problem's own grid, if it has one."""
+    dimension = len(plan.shape)
+    if dimension == 1 or plan.problem.cells is None:
+        return [1] * dimension
+    shape = read_shape(None, plan.problem.cells, dimension)
+    return [round(cells / min(shape)) for cells in shape]

@@ -11,7 +11,7 @@ from kingen.symbolic.evaluation import numpy_function
 from kingen.symbolic.lookups import Lookup, Tabulated
 from kingen.tables.curve import ROUND_OFF, RangeError
 
-_COORDINATES = sp.symbols("t x", real=True)
+_COORDINATES = sp.symbols("t x y z", real=True)
 
 
 def reads(node: sp.Basic, where: sp.Basic = sp.true) -> Iterator[tuple[Any, sp.Basic]]:

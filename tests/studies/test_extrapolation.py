@@ -56,7 +56,7 @@ def test_a_combination_is_admissible_and_keeps_its_totals():
     plan = Plan(
         problem,
         problem._setting(),
-        50,
+        (50,),
         [0],
         read_method(4, None, None, False, None),
         Speeds(None, None, None),

@@ -11,13 +11,15 @@ import numpy as np
 
 from kingen.errors import ModelError, warn
 from kingen.model.boundary import SIDES
+from kingen.results.balance import ACCOUNTS
 from kingen.results.origin import Origin
 from kingen.results.rows import Series, whole
+from kingen.results.selection import is_scattered
 from kingen.results.solution import Field, Solution, series_of
+from kingen.results.space import AXIS_NAMES, beyond_x
 from kingen.results.storage.contents import FORMAT, VERSION, Contents, Entry
 
-AXES = ("x", "y", "z")
-_PARTS = {"flux": SIDES[:2], "balance": (*SIDES[:2], "source")}
+_PARTS = {"flux": SIDES, "balance": ACCOUNTS}
 _UNSTORABLE = re.compile(r"[/\\\x00-\x1f\x7f\ud800-\udfff]|^\.$|\s$|^_nc")  # in HDF5, NetCDF or ZIP
 
 
@@ -27,6 +29,7 @@ def to_contents(solution: Solution) -> Contents:
 
 def attributes_of(solution: Solution) -> dict[str, Any]:
     origin = solution._origin.resolved()
+    space = ["domain", "periodic", "geometry", "on_grid", *["chosen"] * (len(origin.domain) > 1)]
     with np.errstate(all="ignore"):  # a failed run's estimates may overflow
         diagnostics = dict(solution.diagnostics)
     return {
@@ -37,9 +40,7 @@ def attributes_of(solution: Solution) -> dict[str, Any]:
         "model": origin.model,
         "equation": origin.equation,
         "steps": solution.steps,
-        "space": to_json(
-            {key: getattr(origin, key) for key in ("domain", "periodic", "geometry", "on_grid")}
-        ),
+        "space": to_json({key: getattr(origin, key) for key in space}),
         "parameters": to_json(dict(solution.settings["parameters"])),
         "settings": to_json(dict(solution.settings)),
         "diagnostics": to_json(diagnostics),
@@ -48,26 +49,41 @@ def attributes_of(solution: Solution) -> dict[str, Any]:
 
 def arrays_of(solution: Solution) -> dict[str, Entry]:
     """The user's variables have the first claim on a name."""
-    arrays = {axis: Entry((axis,), getattr(solution, axis), {"role": "coordinate"}) for axis in ("t", "x")}
+    arrays = dict(_coordinates(solution))
     for name, entry in _entries(solution):
         key = _UNSTORABLE.sub("_", name)
-        while key in arrays or key in AXES or (key != name and key in solution):
+        while (
+            key in arrays or key in (*AXIS_NAMES, *_dimensions(solution)) or (key != name and key in solution)
+        ):
             key += "_"
         arrays[key] = entry
     return arrays
 
 
+def _dimensions(solution: Solution) -> tuple[str, ...]:
+    return ("probe",) if is_scattered(solution) else AXIS_NAMES[: len(solution.axes)]
+
+
+def _coordinates(solution: Solution) -> Iterator[tuple[str, Entry]]:
+    """Those of a grid in more dimensions have the attribute "axis" of the CF conventions."""
+    for name, values in zip(("t", *AXIS_NAMES), (solution.t, *solution.axes), strict=False):
+        dimension = "probe" if name != "t" and is_scattered(solution) else name
+        labels = {"axis": name.upper()} if solution.weights.ndim > 1 else {}
+        yield name, Entry((dimension,), values, {"role": "coordinate"} | labels)
+
+
 def _entries(solution: Solution) -> Iterator[tuple[str, Entry]]:
+    dimensions = ("t", *_dimensions(solution))
     for name in solution.variables:
         yield (
             name,
-            Entry(("t", "x"), series_of(solution._fields, name), {"role": "variable", "long_name": name}),
+            Entry(dimensions, series_of(solution._fields, name), {"role": "variable", "long_name": name}),
         )
     for name in solution._exact:
-        yield f"{name}_exact", Entry(("t", "x"), _exact(solution, name), {"role": "exact", "long_name": name})
+        yield f"{name}_exact", Entry(dimensions, _exact(solution, name), {"role": "exact", "long_name": name})
     for role, fields in ("flux", solution._fluxes), ("balance", solution._accounts):
         for name in fields:
-            for part, values in zip(_PARTS[role], series_of(fields, name)[:], strict=True):
+            for part, values in zip(_PARTS[role], series_of(fields, name)[:], strict=False):
                 yield (
                     f"{name}_{role}_{part}",
                     Entry(("t",), values, {"role": role, "long_name": name, "part": part}),
@@ -76,7 +92,7 @@ def _entries(solution: Solution) -> Iterator[tuple[str, Entry]]:
         for wave, names in enumerate(solution._population_names):
             labels = {"role": "speed", "wave": str(wave + 1), "populations": to_json(names)}
             yield f"F{wave + 1}_speed", Entry(("t",), solution.speeds[:, wave], labels)
-    yield "weights", Entry(("x",), solution.weights, {"role": "weights"})
+    yield "weights", Entry(dimensions[1:], solution.weights, {"role": "weights"})
 
 
 def _exact(solution: Solution, name: str) -> Series:
@@ -84,7 +100,7 @@ def _exact(solution: Solution, name: str) -> Series:
         return series_of(solution._exact, name)
     except ModelError as error:
         warn(f"The exact values of {name!r} are stored as NaN, since {error}")
-        return np.full((len(solution.t), len(solution.x)), np.nan)
+        return np.full((len(solution.t), *solution.weights.shape), np.nan)
 
 
 def to_solution(contents: Contents) -> Solution:
@@ -96,21 +112,24 @@ def to_solution(contents: Contents) -> Solution:
         return {entry.labels.get("long_name", ""): entry.values for entry in found}
 
     def stacked(role: str) -> dict[str, Field]:
-        parts = [having(role, part) for part in _PARTS[role]]
+        parts = [having(role, part) for part in _PARTS[role][: 2 * len(axes) + (role == "balance")]]
         return {name: np.array([whole(part[name]) for part in parts]) for name in parts[0]}
 
     waves = sorted(
         (e for e in arrays.values() if e.labels.get("role") == "speed"), key=lambda e: int(e.labels["wave"])
     )
     space = json.loads(facts["space"])
-    extent = tuple(map(tuple, space["domain"])), tuple(space["periodic"]), space["geometry"], space["on_grid"]
-    x, t, weights = map(whole, (arrays["x"].values, arrays["t"].values, having("weights")[""]))
+    chosen = tuple(space.get("chosen", () if space["on_grid"] else (0,)))
+    extent = tuple(map(tuple, space["domain"])), tuple(space["periodic"]), space["geometry"], chosen
+    axes = [whole(arrays[name].values) for name in AXIS_NAMES[: len(space["domain"])]]
+    t, weights = whole(arrays["t"].values), whole(having("weights")[""])
     return Solution(
-        x=x,
+        x=axes[0],
+        **beyond_x(axes),
         t=t,
         weights=weights,
         steps=int(facts["steps"]),
-        settings=json.loads(facts["settings"]),
+        settings=_settings(facts["settings"]),
         diagnostics=json.loads(facts.get("diagnostics", "{}")),
         _fields=having("variable"),
         _exact=having("exact"),
@@ -122,6 +141,14 @@ def to_solution(contents: Contents) -> Solution:
     )
 
 
+def _settings(text: str) -> dict[str, Any]:
+    """JSON has no tuples."""
+    settings = json.loads(text)
+    return (
+        settings | {"cells": tuple(cells)} if isinstance(cells := settings.get("cells"), list) else settings
+    )
+
+
 def to_dataset(solution: Solution) -> Any:
     import xarray
 
@@ -129,7 +156,7 @@ def to_dataset(solution: Solution) -> Any:
     variables = {
         key: (entry.dimensions, entry.values, entry.labels) for key, entry in contents.arrays.items()
     }
-    return xarray.Dataset(variables, attrs=contents.attributes)
+    return xarray.Dataset(variables, attrs=contents.attributes).set_coords(AXIS_NAMES[: len(solution.axes)])
 
 
 def to_json(value: Any) -> str:
