@@ -71,7 +71,8 @@ class Peaks(Structure):
 
 class Record(Structure):
     _fields_ = (
-        ("grid", Grid),
+        ("grid", Grid),  # the first of them
+        ("grids", Grid * 3),
         ("control", Control),
         ("clock", Clock),
         ("peaks", Peaks),
@@ -79,12 +80,17 @@ class Record(Structure):
         ("moments", Doubles),  # [copy][u or v][equation][cell]
         ("fields", Doubles),  # what depends on x alone: [field][cell], with the two walls as last cells
         ("ledger", Doubles),  # [sum or its rounding error][account][equation]
+        ("work", Doubles),  # in more dimensions, the stages and their rates
         ("scratch", Doubles),
+        ("scratch_size", c_int64),  # for each thread
     )
 
 
 class Account(IntEnum):
-    """What has changed the totals, integrated in time: the fluxes along +x at the two ends, and the source."""
+    """What has changed the totals, integrated in time: the fluxes along +x at the two ends, and the source.
+
+    The sides of the other axes follow, in their order.
+    """
 
     LEFT = 0
     RIGHT = 1

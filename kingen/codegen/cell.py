@@ -53,7 +53,22 @@ class Cell:
 
     @property
     def physics(self) -> Physics:
-        return kernel_physics(self.specification.equation)
+        """Along the program's axis."""
+        return kernel_physics(self.specification.equation).along(self.specification.axis)
+
+    def cross_terms(self) -> dict[int, Physics]:
+        """For each other axis whose gradient is in the flux along the program's."""
+        whole, axis = kernel_physics(self.specification.equation), self.specification.axis
+        others = enumerate(whole.equation.diffusion[axis])
+        return {other: whole.along(axis, other) for other, matrix in others if other != axis and any(matrix)}
+
+    def cross_flux(self, place: str) -> sp.Matrix:
+        """What those gradients add to the viscous flux. `place` has {axis} and {{}} for the component."""
+        flux = sp.zeros(self.specification.equation.size, 1)
+        for axis, physics in self.cross_terms().items():
+            (matrix,) = self.evaluate(X=physics.equation.diffusion[0][0])
+            flux += matrix * self.read("across", place.format(axis=axis))
+        return flux
 
     def at_time(self, time: str) -> "Cell":
         return replace(self, values=self.values | {t: self.program.read("t", time, varies=False)})

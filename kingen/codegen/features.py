@@ -8,13 +8,16 @@ from kingen.kinetic.wave_set import TWO_WAVES
 from kingen.model.coefficients import coefficients_of
 from kingen.scheme.schedule import runge_kutta
 
-_GUARD_ROUNDS = 8
+GUARD_ROUNDS = 8
 _TILES = {1: 2048, 2: 1024, 3: 1024}  # cells, by the number of equations: a tile fits the second-level cache
 _SURVEYED = 6  # cells beyond a face that its limiter reads
 
 
 @dataclass(frozen=True)
 class Features:
+    lines: bool  # there is more than one dimension
+    cross: bool  # terms in the diffusion
+    wrapping: bool  # a tile may be the whole of a periodic grid
     primitives: bool  # other than the conserved variables
     newton: bool  # for primitives with no closed form
     capacities: bool  # the conserved variables depend on x
@@ -48,8 +51,11 @@ def features(specification: Specification) -> Features:
         and runge_kutta(specification.order) is not None
     )
     return Features(
+        lines=len(equation.axes) > 1,
+        cross=any(any(m) for i, row in enumerate(equation.diffusion) for j, m in enumerate(row) if i != j),
+        wrapping=len(equation.axes) == 1 and not boundary.walls,
         primitives=not equation.is_plain,
-        newton=kernel_physics(equation).closed_inverse is None,
+        newton=kernel_physics(equation).along(0).closed_inverse is None,
         capacities=equation.conserved.has(*equation.axes),
         diffusion=diffusion,
         source=equation.has_source,
@@ -75,17 +81,23 @@ def sizes(specification: Specification, has: Features, signals: int) -> dict[str
     scheme, coefficients = specification.scheme, coefficients_of(specification.equation)
     radius, stages = scheme.stencil.radius, scheme.tableau.stages
     spoiled = radius * (2 if has.diffusion and not has.relaxation else 1)
-    rounds = _GUARD_ROUNDS if has.limiter else 0
-    reach = (scheme.iterations - 1) * spoiled + rounds
+    axes = len(specification.equation.axes)
+    # Lines take one stage, or one round of the guard, at a time.
+    rounds = (1 if has.lines else GUARD_ROUNDS) if has.limiter else 0
+    reach = rounds + (0 if has.lines else (scheme.iterations - 1) * spoiled)
     halo = reach + max(spoiled, _SURVEYED)
     margin = (halo + 7) // 8 * 8 + 16  # room for the hot loops to run on to whole vectors
     waves = len(specification.waves or TWO_WAVES) if has.relaxation else 1
-    tile = max(_TILES.get(specification.equation.size, 512) // (2 if has.relaxation else 1), 4 * margin)
+    tile = 512 if has.lines else max(_TILES.get(specification.equation.size, 512) // (2 if has.relaxation else 1), 4 * margin)
     return {
+        "AXES": axes,
+        "ACCOUNTS": 1 + 2 * axes,
+        "BUNDLE": 8,
+        "PIECE": 8192,
         "EQUATIONS": specification.equation.size,
         "WAVES": waves,
         "MOMENTS": waves + has.newton,
-        "FIELDS": len(coefficients.values) + bool(coefficients.branches),
+        "FIELDS": len(coefficients.values) + axes * bool(coefficients.branches),
         "SIGNALS": signals,
         "STAGES": stages if has.corrections else 1,
         "SWEEPS": scheme.iterations,

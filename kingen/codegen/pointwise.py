@@ -74,7 +74,8 @@ class Pointwise:
     def _viscous_flux(self, cell: Cell) -> sp.Matrix:
         (matrix,) = cell.evaluate(D=cell.physics.equation.diffusion[0][0])
         rise = cell.read("rise", f"difference({self._diffused}[{{}}], i)")
-        return cell.program.let_matrix("z", matrix / cell.constant("dx", "run.grid.dx")) * rise
+        scaled = cell.program.let_matrix("z", matrix / cell.constant("dx", "run.grid.dx"))
+        return scaled * rise + cell.cross_flux("tile.across[{axis}][{{}}][i]")
 
     @property
     def _diffused(self) -> str:
@@ -98,7 +99,9 @@ class Pointwise:
         both = sp.Matrix(*matrix.shape, list(map(_harmonic_mean, left, right)))
         jump = blank.read("jump", f"{self._diffused}[{{0}}][i - 1] - {self._diffused}[{{0}}][i]")
         scaled = blank.program.let_matrix("z", both / blank.constant("dx", "run.grid.dx"))
-        blank.write("tile.viscous[{}][i]", scaled * jump)
+        sides = {index: blank.at_index(index).of_stage(index=index) for index in ("i - 1", "i")}
+        before, after = (cell.cross_flux(f"tile.across[{{axis}}][{{{{}}}}][{i}]") for i, cell in sides.items())
+        blank.write("tile.viscous[{}][i]", scaled * jump - (before + after) / 2)
         return blank.program.listing()
 
     @cached_property
@@ -128,14 +131,14 @@ class Pointwise:
 
     @property
     def is_source_linear(self) -> bool:
-        physics = kernel_physics(self.specification.equation)
+        physics = kernel_physics(self.specification.equation).along(0)
         terms = sp.Tuple(physics.source_jacobian, physics.equation.source.atoms(sp.Function))
         return not self.has.newton and not terms.has(*physics.equation.primitives)
 
     @cached_property
     def divisors(self) -> list[int]:
         """The conserved variables, such as a density, that the primitives are quotients by."""
-        physics = kernel_physics(self.specification.equation)
+        physics = kernel_physics(self.specification.equation).along(0)
         bases = {
             power.base
             for power in sp.Tuple(*physics.closed_inverse or ()).atoms(sp.Pow)
@@ -147,7 +150,7 @@ class Pointwise:
     def tracers(self) -> dict[int, tuple[int, int]]:
         """For each row ρY whose flux is that of ρ times Y: the row of ρ, and the index of Y."""
         equation = kernel_physics(self.specification.equation).equation
-        pairs = sp.Matrix.hstack(equation.conserved, equation.flux[0])
+        pairs = sp.Matrix.hstack(equation.conserved, *equation.flux)
         carriers = [row for row in self.divisors if row not in equation.diffusing_rows and self.has.limiter]
         return {
             row: (carrier, own)

@@ -1,6 +1,6 @@
 """The C structs of kingen.layout, as Cython declares them."""
 
-from ctypes import Structure, c_double, c_int64
+from ctypes import Array, Structure, c_double, c_int64
 from typing import Any
 
 from kingen.layout import Doubles
@@ -14,8 +14,10 @@ def members(record: type[Structure]) -> list[str]:
     >>> members(Grid)[0]
     'long long cells'
     """
-    return [f"{_type(field[1])} {field[0]}" for field in record._fields_]
+    return [_declaration(*field) for field in record._fields_]
 
 
-def _type(kind: Any) -> str:
-    return _TYPES.get(kind, kind.__name__)
+def _declaration(name: str, kind: Any) -> str:
+    if issubclass(kind, Array):
+        return f"{_declaration(name, kind._type_)}[{kind._length_}]"
+    return f"{_TYPES.get(kind, kind.__name__)} {name}"

@@ -2,13 +2,14 @@
 
 import textwrap
 from ctypes import sizeof
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
 import jinja2
 
 from kingen import layout
-from kingen.codegen.features import Features, features, sizes
+from kingen.codegen.features import GUARD_ROUNDS, Features, features, sizes
 from kingen.codegen.limits import has_mixed_walls, monotone_limits, stable_limits
 from kingen.codegen.moments import moment_context
 from kingen.codegen.pointwise import Pointwise
@@ -17,12 +18,24 @@ from kingen.codegen.records import members
 from kingen.codegen.relaxation import relaxation
 from kingen.codegen.signals import Signals
 from kingen.codegen.specification import Specification
-from kingen.codegen.survey import survey
+from kingen.codegen.survey import Survey, joined, survey
 from kingen.codegen.walls import WallCode
 from kingen.paths import TEMPLATES
 from kingen.scheme import schedule
 from kingen.scheme.closure import END_WEIGHTS, closure
 from kingen.symbolic.slots import has_slots
+
+
+@dataclass(frozen=True)
+class _Axis:
+    name: str
+    physics: Pointwise
+    survey: Survey
+
+    @classmethod
+    def of(cls, specification: Specification, has: Features) -> "_Axis":
+        name = specification.equation.axes[specification.axis].name
+        return cls(name, Pointwise(specification, has), survey(specification))
 
 
 def render(specification: Specification) -> str:
@@ -41,6 +54,8 @@ def render(specification: Specification) -> str:
 def _context(specification: Specification) -> dict[str, Any]:
     has, signals = features(specification), Signals(specification)
     walls, limits = specification.boundary.walls, stable_limits(specification, has)
+    axes = [_Axis.of(replace(specification, axis=axis), has) for axis in range(len(specification.equation.axes))]
+    physics = axes[0].physics
     context = {
         "specification": specification,
         "equation": specification.equation,
@@ -52,8 +67,11 @@ def _context(specification: Specification) -> dict[str, Any]:
         "limits": limits,
         "monotone": monotone_limits(specification, limits),
         "has_mixed_walls": has_mixed_walls(specification),
-        "physics": Pointwise(specification, has),
-        "survey": survey(specification),
+        "axes": axes,
+        "physics": physics,
+        "guard_rounds": GUARD_ROUNDS,
+        "finishes": has.newton or (has.limiter and bool(physics.clip.inside)),
+        "survey": joined([axis.survey for axis in axes]),
         "relaxation": relaxation(specification) if has.relaxation else None,
         "sides": [WallCode(specification, index, side, signals) for index, side in walls.items()],
         "signals": signals.listing(),
@@ -112,8 +130,16 @@ def _parts(context: dict[str, Any], has: Features) -> list[str]:
         "survey": True,
         "moments": has.waves,
         "evaluation": True,
-        "integration": True,
+        "ranges": True,
+        "ledger": True,
         "guard": has.limiter,
+        "integration": not has.lines,
+        "tile_step": not has.lines,
+        "lines": has.lines,
+        "line_rates": has.lines,
+        "line_stages": has.lines,
+        "line_guard": has.lines and has.limiter,
+        "line_step": has.lines,
         "control": True,
         "stepping": True,
         "interface": True,

@@ -8,17 +8,21 @@ from kingen.codegen.cell import Cell, decided
 from kingen.codegen.program import Listing
 from kingen.codegen.specification import Specification
 from kingen.model.boundary import Rule
-from kingen.model.coordinates import t, x
+from kingen.model.coordinates import t
 
 
 def wall_cell(specification: Specification, side: int) -> Cell:
     """A new program at the position of a wall, whose fields the ghost cells hold."""
-    blank = Cell.blank(specification, f"wall.cell {'+' if side % 2 else '-'} 1")
-    return replace(blank, values=blank.values | {x: _position(blank, side)})
+    blank = Cell.blank(replace(specification, axis=side // 2), f"wall.cell {'+' if side % 2 else '-'} 1")
+    return replace(blank, values=blank.values | position_on(blank, side))
 
 
-def _position(cell: Cell, side: int) -> sp.Symbol:
-    return cell.constant("x", "run.grid.left" + " + run.grid.cells*run.grid.dx" * (side % 2))
+def position_on(cell: Cell, side: int) -> dict[sp.Symbol, sp.Expr]:
+    """Where the present line meets a side."""
+    places = [f"run.position[{axis}]" for axis in range(len(cell.specification.equation.axes))]
+    places[side // 2] = "run.grid.left" + " + run.grid.cells*run.grid.dx" * (side % 2)
+    axes = zip(cell.specification.equation.axes, places, strict=True)
+    return {axis: cell.constant(axis.name, place) for axis, place in axes}
 
 
 class Signals:
@@ -54,6 +58,6 @@ class Signals:
 
     def listing(self) -> Listing | None:
         cell = Cell.blank(self._specification)
-        values = [value.xreplace(cell.values | {x: _position(cell, side)}) for value, side in self._symbols]
+        values = [value.xreplace(cell.values | position_on(cell, side)) for value, side in self._symbols]
         cell.write("signal[{}]", values)
         return cell.program.listing() if values else None

@@ -26,6 +26,7 @@ class Specification:
     finite_speed: bool  # or else the limit of a large a
     tableau: Tableau | None = None  # in place of Lobatto IIIC
     waves: WaveSet | None = None  # in place of the standard two
+    axis: int = 0  # that of the program being written
 
     @property
     def scheme(self) -> Scheme:

@@ -1,18 +1,19 @@
 """What a cell tells the step control: its largest wave speed and diffusivity, and whether it is well posed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import combinations
 
 import sympy as sp
 
 from kingen.codegen.bounds import conserved_bounds
-from kingen.codegen.cell import Cell
+from kingen.codegen.cell import Cell, kernel_physics
 from kingen.codegen.pointwise import finite_or_zero
 from kingen.codegen.printer import larger, select
 from kingen.codegen.program import Listing
 from kingen.codegen.specification import Specification
 from kingen.codegen.table_ranges import beyond_tables
+from kingen.kinetic.physics import Physics
 from kingen.symbolic.spectrum import Pair, Spectrum
 
 
@@ -23,6 +24,7 @@ class Block:
     name: str
     size: int
     bound: str  # "speed" or "diffusivity"
+    adds: bool = False  # to that bound, or else it is one more candidate
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,12 @@ def survey(specification: Specification) -> Survey:
     waves = physics.wave_speeds if equation.max_speed is None else Spectrum((Pair(equation.max_speed),))
     speeds, diffusivities = _evaluate(cell, waves), _evaluate(cell, physics.diffusivities)
     always = {"speed": _radius(speeds), "diffusivity": _radius(diffusivities)}
+    crossed = []
+    for other, spread in _cross_spectra(cell).items():
+        aspect = cell.constant("aspect", f"run.grid.dx/run.grids[{other}].dx")
+        always["diffusivity"] += aspect * _radius(_evaluate(cell, spread))
+        scaled = Spectrum((), tuple(aspect * matrix for matrix in spread.unsolved))
+        crossed += [replace(block, adds=True) for block in _fill(cell, scaled, "diffusivity", f"cross{other}")]
     others = {
         "size": sp.Add(*map(sp.Abs, cell.primitives)),
         "imaginary_speed": _largest([sp.sqrt(larger(-p.radicand, 0)) for p in speeds if p.radicand != 0]),
@@ -52,8 +60,26 @@ def survey(specification: Specification) -> Survey:
     peaks = always | {name: value for name, value in others.items() if value != 0}
     for name, value in peaks.items():
         cell.program.write(f"bounds.{name}[i]", value)
-    blocks = [*_fill(cell, waves, "speed"), *_fill(cell, physics.diffusivities, "diffusivity")]
+    blocks = [*_fill(cell, waves, "speed"), *_fill(cell, physics.diffusivities, "diffusivity"), *crossed]
     return Survey(cell.program.listing(), list(peaks), blocks, not blocks and equation.max_speed is None)
+
+
+def joined(surveys: list[Survey]) -> Survey:
+    """What the axes find between them. Oblique directions are not tested."""
+    peaks = list(dict.fromkeys(name for found in surveys for name in found.peaks))
+    blocks = [block for found in surveys for block in found.blocks]
+    return Survey(surveys[0].listing, peaks, blocks, len(surveys) == 1 and surveys[0].is_complete)
+
+
+def _cross_spectra(cell: Cell) -> dict[int, Spectrum]:
+    """Of (D_ab + D_ba)/2. As 2|k_a k_b| ≤ k_a² + k_b², each of the two axes answers for that much diffusion."""
+    whole, axis = kernel_physics(cell.specification.equation), cell.specification.axis
+    spectra = {}
+    for other in set(range(len(whole.equation.axes))) - {axis}:
+        mean = (whole.equation.diffusion[axis][other] + whole.equation.diffusion[other][axis]) / 2
+        if any(mean):
+            spectra[other] = Physics(replace(cell.physics.equation, diffusion=((mean,),))).diffusivities
+    return spectra
 
 
 def _violation(cell: Cell) -> sp.Expr:
@@ -111,8 +137,8 @@ def _real_root(pair: Pair) -> sp.Expr:
     return sp.S.Zero if pair.radicand == 0 else sp.sqrt(larger(pair.radicand, 0))
 
 
-def _fill(cell: Cell, spectrum: Spectrum, bound: str) -> list[Block]:
-    blocks = [Block(f"{bound}_block{k}", matrix.rows, bound) for k, matrix in enumerate(spectrum.unsolved)]
+def _fill(cell: Cell, spectrum: Spectrum, bound: str, tag: str = "block") -> list[Block]:
+    blocks = [Block(f"{bound}_{tag}_{k}", matrix.rows, bound) for k, matrix in enumerate(spectrum.unsolved)]
     for block, matrix in zip(blocks, spectrum.unsolved, strict=True):
         (entries,) = cell.evaluate(m=matrix)
         for index, value in enumerate(entries):

@@ -7,7 +7,7 @@ import sympy as sp
 
 from kingen.codegen.cell import Cell
 from kingen.codegen.printer import beyond, larger
-from kingen.model.coordinates import x
+from kingen.codegen.signals import position_on
 from kingen.symbolic.ranges import reads
 
 
@@ -16,9 +16,10 @@ def beyond_tables(cell: Cell) -> sp.Expr:
     found = list(_tests(cell, cell.physics.equation.terms, sp.true))
     for index, side in cell.specification.boundary.walls.items():
         terms = sp.Tuple(*(term for rule in side.rules for term in (rule.variable, *rule.coefficients)))
-        position = cell.constant("x", "run.grid.left" + " + run.grid.cells*run.grid.dx" * (index % 2))
+        if index // 2 != cell.specification.axis:
+            continue
         distance = cell.program.read("distance", "tile.origin + i" + " + 1 - run.grid.cells" * (index % 2))
-        found += _tests(cell, terms.xreplace({x: position}), sp.Eq(distance, 0))
+        found += _tests(cell, terms.xreplace(position_on(cell, index)), sp.Eq(distance, 0))
     return reduce(larger, dict.fromkeys(found)) if found else sp.S.Zero
 
 

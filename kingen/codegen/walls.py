@@ -13,7 +13,7 @@ from kingen.codegen.signals import Signals, wall_cell
 from kingen.codegen.specification import Specification
 from kingen.errors import ModelError
 from kingen.model.boundary import SIDES, Rule, Side
-from kingen.model.coordinates import x
+from kingen.model.coordinates import AXES
 from kingen.model.pairing import interacting_rows, own_primitives, parity
 from kingen.symbolic.calculus import derivative, jacobian
 
@@ -32,6 +32,10 @@ class WallCode:
     @property
     def kind(self) -> str:
         return self.side.kind
+
+    @property
+    def axis(self) -> int:
+        return self.index // 2
 
     @property
     def inward(self) -> int:
@@ -56,7 +60,7 @@ class WallCode:
             return list(self.side.rules)
         equation, ruled = self.specification.equation, {rule.row for rule in self.side.rules}
         own = own_primitives(equation)
-        free = [row for rows in interacting_rows(equation) if ruled.isdisjoint(rows) for row in rows]
+        free = [row for rows in interacting_rows(equation, self.axis) if ruled.isdisjoint(rows) for row in rows]
         return [
             *(self.signals.in_rule(rule, self.index) for rule in self.side.rules),
             *(Rule("neumann", "", equation.primitives[own[r]], (sp.S.Zero,), r, own[r]) for r in free),
@@ -148,7 +152,7 @@ class WallCode:
         per_cell = self.inward / cell.constant("dx", "run.grid.dx")
         residuals = []
         for rule in self._solved:
-            gradient = derivative(rule.variable, x)
+            gradient = derivative(rule.variable, AXES[self.axis])
             gradient += (jacobian([rule.variable], primitives) * (rise - pull * primitives))[0] * per_cell
             *factors, value = rule.coefficients
             a, b = {"dirichlet": (1, 0), "neumann": (0, 1)}.get(rule.kind, factors or (0, 0))
@@ -186,6 +190,8 @@ class WallCode:
             B=cell.physics.viscous_matrix,
         )
         viscous, v = matrix * cell.read("slope", "wall.slope[{}]"), f.copy()
+        nearest = "&tile.across[{axis}][{{}}][wall.cell]"
+        viscous += cell.cross_flux(f"extrapolated_flux({nearest}, {self.inward}, wall.roughness)")
         for rule in self.rules:
             if rule.kind == "flux":
                 v[rule.row] = rule.coefficients[0].xreplace(cell.values)
@@ -198,7 +204,7 @@ class WallCode:
     @cached_property
     def waves(self) -> Listing | None:
         """At an outflow, a Robin condition fades out between the cell Péclet numbers 1 and 2."""
-        cell = Cell.blank(self.specification, "wall.cell").of_stage(index="wall.cell")
+        cell = Cell.blank(replace(self.specification, axis=self.axis), "wall.cell").of_stage(index="wall.cell")
         physics, size = cell.physics, self.specification.equation.size
         if self.filtered:
             mask = sp.diag(*(int(k in self.filtered) for k in range(size)))

@@ -1,12 +1,13 @@
 """All that the next step reads, and the calls into the kernel that read it."""
 
+import math
 from ctypes import addressof
 from types import ModuleType
 
 import numpy as np
 from numpy.typing import NDArray
 
-from kingen.layout import Account, Clock, Control, Fault, Grid, Peaks, Record
+from kingen.layout import Clock, Control, Fault, Grid, Peaks, Record
 from kingen.runtime.threads import scratch
 
 Array = NDArray[np.float64]
@@ -20,7 +21,7 @@ class State:
         kernel: ModuleType,
         conserved: Array,
         time: float,
-        grid: Grid,
+        grids: Grid | tuple[Grid, ...],
         control: Control,
         data: Array,
         fields: Array,
@@ -29,10 +30,15 @@ class State:
         self.data = data
         self._copies = np.empty((2, kernel.moment_count, *conserved.shape))
         self._copies[0, 0], self._copies[0, 1:] = conserved, 0
-        self._ledger = np.zeros((2, len(Account), len(conserved)))
-        self._arrays = data, self._copies, fields, self._ledger
+        self.grids = grids if isinstance(grids, tuple) else (grids,)
+        self.shape = conserved.shape[1:]
+        self._ledger = np.zeros((2, 1 + 2 * len(self.grids), len(conserved)))
+        work = np.empty(kernel.slabs * len(conserved) * math.prod(cells + 2 for cells in self.shape))
+        self._arrays = data, self._copies, fields, self._ledger, work
         clock = Clock(t=time, t_before=time, step_cap=np.inf)
-        self._record = Record(grid, control, clock, Peaks(), *map(_address, self._arrays))
+        self._record = Record(self.grids[0], self.grids, control, clock, Peaks(), *map(_address, self._arrays))
+        lines = kernel.line_rows * (max(self.shape) + 3)
+        self._record.scratch_size = (kernel.tile_size + lines + 64) // 8 * 8
         self.grid: Grid = self._record.grid
         self.control: Control = self._record.control
         self.clock: Clock = self._record.clock
@@ -50,7 +56,7 @@ class State:
 
     def _attached(self) -> int:
         """The record's address, for one call of the kernel."""
-        self._record.scratch = _address(scratch(self.kernel, self.control.threads))
+        self._record.scratch = _address(scratch(self.kernel, self.control.threads * self._record.scratch_size + 8))
         return addressof(self._record)
 
     def start(self, at_maxwellian: bool) -> None:
@@ -79,7 +85,7 @@ class State:
 
     def bounds(self) -> Array:
         """Each cell's largest wave speed and diffusivity."""
-        values = np.empty((2, self.grid.cells))
+        values = np.empty((2, *self.shape))
         self.inspect(bounds=values)
         return values
 
@@ -95,3 +101,14 @@ def uniform_grid(domain: tuple[float, float], cells: int) -> Grid:
 
 def centres(grid: Grid) -> Array:
     return grid.left + np.arange(0.5, grid.cells) * grid.dx
+
+
+def uniform_grids(intervals: tuple[tuple[float, float], ...], cells: int | tuple[int, ...]) -> tuple[Grid, ...]:
+    return tuple(map(uniform_grid, intervals, cells if isinstance(cells, tuple) else (cells,) * len(intervals)))
+
+
+def points_of(grids: tuple[Grid, ...]) -> Array | tuple[Array, ...]:
+    """The centres: an array in one dimension, and otherwise one for each axis, which broadcast."""
+    if len(grids) == 1:
+        return centres(grids[0])
+    return tuple(np.meshgrid(*map(centres, grids), indexing="ij", sparse=True))

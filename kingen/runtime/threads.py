@@ -31,9 +31,8 @@ def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def scratch(kernel: ModuleType, threads: int) -> NDArray[np.float64]:
+def scratch(kernel: ModuleType, size: int) -> NDArray[np.float64]:
     """It holds nothing between calls of the kernel, so the runs of one Python thread share it."""
-    size = threads * kernel.scratch_size
     if getattr(_local, "kernel", None) is not kernel or len(_local.array) < size:
         _local.kernel, _local.array = kernel, np.zeros(size)
     return _local.array
