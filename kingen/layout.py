@@ -10,6 +10,17 @@ class Grid(Structure):
     _fields_ = (("cells", c_int64), ("left", c_double), ("dx", c_double))
 
 
+class Part(Structure):
+    """Along one axis, a process owns first ≤ i < last of its cells. The others frame them with its neighbours'."""
+
+    _fields_ = (
+        ("first", c_int64),
+        ("last", c_int64),
+        ("offset", c_int64),  # the whole grid's index of its cell 0
+        ("total", c_int64),  # the whole grid's cells
+    )
+
+
 class Control(Structure):
     """With c and D the largest wave speed and diffusivity before a step, a kernel at a finite a takes
 
@@ -73,6 +84,7 @@ class Record(Structure):
     _fields_ = (
         ("grid", Grid),  # the first of them
         ("grids", Grid * 3),
+        ("parts", Part * 3),
         ("control", Control),
         ("clock", Clock),
         ("peaks", Peaks),
@@ -83,6 +95,7 @@ class Record(Structure):
         ("work", Doubles),  # in more dimensions, the stages and their rates
         ("scratch", Doubles),
         ("scratch_size", c_int64),  # for each thread
+        ("talk", c_void_p),  # void (int request, double* values, long long count), or null for a whole grid
     )
 
 
@@ -95,6 +108,13 @@ class Account(IntEnum):
     LEFT = 0
     RIGHT = 1
     SOURCE = 2
+
+
+class Request(IntEnum):
+    """What a kernel asks of the other processes."""
+
+    TAKE_LARGEST = 0  # of each of `count` values, with NaN above all
+    FILL_FRAMES = 1  # of `count` arrays of the grid's shape
 
 
 class Fault(IntEnum):

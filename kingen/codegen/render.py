@@ -81,12 +81,12 @@ def _context(specification: Specification) -> dict[str, Any]:
 
 
 def _layout() -> dict[str, Any]:
-    records = (layout.Grid, layout.Control, layout.Clock, layout.Peaks)
+    records = (layout.Grid, layout.Part, layout.Control, layout.Clock, layout.Peaks)
     return {
         "records": {record.__name__: members(record) for record in records},
         "record": members(layout.Record),
         "record_size": sizeof(layout.Record),
-        "enumerations": (layout.Account, layout.Fault),
+        "enumerations": (layout.Account, layout.Request, layout.Fault),
     }
 
 
@@ -124,6 +124,7 @@ def _parts(context: dict[str, Any], has: Features) -> list[str]:
         "stiff": has.source,
         "tiles": True,
         "threads": True,
+        "ranks": True,
         "closure": has.walls,
         "walls": has.walls,
         "limiter": has.blending,

@@ -20,7 +20,7 @@ def wall_cell(specification: Specification, side: int) -> Cell:
 def position_on(cell: Cell, side: int) -> dict[sp.Symbol, sp.Expr]:
     """Where the present line meets a side."""
     places = [f"run.position[{axis}]" for axis in range(len(cell.specification.equation.axes))]
-    places[side // 2] = "run.grid.left" + " + run.grid.cells*run.grid.dx" * (side % 2)
+    places[side // 2] = "run.grid.left" + " + run.parts[run.axis].total*run.grid.dx" * (side % 2)
     axes = zip(cell.specification.equation.axes, places, strict=True)
     return {axis: cell.constant(axis.name, place) for axis, place in axes}
 

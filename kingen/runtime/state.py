@@ -7,7 +7,7 @@ from types import ModuleType
 import numpy as np
 from numpy.typing import NDArray
 
-from kingen.layout import Clock, Control, Fault, Grid, Peaks, Record
+from kingen.layout import Clock, Control, Fault, Grid, Part, Peaks, Record
 from kingen.runtime.threads import scratch
 
 Array = NDArray[np.float64]
@@ -35,8 +35,9 @@ class State:
         self._ledger = np.zeros((2, 1 + 2 * len(self.grids), len(conserved)))
         work = np.empty(kernel.slabs * len(conserved) * math.prod(cells + 2 for cells in self.shape))
         self._arrays = data, self._copies, fields, self._ledger, work
+        parts = tuple(Part(0, cells, 0, cells) for cells in self.shape)
         clock = Clock(t=time, t_before=time, step_cap=np.inf)
-        self._record = Record(self.grids[0], self.grids, control, clock, Peaks(), *map(_address, self._arrays))
+        self._record = Record(self.grids[0], self.grids, parts, control, clock, Peaks(), *map(_address, self._arrays))
         lines = kernel.line_rows * (max(self.shape) + 3)
         self._record.scratch_size = (kernel.tile_size + lines + 64) // 8 * 8
         self.grid: Grid = self._record.grid
