@@ -6,6 +6,7 @@ from kingen.codegen.cell import kernel_physics
 from kingen.codegen.specification import Specification
 from kingen.kinetic.wave_set import TWO_WAVES
 from kingen.model.coefficients import coefficients_of
+from kingen.model.equation import Equation
 from kingen.scheme.schedule import runge_kutta
 
 GUARD_ROUNDS = 8
@@ -33,6 +34,7 @@ class Features:
     dissipation: bool
     waves: bool  # other than the standard two
     limiter: bool
+    smoothing: bool  # every variable diffuses by itself, which may spare the limiter its work
     compact_flux: bool
     blending: bool
     runge_kutta: bool
@@ -69,11 +71,18 @@ def features(specification: Specification) -> Features:
         dissipation=specification.limiter or any(specification.scheme.stencil.dissipative),
         waves=specification.waves is not None,
         limiter=specification.limiter,
+        smoothing=specification.limiter and _diffuses_singly(specification.equation),
         compact_flux=diffusion and not relaxation and (layers or specification.limiter),
         blending=layers or specification.limiter,
         runge_kutta=is_explicit,
         corrections=equation.has_source or not is_explicit,
     )
+
+
+def _diffuses_singly(equation: Equation) -> bool:
+    matrices = [row[axis] for axis, row in enumerate(equation.diffusion)]
+    is_diagonal = all(set(matrix.todok()) == {(k, k) for k in range(equation.size)} for matrix in matrices)
+    return is_diagonal and (equation.size == 1 or equation.is_plain)
 
 
 def sizes(specification: Specification, has: Features, signals: int) -> dict[str, int]:

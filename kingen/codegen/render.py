@@ -35,7 +35,7 @@ class _Axis:
     @classmethod
     def of(cls, specification: Specification, has: Features) -> "_Axis":
         name = specification.equation.axes[specification.axis].name
-        return cls(name, Pointwise(specification, has), survey(specification))
+        return cls(name, Pointwise(specification, has), survey(specification, has))
 
 
 def render(specification: Specification) -> str:

@@ -8,6 +8,7 @@ import sympy as sp
 
 from kingen.codegen.bounds import conserved_bounds
 from kingen.codegen.cell import Cell, kernel_physics
+from kingen.codegen.features import Features
 from kingen.codegen.pointwise import finite_or_zero
 from kingen.codegen.printer import larger, select
 from kingen.codegen.program import Listing
@@ -35,7 +36,7 @@ class Survey:
     is_complete: bool  # whether every eigenvalue is tested in the kernel
 
 
-def survey(specification: Specification) -> Survey:
+def survey(specification: Specification, has: Features) -> Survey:
     cell = Cell.blank(specification).of_stage()
     physics, equation = cell.physics, cell.physics.equation
     waves = physics.wave_speeds if equation.max_speed is None else Spectrum((Pair(equation.max_speed),))
@@ -60,6 +61,8 @@ def survey(specification: Specification) -> Survey:
     peaks = always | {name: value for name, value in others.items() if value != 0}
     for name, value in peaks.items():
         cell.program.write(f"bounds.{name}[i]", value)
+    if has.smoothing:
+        cell.program.write("bounds.smoothing[i]", -_largest([-pair.mean for pair in diffusivities]))
     blocks = [*_fill(cell, waves, "speed"), *_fill(cell, physics.diffusivities, "diffusivity"), *crossed]
     return Survey(cell.program.listing(), list(peaks), blocks, not blocks and equation.max_speed is None)
 

@@ -70,8 +70,9 @@ class WallCode:
     def open_rows(self) -> list[int]:
         """The equations that keep the stencil's flux at the wall."""
         if self.kind == "mirror":
-            has_area = not (self.index == 0 and self.specification.boundary.has_origin)
-            return [row for row, sign in enumerate(self.parities) if sign < 0 and has_area]
+            # With corrected weights the flux is the true one, which is 0 on a cylinder's axis.
+            is_axis = self.index == 0 and self.specification.boundary.has_origin and self.corrects_weights
+            return [row for row, sign in enumerate(self.parities) if sign < 0 and not is_axis]
         return [rule.row for rule in self.rules if rule.kind == "dirichlet" and self.kind == "closure"]
 
     @cached_property
