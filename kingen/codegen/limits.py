@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import sympy as sp
+
 from kingen.codegen.features import Features
 from kingen.codegen.specification import Specification
 from kingen.errors import OptionError
@@ -35,7 +37,7 @@ def stable_limits(specification: Specification, has: Features) -> StepLimits:
 def has_mixed_walls(specification: Specification) -> bool:
     """Their flux follows the state at once, so a finite a does not lift the diffusive limit."""
     primitives, rules = specification.equation.primitives, specification.boundary.rules
-    return any(rule.kind == "robin" or sum(rule.coefficients).has(*primitives) for rule in rules)
+    return any(rule.kind == "robin" or sp.Add(*rule.coefficients).has(*primitives) for rule in rules)
 
 
 def monotone_limits(specification: Specification, limits: StepLimits) -> StepLimits:

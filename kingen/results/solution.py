@@ -87,7 +87,9 @@ class Solution:
         """With `populations=True`, F, of shape (times, waves, equations, cells)."""
         if not self._population_names:
             return None
-        return np.moveaxis([[self[name] for name in names] for names in self._population_names], 2, 0)
+        return np.stack(
+            [np.stack([self[n] for n in names], axis=1) for names in self._population_names], axis=1
+        )
 
     def __getitem__(self, variable: Any) -> Array:
         return _look_up(self._fields, variable, "The solution has no variable")

@@ -16,7 +16,7 @@ SAMPLE_TIMES, SAMPLE_MEAN = (
 
 # The rows of Euler's, Heun's, Shu and Osher's and Kutta's methods. As `order` sweeps of deferred correction do,
 # they multiply a linear mode by the Taylor polynomial of exp(z), with fewer evaluations.
-_RUNGE_KUTTA = {
+_RUNGE_KUTTA: dict[int, list[list[float]]] = {
     1: [[1]],
     2: [[1], [1 / 2, 1 / 2]],
     3: [[1], [1 / 4, 1 / 4], [1 / 6, 1 / 6, 2 / 3]],

@@ -64,7 +64,7 @@ def test_populations_are_probed_and_interpolated():
 
 def test_populations_leave_out_newton_s_primitives():
     model = Model(capacity=1 + u**4, primitives=[u], flux=[u], diffusion=0.01)
-    problem = Problem(model, (0, 1), {u: 1 + sp.sin(2 * sp.pi * x) / 2}, t_end=0.05)
+    problem = Problem(model, (0, 1), {u: 1 + sp.sin(2 * sp.pi * x) / 2}, "periodic", 0.05)
     solution = solve(problem, 32, populations=True, published=True, kinetic_speed=3)
     content, flux = solution["content"][0], solution["u"][0]
     expected = [content / 2 - flux / 6, content / 2 + flux / 6]
