@@ -85,8 +85,8 @@ class Solution:
         """With `populations=True`, F, of shape (times, waves, equations, cells)."""
         if not self._population_names:
             return None
-        return np.moveaxis(
-            np.array([[self[name] for name in names] for names in self._population_names]), 2, 0
+        return np.stack(
+            [np.stack([self[n] for n in names], axis=1) for names in self._population_names], axis=1
         )
 
     def __getitem__(self, variable: Any) -> Array:
