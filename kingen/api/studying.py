@@ -23,7 +23,7 @@ _NOT_FOR_SWEEPS = {"tolerance", "output", "checkpoint", "checkpoint_interval"}
 
 def converge(
     problem: Problem,
-    cells: int | Sequence[int] | None = None,
+    cells: int | Sequence[int | Sequence[int]] | None = None,
     *,
     kinetic_speed: float | Sequence[float] | None = None,
     speed_ratio: float | Sequence[float] | None = None,
@@ -38,7 +38,8 @@ def converge(
 
     Args:
         problem: What to solve.
-        cells: An increasing list; by default 32, 64, 128 and 256. In a study over a, one number.
+        cells: An increasing list; by default 32, 64, 128 and 256. In a study over a, one number. In more
+            dimensions each is a number or a tuple; by default 16 to 128 in two, and 16 to 48 in three.
         kinetic_speed: One number, or an increasing list to study the model error.
         speed_ratio: Likewise, in its place.
         variables: Those to measure; by default those of `exact`, or else the conserved ones.
@@ -55,7 +56,7 @@ def converge(
 def sweep(
     problem: Problem,
     parameters: Mapping[Any, Any],
-    cells: int | None = None,
+    cells: int | Sequence[int] | None = None,
     *,
     threads: int | None = None,
     progress: Callable[[float], None] | None = None,
@@ -68,7 +69,7 @@ def sweep(
     Args:
         problem: What to solve.
         parameters: For each, a list of values, which becomes a dimension, or one number to hold.
-        cells: The number of cells; by default the problem's.
+        cells: The number of cells, or (nx, ny) and so on; by default the problem's.
         threads: How many members run at once, each on one thread; by default one for each core.
         progress: Called now and then with the share of the sweep that is done.
         options: Any other keyword of `solve`, except `tolerance` and those for files.

@@ -21,6 +21,7 @@ from kingen.cli.arguments import (
     read_assignments,
     read_numbers,
 )
+from kingen.cli.grids import has_shapes, read_grid
 from kingen.cli.progress import progress_bar
 from kingen.cli.reporting import AsJson, print_json, require_one_format
 from kingen.cli.tables import TableFormat, choose_format, emit
@@ -32,7 +33,8 @@ def converge(
     cells: Annotated[
         str | None,
         typer.Option(
-            metavar="N1,N2,...", help="The grids; by default 32,64,128,256. One, in a study over a."
+            metavar="N1,N2,...",
+            help="The grids, as in 64,128 or 40x20,80x40; in 1-D by default 32,64,128,256. One, in a study over a.",
         ),
     ] = None,
     kinetic_speed: Annotated[
@@ -77,7 +79,7 @@ def converge(
     with progress_bar() as progress:
         study = api.converge(
             problem,
-            _one_or_many(cells, "--cells"),
+            _grids(cells),
             kinetic_speed=_one_or_many(kinetic_speed, "--kinetic-speed"),
             speed_ratio=_one_or_many(speed_ratio, "--speed-ratio"),
             variables=variable or None,
@@ -99,6 +101,12 @@ def converge(
         study.plot(plot)
     if as_json:
         print_json(vars(study))
+
+
+def _grids(text: str | None) -> Any:
+    return (
+        list(map(read_grid, text.split(","))) if text and has_shapes(text) else _one_or_many(text, "--cells")
+    )
 
 
 def _one_or_many(text: str | None, option: str) -> Any:

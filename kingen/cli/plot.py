@@ -7,6 +7,7 @@ import typer
 
 import kingen
 from kingen.cli.arguments import read_numbers
+from kingen.cli.grids import read_cut
 from kingen.cli.reporting import AsJson, print_json
 
 
@@ -21,8 +22,8 @@ def plot(
     kind: Annotated[
         str | None,
         typer.Option(
-            metavar="profiles|map|history|animation",
-            help="By default profiles; for probes, their history; in a .gif, an animation.",
+            metavar="profiles|map|slices|history|animation",
+            help="By default profiles, or a map beyond 1-D; for probes, their history; in a .gif, an animation.",
         ),
     ] = None,
     variable: Annotated[
@@ -32,14 +33,20 @@ def plot(
     times: Annotated[
         str | None, typer.Option(metavar="T1,T2,...", help="Draw the saved times nearest to these.")
     ] = None,
+    at: Annotated[
+        list[str] | None,
+        typer.Option(metavar="AXIS=VALUE", help="Draw this line or plane, as in y=0.5. May be repeated."),
+    ] = None,
     title: Annotated[str | None, typer.Option(help="By default the model's name.")] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Draw a saved result: profiles with the exact solution, a space-time map, or an animation.
+    """Draw a saved result: profiles with the exact solution, a colour map, slices or an animation.
 
     Example: kingen plot result.nc --kind map -o map.png
     """
     solution = kingen.open_solution(file)
+    if cut := read_cut(at):
+        solution = solution.at(**cut)
     output = output or file.with_suffix(".gif" if kind == "animation" else ".png")
     chosen = None if times is None else read_numbers(times, "--times")
     solution.plot(output, variables=variable or None, kind=kind, times=chosen, title=title)

@@ -21,15 +21,14 @@ from kingen.cli.arguments import (
     Threads,
     load_target,
     read_assignments,
-    read_numbers,
 )
+from kingen.cli.grids import Cells, Probes, default_cells, read_grid, read_positions
 from kingen.cli.progress import progress_bar
 from kingen.cli.run_files import (
     CheckpointFile,
     CheckpointInterval,
     Frames,
     Output,
-    Probes,
     Resume,
     Stop,
     interruptible,
@@ -41,14 +40,10 @@ from kingen.cli.run_summary import Json, in_json, in_words, reporting_failure, s
 from kingen.model.problem import Problem
 from kingen.results.solution import Solution
 
-_DEFAULT_CELLS = 200
-
 
 def run(
     target: Target,
-    cells: Annotated[
-        int | None, typer.Option(help=f"The number of cells; by default the problem's, or {_DEFAULT_CELLS}.")
-    ] = None,
+    cells: Cells = None,
     tolerance: Annotated[
         float | None, typer.Option(help="In place of --cells, the relative L2 error to stay under.")
     ] = None,
@@ -91,13 +86,13 @@ def run(
         problem = problem.replace(initial=initial.expanduser().absolute(), exact=None)
     frames = frames_for(plot, frames, has_times=times is not None or resume)
     options = {
-        "cells": cells,
+        "cells": read_grid(cells),
         "order": order,
         "times": read_times(times, frames, problem, read_assignments(assignments)),
         "parameters": read_assignments(assignments),
         "tolerance": tolerance,
         "stop": stop,
-        "probes": None if probes is None else read_numbers(probes, "--probes"),
+        "probes": read_positions(probes, problem),
         "output": output,
         "checkpoint": checkpoint,
         "checkpoint_interval": checkpoint_interval,
@@ -122,5 +117,5 @@ def run(
 
 
 def _solve(problem: Problem, options: dict[str, Any]) -> Solution:
-    grid: dict[str, Any] = {} if "tolerance" in options else {"cells": problem.cells or _DEFAULT_CELLS}
+    grid: dict[str, Any] = {} if "tolerance" in options else {"cells": default_cells(problem)}
     return solve(problem, **grid | options)

@@ -21,7 +21,6 @@ from kingen.results.solution import Solution
 Frames = Annotated[
     int | None, typer.Option(min=2, max=10**7, help="In place of --times, so many evenly spaced ones.")
 ]
-Probes = Annotated[str | None, typer.Option(metavar="X1,X2,...", help="Keep only these positions.")]
 Stop = Annotated[
     str | None, typer.Option(metavar="CONDITION", help="End when this first holds anywhere, as in 'T > 353'.")
 ]

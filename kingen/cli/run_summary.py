@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
 import typer
 
 from kingen.cli.tables import TableFormat, TextTable, render
@@ -46,8 +47,9 @@ def in_words(facts: Mapping[str, Any]) -> str:
     rows = [[name, *(f"{value:.6g}" for value in figures.values())] for name, figures in variables.items()]
     headers = ["variable", *next(iter(variables.values()))]
     extrapolated = " (extrapolated)" if facts["settings"].get("extrapolate") else ""
+    cells = " × ".join(map(str, np.atleast_1d(facts["cells"])))
     lines = [
-        f"{one_line(facts['model'])}:{facts['problem']} to t = {facts['t']:g} on {facts['cells']} "
+        f"{one_line(facts['model'])}:{facts['problem']} to t = {facts['t']:g} on {cells} "
         f"cells at order {facts['order']}: {facts['steps']} steps in {facts['seconds']:.3g} s",
         render([TextTable(headers, rows)], TableFormat.text).rstrip("\n"),
         f"kinetic speed a: {found['kinetic_speed']:.4g}{extrapolated}, Knudsen number: {found['knudsen_number']:.2g}, "

@@ -22,14 +22,13 @@ from kingen.cli.arguments import (
     read_numbers,
     split_assignments,
 )
+from kingen.cli.grids import Cells, Probes, default_cells, read_grid, read_positions
 from kingen.cli.progress import progress_bar
 from kingen.cli.reporting import AsJson, print_json
 from kingen.cli.sweep_summary import member_records, member_table
 from kingen.errors import OptionError
 from kingen.model.display import one_line
 from kingen.results.sweep_file import require_sweep_file, save_sweep
-
-_DEFAULT_CELLS = 200
 
 
 def sweep(
@@ -45,15 +44,11 @@ def sweep(
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="Write the dataset to this .nc file.")
     ] = None,
-    cells: Annotated[
-        int | None, typer.Option(help=f"The number of cells; by default the problem's, or {_DEFAULT_CELLS}.")
-    ] = None,
+    cells: Cells = None,
     order: Order = 4,
     t_end: Annotated[float | None, typer.Option(help="Another end for the runs.")] = None,
     times: Annotated[str | None, typer.Option(metavar="T1,T2,...", help="The times to save.")] = None,
-    probes: Annotated[
-        str | None, typer.Option(metavar="X1,X2,...", help="Keep only these positions.")
-    ] = None,
+    probes: Probes = None,
     threads: Annotated[
         int | None, typer.Option(help="Members to run at once; by default one for each core.")
     ] = None,
@@ -83,12 +78,12 @@ def sweep(
         dataset = api.sweep(
             problem,
             parameters,
-            (problem.cells or _DEFAULT_CELLS) if cells is None else cells,
+            default_cells(problem) if cells is None else read_grid(cells),
             threads=threads,
             progress=progress,
             order=order,
             times=None if times is None else read_numbers(times, "--times"),
-            probes=None if probes is None else read_numbers(probes, "--probes"),
+            probes=read_positions(probes, problem),
             kinetic_speed=kinetic_speed,
             speed_ratio=speed_ratio,
             cfl=cfl,
@@ -101,7 +96,8 @@ def sweep(
     seconds = perf_counter() - started
     if output is not None:
         save_sweep(dataset, output)
-    members = member_records(dataset, problem.model.variables)
+    swept = sum(isinstance(values, list) for values in parameters.values())
+    members = member_records(dataset, problem.model.variables, swept)
     failed = sum(bool(member["failure"]) for member in members)
     if as_json:
         print_json({"model": problem.model.name, "file": output, "seconds": seconds, "members": members})

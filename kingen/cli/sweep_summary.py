@@ -12,14 +12,15 @@ if TYPE_CHECKING:
     from xarray import Dataset
 
 
-def member_records(dataset: "Dataset", variables: Sequence[str]) -> list[dict[str, Any]]:
-    """The ranges are those at a member's last saved time, and None if it failed."""
-    *axes, _, _ = map(str, dataset[variables[0]].dims)
+def member_records(dataset: "Dataset", variables: Sequence[str], swept: int) -> list[dict[str, Any]]:
+    """The ranges are those at a member's last saved time, and None if it failed. `swept` parameters vary."""
+    axes = list(map(str, dataset[variables[0]].dims[:swept]))
     steps, failures = (dataset[free_name(name, {*axes, *variables})].values for name in ("steps", "failure"))
     values = {name: dataset[name].values for name in (*axes, *variables)}
     records = []
     for index in np.ndindex(steps.shape):
-        reached = np.flatnonzero(~np.isnan(values[variables[0]][index]).all(axis=1))
+        first = values[variables[0]][index]
+        reached = np.flatnonzero(~np.isnan(first).reshape(len(first), -1).all(axis=1))
         last = {name: values[name][index][reached[-1]] for name in variables if not failures[index]}
         records.append(
             {

@@ -123,8 +123,9 @@ def read_shape(cells: Any, default: Any, dimension: int) -> tuple[int, ...]:
     """The cells along each axis. One number means as many along each."""
     given, example = default if cells is None else cells, (200, 100, 50)[:dimension]
     if given is None:
-        shown = example if dimension > 1 else example[0]
-        raise OptionError(f"The run needs a grid: give `cells`, as in solve(problem, cells={shown}).")
+        raise OptionError(
+            f"The run needs a grid: give `cells`, as in solve(problem, cells={as_cells(example)})."
+        )
     counts = entries_of(given) if dimension > 1 and is_sequence(given) else [given] * dimension
     if len(counts) != dimension:
         raise OptionError(
@@ -132,6 +133,11 @@ def read_shape(cells: Any, default: Any, dimension: int) -> tuple[int, ...]:
             f"{example}, not {given!r}."
         )
     return tuple(whole_number("cells", count, 4, 10**18) for count in counts)
+
+
+def as_cells(shape: tuple[int, ...]) -> int | tuple[int, ...]:
+    """In the form that `solve` takes."""
+    return shape if len(shape) > 1 else shape[0]
 
 
 def read_times(times: Any, start: float, end: float) -> list[float]:

@@ -12,7 +12,7 @@ from kingen.model.model import Model
 from kingen.model.problem import Problem
 from kingen.model.setting import Setting
 from kingen.planning.limits_of_waves import require_plain_boundary
-from kingen.planning.options import Method, Speeds
+from kingen.planning.options import Method, Speeds, as_cells, read_shape
 from kingen.scheme import closure
 from kingen.scheme.stencil import by_order
 
@@ -37,7 +37,7 @@ class Plan:
         """The keywords with which `solve` repeats this run."""
         parameters = dict(self.setting.parameters)
         return {
-            "cells": self.shape if len(self.shape) > 1 else self.shape[0],
+            "cells": as_cells(self.shape),
             **self.method.keywords,
             **vars(self.speeds),
             "times": self.times,
@@ -47,6 +47,15 @@ class Plan:
     @property
     def specification(self) -> Specification:
         return specify(self.problem, self.method, self.speeds.is_finite)
+
+
+def scaled_shape(problem: Problem, fewest: int) -> tuple[int, ...]:
+    """With so many cells along the coarsest axis, and about the proportions of the problem's own grid."""
+    dimension = len(problem.model._equation.axes)
+    if dimension == 1 or problem.cells is None:
+        return (fewest,) * dimension
+    own = read_shape(None, problem.cells, dimension)
+    return tuple(fewest * round(cells / min(own)) for cells in own)
 
 
 def specify(subject: Model | Problem, method: Method, finite_speed: bool) -> Specification:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from os import PathLike
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from kingen.errors import OptionError, choices
 from kingen.results.convergence_plot import convergence_figure
@@ -24,7 +24,7 @@ class Convergence:
 
     Attributes:
         over: The keyword that was varied: "cells", "kinetic_speed" or "speed_ratio".
-        values: Its values.
+        values: Its values. In more dimensions `cells` are tuples, whose geometric mean gives the orders.
         steps: The time steps of each run.
         errors: For each variable, the relative errors at the last saved time.
         orders: For each variable, the p of error ∝ 1/valueᵖ; NaN where the runs so far do not give one.
@@ -33,7 +33,7 @@ class Convergence:
     """
 
     over: str
-    values: tuple[float, ...]
+    values: tuple[Any, ...]
     steps: tuple[int, ...]
     errors: Mapping[str, Array]
     orders: Mapping[str, Array]
@@ -46,7 +46,7 @@ class Convergence:
             raise OptionError(f"There is no format {format!r}. {choices(str(format), TableFormat)}")
         styles = ("", "", "") if format == TableFormat.csv else (".7g", ".3e", ".2f")
         columns = {
-            self.over: [f"{value:{styles[0]}}" for value in self.values],
+            self.over: [_text(value, styles[0]) for value in self.values],
             "steps": list(map(str, self.steps)),
         }
         for name in self.errors:
@@ -59,7 +59,8 @@ class Convergence:
 
     def plot(self, path: str | PathLike[str] | None = None) -> "Figure":
         """A Matplotlib figure of the errors and the orders, which is also saved if a file is named."""
-        figure = convergence_figure(self.over, self.values, self.errors, self.orders, self._title)
+        ticks = {level_of(value): _text(value, ".7g") for value in self.values}
+        figure = convergence_figure(self.over, ticks, self.errors, self.orders, self._title)
         if path is not None:
             save_figure(figure, path)
         return figure
@@ -71,3 +72,15 @@ class Convergence:
 
     def __repr__(self) -> str:
         return self.table().rstrip("\n")
+
+
+def level_of(value: float | tuple[int, ...]) -> float:
+    """
+    >>> level_of(10), level_of((40, 10))
+    (10, 20.0)
+    """
+    return math.prod(value) ** (1 / len(value)) if isinstance(value, tuple) else value
+
+
+def _text(value: float | tuple[int, ...], style: str) -> str:
+    return "x".join(map(str, value)) if isinstance(value, tuple) else f"{value:{style}}"

@@ -1,6 +1,6 @@
 """The error and the observed order of a convergence study, side by side."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,10 +14,15 @@ _AXIS_LABELS = {"cells": "cells", "kinetic_speed": "kinetic speed a", "speed_rat
 
 
 def convergence_figure(
-    over: str, values: Sequence[float], errors: Mapping[str, Array], orders: Mapping[str, Array], title: str
+    over: str,
+    ticks: Mapping[float, str],
+    errors: Mapping[str, Array],
+    orders: Mapping[str, Array],
+    title: str,
 ) -> "Figure":
     from matplotlib.figure import Figure
 
+    values = list(ticks)
     figure = Figure(figsize=(9, 4), layout="constrained")
     left, right = figure.subplots(1, 2, sharex=True)
     left.set(xscale="log", yscale="log", ylabel="error")
@@ -30,7 +35,7 @@ def convergence_figure(
     )
     for axes in left, right:
         axes.set_xlabel(_AXIS_LABELS[over])
-        axes.set_xticks(values, [f"{value:.7g}" for value in values])
+        axes.set_xticks(values, list(ticks.values()))
         axes.set_xticks([], minor=True)
         axes.grid(alpha=0.3)
     for label in left.legend(left.get_lines(), list(errors)).get_texts():

@@ -172,9 +172,9 @@ class Solution:
         Args:
             path: An image file; a .gif is an animation.
             variables: One or a list; by default all.
-            kind: "profiles", "map", "history" or "animation". By default profiles, or for probes their history.
-                In more dimensions, by default a map at the last time; in three, of the middle plane across z.
-                For a line or another plane, plot `at(y=...)`.
+            kind: "profiles", "map", "slices", "history" or "animation". By default profiles, or for probes
+                their history, or in more dimensions a map at the last time. Lines and planes go through the
+                middle; for another, plot `at(y=...)`.
             times: Draw the saved times nearest to these.
             title: By default the model's name.
         """

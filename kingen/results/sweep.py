@@ -10,18 +10,21 @@ import numpy as np
 
 from kingen.errors import KingenError, RunError
 from kingen.results.solution import Solution
+from kingen.results.space import AXIS_NAMES
 from kingen.runtime.state import Array
 from kingen.tables.curve import RangeError
 
 if TYPE_CHECKING:
     from xarray import Dataset
 
+_INDICES = ("time", "cell", "cell_y", "cell_z")  # the dimensions where the members' coordinates differ
+
 
 @dataclass(frozen=True)
 class Member:
     """The numbers of one run, without the state that a Solution keeps alive."""
 
-    x: Array = field(default_factory=lambda: np.empty(0))
+    axes: tuple[Array, ...] = ()
     t: Array = field(default_factory=lambda: np.empty(0))
     fields: Mapping[str, Array] = field(default_factory=dict)
     steps: int = 0
@@ -34,7 +37,7 @@ class Member:
     def of(solution: Solution) -> "Member":
         fields = {name: solution[name] for name in solution}
         return Member(
-            solution.x, solution.t, fields, solution.steps, dict(solution.diagnostics), solution.settings
+            solution.axes, solution.t, fields, solution.steps, dict(solution.diagnostics), solution.settings
         )
 
     @staticmethod
@@ -49,7 +52,7 @@ class Member:
         for name in reached:
             with suppress(RangeError):  # an output may hold the table that the run has left
                 fields[name] = reached[name][kept]
-        return replace(member, x=reached.x, t=reached.t[kept], fields=fields, steps=reached.steps)
+        return replace(member, axes=reached.axes, t=reached.t[kept], fields=fields, steps=reached.steps)
 
 
 def sweep_dataset(
@@ -66,15 +69,18 @@ def sweep_dataset(
         return array.reshape(shape + array.shape[1:])
 
     coordinates: dict[str, Any] = dict(axes)
-    for name, index in ("t", "time"), ("x", "cell"):
-        each = [getattr(member, name) for member in members]
+    absent = np.empty((0,) * next(iter(whole.fields.values())).ndim)
+    is_scattered = absent.ndim <= len(whole.axes)  # probes in more dimensions
+    for k, name in enumerate(("t", *AXIS_NAMES[: len(whole.axes)])):
+        each = [(member.t, *member.axes)[k] if member.axes else np.empty(0) for member in members]
+        index = free_name("probe" if k and is_scattered else _INDICES[k], taken)
         if (shared := _shared(each)) is not None:
-            coordinates[name] = (name,), shared
+            coordinates[name] = (index if k and is_scattered else name,), shared
         else:
-            coordinates[name] = (*axes, free_name(index, taken)), stacked(_padded(each))
-    dimensions = (*axes, coordinates["t"][0][-1], coordinates["x"][0][-1])
+            coordinates[name] = (*axes, index), stacked(_padded(each))
+    dimensions = (*axes, *(coordinates[name][0][-1] for name in ("t", *AXIS_NAMES)[: absent.ndim]))
     fields = {
-        name: (dimensions, stacked(_padded([m.fields.get(name, np.empty((0, 0))) for m in members])))
+        name: (dimensions, stacked(_padded([m.fields.get(name, absent) for m in members])))
         for name in whole.fields
     }
     facts = {

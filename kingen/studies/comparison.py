@@ -7,6 +7,7 @@ import numpy as np
 from kingen.model.problem import Problem
 from kingen.results.interpolation import regrid
 from kingen.results.solution import Solution
+from kingen.results.space import last_axes, over_space
 from kingen.runtime.state import Array
 
 _ORDERS = np.linspace(0.05, 12, 240)
@@ -19,18 +20,29 @@ def state_names(problem: Problem) -> list[str]:
 
 
 def stack(solution: Solution, names: Sequence[str]) -> Array:
-    """Of shape (variables, times, cells)."""
+    """Of shape (variables, times, *cells)."""
     return np.stack([solution[name] for name in names])
 
 
+def fewest_cells(solution: Solution) -> int:
+    """Along any axis. A study names its grids by this."""
+    return min(solution.weights.shape)
+
+
 def on_grid(values: Array, solution: Solution, problem: Problem) -> Array:
-    return regrid(values, len(solution.x), is_periodic=not problem._boundary.sides)
+    for axis, cells in enumerate(solution.weights.shape):
+        place = axis - solution.weights.ndim
+        values = regrid(values.swapaxes(place, -1), cells, problem._boundary.is_periodic(axis)).swapaxes(
+            place, -1
+        )
+    return values
 
 
 def root_mean_square(values: Array, weights: Array) -> Array:
     """Over the cells. Scaled first, since the square of a tiny variable would underflow."""
-    top = np.maximum(abs(values).max(axis=-1), np.finfo(float).tiny)
-    return top * np.sqrt((values / top[..., None]) ** 2 @ weights / weights.sum())
+    space = last_axes(weights.ndim)
+    top = np.maximum(abs(values).max(axis=space), np.finfo(float).tiny)
+    return top * np.sqrt(over_space((values / np.expand_dims(top, space)) ** 2, weights) / weights.sum())
 
 
 def observed_order(levels: Sequence[float], earlier: Array, later: Array) -> Array:

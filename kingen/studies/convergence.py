@@ -11,14 +11,15 @@ from kingen.diagnosis.accuracy import model_error_expected
 from kingen.errors import OptionError, choices
 from kingen.model.expressions import is_sequence
 from kingen.model.problem import Problem
-from kingen.planning.options import positive, read_shape
-from kingen.results.convergence import Convergence
+from kingen.planning.options import as_cells, positive, read_shape
+from kingen.planning.plan import scaled_shape
+from kingen.results.convergence import Convergence, level_of
 from kingen.results.norms import NORMS, relative_norm
 from kingen.results.solution import Solution
 from kingen.runtime.state import Array
 from kingen.studies.comparison import observed_order, on_grid, remainder
 
-_DEFAULT_CELLS = (32, 64, 128, 256)
+_DEFAULT_CELLS = {1: (32, 64, 128, 256), 2: (16, 32, 64, 128), 3: (16, 24, 32, 48)}  # by the dimension
 _LEAST_ORDER = 0.25  # what is assumed of differences that hardly fall, or do not
 
 
@@ -29,9 +30,10 @@ def study_convergence(
         raise OptionError(f"There is no norm {norm!r}. {choices(str(norm), NORMS)}")
     names = _read_variables(problem, variables)
     is_exact = all(name in problem._exact for name in names)
-    over, values = _read_levels(options, least=2 if is_exact else 3)
+    over, values = _read_levels(problem, options, least=2 if is_exact else 3)
     progress, solutions = options.get("progress"), []
-    shares = np.cumsum([0, *np.power(values, 2 if over == "cells" else 1)], dtype=float)
+    levels = list(map(level_of, values))
+    shares = np.cumsum([0, *np.power(levels, np.size(values[0]) + (over == "cells"), dtype=float)])
     for value, span in zip(values, pairwise(shares / shares[-1]), strict=True):
         part = {"progress": partial(_report, progress, *span)} if callable(progress) else {}
         # Over a, the model error is the subject. Over cells, it matters most on the last grid.
@@ -40,9 +42,9 @@ def study_convergence(
     errors, orders = {}, {}
     for name in names:
         errors[name], orders[name] = (
-            _against_exact(solutions, values, name, norm)
+            _against_exact(solutions, levels, name, norm)
             if is_exact
-            else _by_richardson(problem, solutions, values, name, norm)
+            else _by_richardson(problem, solutions, levels, name, norm)
         )
     steps = tuple(solution.steps for solution in solutions)
     return Convergence(over, values, steps, errors, orders, norm, "exact" if is_exact else "richardson")
@@ -65,7 +67,9 @@ def _read_variables(problem: Problem, variables: Any) -> list[str]:
     return names
 
 
-def _read_levels(options: dict[str, Any], least: int) -> tuple[str, tuple[float, ...]]:
+def _read_levels(problem: Problem, options: dict[str, Any], least: int) -> tuple[str, tuple[Any, ...]]:
+    """In more dimensions, the values of `cells` are shapes."""
+    dimension = len(problem.model._equation.axes)
     lists = {
         name: list(value)
         for name in ("cells", "kinetic_speed", "speed_ratio")
@@ -73,18 +77,22 @@ def _read_levels(options: dict[str, Any], least: int) -> tuple[str, tuple[float,
         and np.ndim(np.array(value, dtype=object))
     }
     if not lists and options["cells"] is None:
-        return "cells", _DEFAULT_CELLS
+        lists = {"cells": [as_cells(scaled_shape(problem, cells)) for cells in _DEFAULT_CELLS[dimension]]}
     if len(lists) != 1:
         raise OptionError(
             "converge varies one of `cells`, `kinetic_speed` and `speed_ratio`: give a list for exactly one, as in "
             f"cells=[64, 128, 256], not for {' and '.join(lists) or 'none'}."
         )
     ((over, given),) = lists.items()
-    values = tuple(read_shape(v, None, 1)[0] if over == "cells" else positive(over, v) or 0.0 for v in given)
-    if len(values) < least or any(later <= earlier for earlier, later in pairwise([0, *values])):
+    values = tuple(_read_grid(v, dimension) if over == "cells" else positive(over, v) or 0.0 for v in given)
+    if len(values) < least or (np.diff(values, axis=0) <= 0).any():
         reason = "" if least == 2 else ", since there is no exact solution to compare with"
         raise OptionError(f"`{over}` must list at least {least} increasing values{reason}, not {given}.")
     return over, values
+
+
+def _read_grid(cells: Any, dimension: int) -> Any:
+    return as_cells(read_shape(cells, None, dimension))
 
 
 def _against_exact(

@@ -9,8 +9,16 @@ import numpy as np
 from kingen.diagnosis.accuracy import ROUND_OFF
 from kingen.planning.plan import Plan
 from kingen.results.solution import Solution
-from kingen.runtime.state import Array, centres, uniform_grid
-from kingen.studies.comparison import observed_order, on_grid, remainder, root_mean_square, stack, state_names
+from kingen.runtime.state import Array, points_of, uniform_grids
+from kingen.studies.comparison import (
+    fewest_cells,
+    observed_order,
+    on_grid,
+    remainder,
+    root_mean_square,
+    stack,
+    state_names,
+)
 
 _LEAST_ORDER = 0.5  # that of a jump in the L2 norm
 _ORDER_AT_WALLS = 3
@@ -33,10 +41,10 @@ class Estimate:
 
 def estimate(plan: Plan, solutions: Sequence[Solution], slower: Solution | None = None) -> Estimate:
     """For extrapolated runs, `slower` repeats the last with twice its 1/a², and so eight times its model error."""
-    cells = [len(solution.x) for solution in solutions]
+    cells = [fewest_cells(solution) for solution in solutions]
     sizes = [root_mean_square(_fields(plan, solution), solution.weights) for solution in solutions]
     earlier, later = (_difference(plan, *pair) for pair in pairwise(solutions))
-    scale = _scale(plan, cells, sizes, later)
+    scale = _scale(plan, solutions[-1].weights.shape, cells, sizes, later)
 
     observed, highest = np.nan_to_num(observed_order(cells, earlier, later)), _highest_order(plan)
     order = np.clip(observed, _LEAST_ORDER, highest)
@@ -68,13 +76,15 @@ def _difference(plan: Plan, coarse: Solution, fine: Solution) -> Array:
     return root_mean_square(difference, coarse.weights) * (coarse.t > plan.setting.t_start)
 
 
-def _scale(plan: Plan, cells: Sequence[int], sizes: Sequence[Array], difference: Array) -> Array:
+def _scale(
+    plan: Plan, shape: tuple[int, ...], cells: Sequence[int], sizes: Sequence[Array], difference: Array
+) -> Array:
     """Each variable's own norm, however small. But one that is zero has no relative error: it vanishes as the
     grid is refined, or is round-off, and is measured against the largest variable."""
     setting, size = plan.setting, sizes[-1]
-    points = centres(uniform_grid(setting.domain, cells[-1]))
+    points = points_of(uniform_grids(setting.intervals, shape))
     initial = plan.problem._initial.sample(points, setting.t_start, setting.parameters)
-    largest = max(size.max(), root_mean_square(initial, np.ones_like(points)).max()) or 1.0
+    largest = max(size.max(), root_mean_square(initial, np.ones(shape)).max()) or 1.0
     is_error = difference >= 0.2 * size
     shrinks = [sizes[k + 1] * (cells[k + 1] / cells[k]) ** 1.5 <= sizes[k] for k in (0, 1)]
     is_zero = is_error & ((shrinks[0] & shrinks[1]) | (size <= _NOISE * largest))

@@ -4,6 +4,8 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 
+import numpy as np
+
 from kingen.codegen.cache import load_kernel
 from kingen.diagnosis.accuracy import ROUND_OFF
 from kingen.diagnosis.diagnostics import amend
@@ -15,7 +17,7 @@ from kingen.planning.plan import Plan
 from kingen.results.norms import relative_norm
 from kingen.results.solution import Solution
 from kingen.studies.combination import combine
-from kingen.studies.comparison import stack
+from kingen.studies.comparison import fewest_cells, stack
 from kingen.studies.runs import Runs
 
 RATIO = math.sqrt(2)  # from each speed to the next, which halves 1/a²
@@ -87,12 +89,16 @@ def moderate_speed(diagnostics: Mapping[str, float], target: float) -> float:
 
 
 def default_steps(plan: Plan, known: Solution, cells: float) -> float:
-    """The steps on another grid with the default a, for which 1/Δt is about c/Δx + 3D/Δx²."""
+    """The steps on another grid with the default a, for which 1/Δt is about c/Δx + 3D/Δx² for each axis."""
     c, diffusivity = known.diagnostics["wave_speed"], known.diagnostics["diffusivity"]
-    before, after = (n * (c + 3 * diffusivity * n / _length(plan)) for n in (len(known.x), cells))
+    lengths = np.diff(plan.setting.intervals)[:, 0]
+    refinement, inverse_spacings = cells / fewest_cells(known), known.weights.shape / lengths
+    before, after = (
+        float(k @ (c + 3 * diffusivity * k)) for k in np.outer([1, refinement], inverse_spacings)
+    )
     if not known.steps:
-        return after * (plan.times[-1] - plan.setting.t_start) / _length(plan)
-    return known.steps * (after / before if before else cells / len(known.x))
+        return after * (plan.times[-1] - plan.setting.t_start)
+    return known.steps * (after / before if before else refinement)
 
 
 def extrapolated_steps(plan: Plan, cells: float, speed: float) -> float:

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from kingen import pipeline
 from kingen.diagnosis.watch import Progress
-from kingen.planning.options import Method, Speeds, read_shape
-from kingen.planning.plan import Plan
+from kingen.planning.options import Method, Speeds
+from kingen.planning.plan import Plan, scaled_shape
 from kingen.results.solution import Solution
 
 _OVERHEAD = 2e4  # the work that takes as long as setting up a run
@@ -18,7 +18,7 @@ class Runs:
     def __init__(self, plan: Plan, progress: Progress | None) -> None:
         self.plan = plan
         self.work = 0.0
-        self._ratios = _ratios(plan)
+        self._ratios = scaled_shape(plan.problem, 1)
         self._progress = progress
         self._reported = 0.0
         self._expected = 0.0
@@ -67,12 +67,3 @@ class Runs:
             self._reported = max(self._reported, min(done / self._expected, 0.99))
         if self._progress is not None:
             self._progress(self._reported)
-
-
-def _ratios(plan: Plan) -> list[int]:
-    """Of the cells along each axis to the least: near those of the problem's own grid, if it has one."""
-    dimension = len(plan.shape)
-    if dimension == 1 or plan.problem.cells is None:
-        return [1] * dimension
-    shape = read_shape(None, plan.problem.cells, dimension)
-    return [round(cells / min(shape)) for cells in shape]

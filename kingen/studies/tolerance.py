@@ -12,6 +12,8 @@ from kingen.errors import RunError, warn
 from kingen.planning.options import Speeds
 from kingen.planning.plan import Plan
 from kingen.results.solution import Solution
+from kingen.results.space import shape_text
+from kingen.studies.comparison import fewest_cells
 from kingen.studies.estimation import Estimate, estimate
 from kingen.studies.extrapolation import (
     RATIO,
@@ -49,11 +51,11 @@ def solve_to_tolerance(
     search = _Search(runs, _MARGIN * tolerance, may_extrapolate, may_widen)
     trial = search.best()
     runs.finish()
-    error, cells = trial.estimate.total, len(trial.solution.x)
+    error, cells = trial.estimate.total, shape_text(trial.solution.weights.shape)
     if error > search.target:
         verdict = "was not reached" if error > tolerance else "may not have been reached"
         warn(
-            f"tolerance = {tolerance:g} {verdict}: the estimated error is {error:.1e} on {cells:,} cells. "
+            f"tolerance = {tolerance:g} {verdict}: the estimated error is {error:.1e} on {cells} cells. "
             f"{search.obstacle} Ask for a larger tolerance, or give `cells`."
         )
     diagnostics = amend(
@@ -71,7 +73,7 @@ class _Search:
         self._runs = runs
         self._sampling = Sampling(runs.plan)
         self._may_extrapolate = may_extrapolate
-        self._may_widen = may_widen and not runs.plan.problem._boundary.sides
+        self._may_widen = may_widen and not runs.plan.problem._boundary.sides and len(runs.plan.shape) == 1
         self._level = 2  # the finest of the three grids that are compared
         self._slowest: Speeds | None = None  # while extrapolating: the speed of the fourth run
         self._pilot = runs.start(_GRIDS[2], runs.plan.speeds)  # later, the finest run at the default a
@@ -91,7 +93,10 @@ class _Search:
             return True
         if earlier is None:
             return False
-        expected = earlier.estimate.grid * (len(earlier.solution.x) / len(trial.solution.x)) ** found.order
+        expected = (
+            earlier.estimate.grid
+            * (fewest_cells(earlier.solution) / fewest_cells(trial.solution)) ** found.order
+        )
         return expected / 1.5 <= found.grid <= 1.5 * expected
 
     def _first_to_finish(self, earlier: _Trial | None) -> _Trial:
@@ -119,7 +124,9 @@ class _Search:
         if self._slowest is None:
             self._pilot = solutions[-1]
         if found.total <= self.target:
-            unseen = self._sampling.unseen(grids[-2], grids[-1], negligible=self.target / 100)
+            unseen = self._sampling.unseen(
+                self._runs.shape(grids[-2]), self._runs.shape(grids[-1]), negligible=self.target / 100
+            )
             found = replace(found, grid=max(found.grid, unseen))
         return _Trial(solutions[-1], found)
 
@@ -177,7 +184,7 @@ class _Search:
 
     def _last_grid(self, trial: _Trial) -> int:
         refinement = (trial.estimate.grid / self.target) ** (1 / trial.estimate.order)
-        return max(_GRIDS[self._level], math.ceil(min(len(trial.solution.x) * refinement, 1e12)))
+        return max(_GRIDS[self._level], math.ceil(min(fewest_cells(trial.solution) * refinement, 1e12)))
 
     def _cost(self, cells: int, slowest: Speeds | None) -> float:
         if slowest is None:

@@ -1,9 +1,11 @@
-"""Profiles in motion, as a GIF."""
+"""Pictures in motion, as a GIF."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -16,28 +18,43 @@ from kingen.results.plots.panels import finite, label, panels
 from kingen.results.plots.subject import Subject
 from kingen.runtime.state import Array
 
-_MOST_FRAMES = 120
+Move = Callable[[int], object]  # sets an artist to the frame of this index
+
+MOST_FRAMES = 120
 _LENGTH, _LONGEST_FRAME = 5000, 500  # milliseconds
 
 
 def animate(subject: Subject, file: Path) -> Figure:
     """Writes the file, and gives the figure at its last frame."""
-    rows = subject.rows(_MOST_FRAMES)
-    if len(rows) < 2:
-        raise OptionError("An animation needs at least two times, but there is one. Save more with `times`.")
+    rows = subject.rows(MOST_FRAMES)
+    require_motion(len(rows))
     figure, tracks = _stage(subject, rows)
-    titles = [f"{label(subject.title)}    t = {time:.4g}".strip() for time in subject.t[rows]]
-    first, *rest = _frames(figure, tracks, titles)
-    pause = min(_LENGTH // len(rows), _LONGEST_FRAME)
+    moves: dict[Artist, Move] = {line: partial(_set_line, line, track) for line, track in tracks.items()}
+    write_gif(file, figure, moves, subject.title, subject.t[rows])
+    return figure
+
+
+def require_motion(frames: int) -> None:
+    if frames < 2:
+        raise OptionError("An animation needs at least two times, but there is one. Save more with `times`.")
+
+
+def write_gif(file: Path, figure: Figure, moves: dict[Artist, Move], title: str, times: Array) -> None:
+    titles = [f"{label(title)}    t = {time:.4g}".strip() for time in times]
+    first, *rest = _frames(figure, moves, titles)
+    pause = min(_LENGTH // len(times), _LONGEST_FRAME)
     write_picture(
         file, lambda draft: first.save(draft, save_all=True, append_images=rest, duration=pause, loop=0)
     )
-    return figure
+
+
+def _set_line(line: Line2D, track: Array, index: int) -> None:
+    line.set_ydata(track[index])
 
 
 def _stage(subject: Subject, rows: np.ndarray) -> tuple[Figure, dict[Line2D, Array]]:
     """Axes that hold every frame, and each line with its values in each."""
-    figure, axes = panels(subject.names, f"{subject.title} t", "x")
+    figure, axes = panels(subject.names, f"{subject.title} t", subject.along)
     tracks = {}
     for name, panel in axes.items():
         curves: list[tuple[Array, dict]] = [(subject.values(name), {"linewidth": 2.2, "label": "computed"})]
@@ -52,10 +69,10 @@ def _stage(subject: Subject, rows: np.ndarray) -> tuple[Figure, dict[Line2D, Arr
     return figure, tracks
 
 
-def _frames(figure: Figure, tracks: dict[Line2D, Array], titles: list[str]) -> Iterator[Image.Image]:
+def _frames(figure: Figure, moves: dict[Artist, Move], titles: list[str]) -> Iterator[Image.Image]:
     """The axes are drawn once, which is most of the work."""
     canvas, (heading,) = FigureCanvasAgg(figure), figure.texts
-    moving = [heading, *tracks]
+    moving = [heading, *moves]
     for artist in moving:
         artist.set_animated(True)
     canvas.draw()
@@ -63,8 +80,8 @@ def _frames(figure: Figure, tracks: dict[Line2D, Array], titles: list[str]) -> I
     for index, title in enumerate(titles):
         canvas.restore_region(background)
         heading.set_text(title)
-        for line, track in tracks.items():
-            line.set_ydata(track[index])
+        for move in moves.values():
+            move(index)
         for artist in moving:
             figure.draw_artist(artist)
         image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")

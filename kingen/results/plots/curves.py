@@ -1,4 +1,4 @@
-"""Profiles along x at a few times, and histories in t at a few positions."""
+"""Profiles along an axis at a few times, and histories in t at a few positions."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from kingen.results.plots.panels import AS_TEXT, finite, label, panels, spread
 from kingen.results.plots.subject import Subject
@@ -19,14 +20,17 @@ _FEW_POINTS = 12
 
 def profiles(subject: Subject) -> Figure:
     rows = subject.rows(MOST_CURVES)
-    legend = [f"t = {time:.6g}" for time in subject.t[rows]]
-    return _curves(subject, "x", subject.x, legend, lambda values: values[rows])
+    return _curves(subject, subject.along, subject.x, legend_of(subject.t[rows]), lambda values: values[rows])
+
+
+def legend_of(times: Array) -> list[str]:
+    return [f"t = {time:.6g}" for time in times]
 
 
 def histories(subject: Subject) -> Figure:
     rows, columns = subject.rows(len(subject.t)), spread(len(subject.x), 2 * MOST_CURVES)
     columns = columns if len(columns) == len(subject.x) else spread(len(subject.x), MOST_CURVES)
-    legend = [f"x = {position:.6g}" for position in subject.x[columns]]
+    legend = list(map(subject.place, columns))
     return _curves(subject, "t", subject.t[rows], legend, lambda values: values[np.ix_(rows, columns)].T)
 
 
@@ -34,6 +38,19 @@ def _curves(
     subject: Subject, along: str, abscissa: Array, legend: Sequence[str], pick: Callable[[Array], Array]
 ) -> Figure:
     figure, axes = panels(subject.names, subject.title, along)
+    handles = draw_curves(subject, axes, abscissa, legend, pick)
+    figure.legend(handles.values(), handles.keys(), loc="outside right center", frameon=False)
+    return figure
+
+
+def draw_curves(
+    subject: Subject,
+    axes: dict[str, Axes],
+    abscissa: Array,
+    legend: Sequence[str],
+    pick: Callable[[Array], Array],
+) -> dict[str, Line2D]:
+    """Gives a line for each entry of the legend."""
     colours = colormaps["viridis"](np.linspace(0.25, 0.8, len(legend)))[::-1]
     marker = "o" if len(abscissa) <= _FEW_POINTS else ""
     handles = {}
@@ -45,8 +62,7 @@ def _curves(
         for curve in pick(subject.exact(name)) if name in subject.known else ():
             (handles["exact"],) = panel.plot(abscissa, finite(curve), marker=marker and "x", **EXACT_STYLE)
         dress(panel, name)
-    figure.legend(handles.values(), handles.keys(), loc="outside right center", frameon=False)
-    return figure
+    return handles
 
 
 def dress(panel: Axes, name: str) -> None:

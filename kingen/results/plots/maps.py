@@ -18,7 +18,7 @@ def maps(subject: Subject) -> Figure:
             "Save more with `times`, or draw profiles."
         )
     columns = columns[np.argsort(subject.x[columns])]  # probes come in any order
-    figure, axes = panels(subject.names, subject.title, "x")
+    figure, axes = panels(subject.names, subject.title, subject.along)
     for name, panel in axes.items():
         values = finite(subject.values(name)[np.ix_(rows, columns)])
         mesh = panel.pcolormesh(

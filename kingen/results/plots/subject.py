@@ -1,4 +1,4 @@
-"""What a picture shows."""
+"""What a picture along one axis shows."""
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
@@ -15,7 +15,9 @@ class Subject:
 
     title: str
     names: list[str]
+    along: str  # the name of the axis on which `x` lies
     x: Array
+    place: Callable[[int], str]  # names a position by its index
     t: Array
     values: Callable[[str], Array]
     exact: Callable[[str], Array]

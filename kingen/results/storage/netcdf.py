@@ -1,6 +1,7 @@
 """NetCDF-4. It is written with xarray's own engine, h5netcdf, which unlike xarray takes a block at a time."""
 
 import io
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -10,11 +11,13 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from kingen.results.rows import Rows, blocks
+from kingen.results.storage.cf_order import with_space_reversed
 from kingen.results.storage.contents import Contents, Entry, require_format
 from kingen.runtime.state import Array
 
 MAGIC = b"\x89HDF"
 _CHUNK = 2**16  # numbers under one checksum
+_LARGEST_CHUNK = 2**24  # HDF5 takes none of 4 GiB
 
 
 class _Patient(io.FileIO):
@@ -58,15 +61,24 @@ def _write_group(group: Any, contents: Contents, stream: _Patient) -> None:
     group.attrs.update({name: _storable(value) for name, value in contents.attributes.items()})
     entries = contents.arrays.values()
     group.dimensions = {d: n for e in entries for d, n in zip(e.dimensions, e.values.shape, strict=True)}
-    for key, entry in contents.arrays.items():
+    for key, entry in zip(contents.arrays, map(with_space_reversed, entries), strict=True):
         shape = entry.values.shape
-        chunks = (next(blocks(shape, _CHUNK)).stop, *shape[1:])
+        chunks = _chunks(shape)
         variable = group.create_variable(key, entry.dimensions, "f8", chunks=chunks, fletcher32=True)
         variable.attrs.update({name: _storable(value) for name, value in entry.labels.items()})
+        if "axis" in entry.labels:  # as characters, the only text that ParaView reads
+            variable.attrs["axis"] = np.bytes_(entry.labels["axis"])
         for block in blocks(shape):
             variable[block] = entry.values[block]
             if stream.error:
                 return
+
+
+def _chunks(shape: tuple[int, ...]) -> tuple[int, ...]:
+    """Whole rows, unless they are very long."""
+    if math.prod(shape[1:]) > _LARGEST_CHUNK:
+        return (1, *_chunks(shape[1:]))
+    return (next(blocks(shape, _CHUNK)).stop, *shape[1:])
 
 
 def _storable(value: Any) -> Any:
@@ -90,7 +102,7 @@ def _read_group(group: Any, restart: Contents | None) -> Contents:
         for key, variable in group.variables.items()
     }
     attributes = {k: v.item() if isinstance(v, np.generic) else v for k, v in group.attrs.items()}
-    return Contents(attributes, arrays, restart)
+    return Contents(attributes, {key: with_space_reversed(e) for key, e in arrays.items()}, restart)
 
 
 def _rows(variable: Any, start: int, stop: int) -> Array:
