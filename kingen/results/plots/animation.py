@@ -73,6 +73,7 @@ def _frames(figure: Figure, moves: dict[Artist, Move], titles: list[str]) -> Ite
     """The axes are drawn once, which is most of the work."""
     canvas, (heading,) = FigureCanvasAgg(figure), figure.texts
     moving = [heading, *moves]
+    is_drawing = all(isinstance(artist, Line2D) for artist in moves)  # the fast palette bands a colour map
     for artist in moving:
         artist.set_animated(True)
     canvas.draw()
@@ -85,6 +86,6 @@ def _frames(figure: Figure, moves: dict[Artist, Move], titles: list[str]) -> Ite
         for artist in moving:
             figure.draw_artist(artist)
         image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
-        yield image.quantize(method=Image.Quantize.FASTOCTREE)
+        yield image.quantize(method=Image.Quantize.FASTOCTREE if is_drawing else Image.Quantize.MEDIANCUT)
     for artist in moving:
         artist.set_animated(False)

@@ -65,10 +65,13 @@ def _dimensions(solution: Solution) -> tuple[str, ...]:
 
 
 def _coordinates(solution: Solution) -> Iterator[tuple[str, Entry]]:
-    """Those of a grid in more dimensions have the attribute "axis" of the CF conventions."""
+    """On a grid in more dimensions, t has the "axis" of the CF conventions.
+
+    x and y have none, as ParaView would take them for a longitude and a latitude, and draw a sphere.
+    """
     for name, values in zip(("t", *AXIS_NAMES), (solution.t, *solution.axes), strict=False):
         dimension = "probe" if name != "t" and is_scattered(solution) else name
-        labels = {"axis": name.upper()} if solution.weights.ndim > 1 else {}
+        labels = {"axis": "T"} if name == "t" and solution.weights.ndim > 1 else {}
         yield name, Entry((dimension,), values, {"role": "coordinate"} | labels)
 
 
