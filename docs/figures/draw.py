@@ -1,0 +1,110 @@
+"""Draws the manual's pictures and rewrites the table of gallery.md: python docs/figures/draw.py."""
+
+import re
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+from matplotlib.figure import Figure
+from PIL import Image
+
+import kingen
+from kingen import Problem, Solution
+
+FIGURES = Path(__file__).parent
+HEADER = "| Problem | Picture | Cells | L1 error | Largest error | Against |\n|---|---|--:|--:|--:|---|\n"
+
+# For each problem: the variables to draw and measure, and what it is.
+GALLERY = {
+    "diffusion:gaussian": ("u", "The heat equation"),
+    "advection_diffusion:gaussian": ("u", "A bump goes once round a periodic domain"),
+    "burgers:sine": ("u", "A wave steepens into a viscous shock"),
+    "burgers:steady_shock": ("u", "A front relaxes to the steady shock"),
+    "traffic:queue": ("u", "The tail of a queue moves up the road"),
+    "ogata_banks:column": ("u", "A solute enters a clean column"),
+    "boundary_layer:layer": ("u", "A flow against a held wall"),
+    "reactor:start_up": ("u", "A tubular reactor with a `Flux` inlet"),
+    "fisher_kpp:front": ("u", "A population invades empty ground"),
+    "reacting_species:exchange": ("u v", "Two species and a stiff reaction"),
+    "cylinder:cooling": ("u", "Heat in a cylinder"),
+    "layered_wall:cold_night": ("T", "Brick and foam: `capacity` and D jump"),
+    "porous_medium:barenblatt": ("u", "A drop spreads at a finite speed"),
+    "buckley_leverett:capillary": ("u", "Water drives out oil: f is not convex"),
+    "buckley_leverett:inviscid": ("u", "The same from a step, with no diffusion"),
+    "chromatography:pulse": ("c1 c2", "Two solutes on a Langmuir isotherm"),
+    "soil:infiltration": ("h", "Rain on loam, by Richards's equation"),
+    "shallow_water:dam_break": ("h", "A dam breaks onto a wet bed"),
+    "shallow_water:viscous_dam_break": ("h", "The same with viscosity"),
+    "euler:sod": ("rho", "Sod's shock tube"),
+    "navier_stokes:smooth": ("rho", "A nonlinear sound wave"),
+    "navier_stokes:acoustic": ("density", "A linear sound wave at Mach 2"),
+    "navier_stokes:shock_mach2": ("rho", "Becker's viscous shock"),
+    "navier_stokes:shock_mach10": ("rho", "The same at Mach 10"),
+    "navier_stokes:forming_shock": ("rho", "A tanh profile becomes that shock"),
+    "navier_stokes:duct": ("rho", "A subsonic inlet and outlet"),
+}
+
+
+def reference(problem: Problem, solution: Solution, names: list[str]) -> np.ndarray:
+    if problem.exact is not None:
+        return np.array([solution.exact(name)[-1] for name in names])
+    finer = kingen.solve(problem, 2 * len(solution.x)).at(x=solution.x)
+    return np.array([finer[name][-1] for name in names])
+
+
+def draw(solution: Solution, names: list[str], truth: np.ndarray, path: Path) -> None:
+    figure = Figure(figsize=(3, 1.7), dpi=100, layout="constrained")
+    axes = figure.subplots()
+    for name, values in zip(names, truth, strict=True):
+        axes.plot(solution.x, solution[name][0], color="0.75", linewidth=1)
+        axes.plot(solution.x, solution[name][-1], linewidth=2.2, label=name)
+        axes.plot(solution.x, values, "k--", linewidth=0.8)
+    axes.tick_params(labelsize=7)
+    axes.yaxis.get_offset_text().set_fontsize(7)
+    axes.legend(fontsize=7, frameon=False, handlelength=1)
+    figure.savefig(path)
+    shrink(path)
+
+
+def shrink(path: Path) -> None:
+    Image.open(path).convert("RGB").quantize(128, dither=Image.Dither.NONE).save(path, optimize=True)
+
+
+def row(target: str) -> str:
+    (model, name), (variables, caption) = target.split(":"), GALLERY[target]
+    problem, names = kingen.load(model).problem(name), variables.split()
+    solution = kingen.solve(problem)
+    truth, picture = reference(problem, solution, names), f"gallery/{model}_{name}.png"
+    draw(solution, names, truth, FIGURES / picture)
+    errors = abs(np.array([solution[name][-1] for name in names]) - truth)
+    mean = (errors @ solution.weights / (abs(truth) @ solution.weights)).max()
+    largest = (errors.max(axis=1) / abs(truth).max(axis=1)).max()
+    return (
+        f"| [`{target}`](../models/{model}.py)<br>{caption} | ![{caption}](figures/{picture}) "
+        f"| {len(solution.x):,} | {mean:.1e} | {largest:.1e} "
+        f"| {'A finer grid' if problem.exact is None else '`exact`'} |\n"
+    )
+
+
+def draw_example(page: Path, cells: int, frames: int, picture: str) -> None:
+    """From the model file that the page shows."""
+    code, name = re.findall(r"```python\n(# (\w+\.py)\n.*?)```", page.read_text(encoding="utf-8"), re.S)[0]
+    with TemporaryDirectory() as folder:
+        Path(folder, name).write_text(code, encoding="utf-8")
+        problem = kingen.load(Path(folder, name)).problem()
+    figure = kingen.solve(problem, cells, times=np.linspace(0, problem.t_end, frames)).plot()
+    figure.set_size_inches(6.4, 2.8)
+    figure.savefig(FIGURES / picture, dpi=100)
+    shrink(FIGURES / picture)
+
+
+def main() -> None:
+    draw_example(FIGURES.parents[1] / "README.md", 400, 6, "burgers.png")
+    draw_example(FIGURES.parent / "tutorial.md", 200, 5, "column.png")
+    page = FIGURES.parent / "gallery.md"
+    rows = "".join(map(row, GALLERY))
+    page.write_text(page.read_text(encoding="utf-8").partition(HEADER)[0] + HEADER + rows, encoding="utf-8")
+
+
+if __name__ == "__main__":
+    main()
