@@ -60,6 +60,7 @@ def draw(solution: Solution, names: list[str], truth: np.ndarray, path: Path) ->
         axes.plot(solution.x, solution[name][-1], linewidth=2.2, label=name)
         axes.plot(solution.x, values, "k--", linewidth=0.8)
     axes.tick_params(labelsize=7)
+    axes.locator_params(nbins=5)
     axes.yaxis.get_offset_text().set_fontsize(7)
     axes.legend(fontsize=7, frameon=False, handlelength=1)
     figure.savefig(path)
