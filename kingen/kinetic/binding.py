@@ -19,6 +19,11 @@ _STANDARD = {2: TWO_WAVES, 3: THREE_WAVES}
 
 
 def bind(waves: Any, equation: Equation) -> WaveSet:
+    if len(equation.axes) > 1 and waves is not None and not (is_integer(waves) and int(waves) == 2):
+        raise OptionError(
+            f"A model of {len(equation.axes)} dimensions has two waves along each axis, but `waves` is "
+            f"{waves!r:.60}. Leave it out."
+        )
     if isinstance(waves, Waves):
         return _bind(waves, equation)
     if waves is not None and not (is_integer(waves) and int(waves) in _STANDARD):

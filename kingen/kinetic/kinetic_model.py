@@ -8,15 +8,14 @@ import sympy as sp
 
 from kingen.errors import OptionError
 from kingen.kinetic.binding import bind
+from kingen.kinetic.directional_model import DirectionalModel, directional_model
 from kingen.kinetic.physics import Physics, physics_of
+from kingen.kinetic.relaxation import over, tidied
 from kingen.kinetic.wave_set import TWO_WAVES, A, WaveSet
 from kingen.kinetic.waves import Waves
 from kingen.model.model import Model
-from kingen.symbolic.blocks import adjugate_and_determinant
 from kingen.symbolic.calculus import jacobian
 from kingen.symbolic.rational import tidy
-
-_LARGEST_INVERTED = 3
 
 
 @dataclass(frozen=True)
@@ -39,20 +38,12 @@ class KineticModel:
     @cached_property
     def K(self) -> sp.ImmutableMatrix:
         """m₂′ − f′², which the subcharacteristic condition keeps positive."""
-        difference = self.m2_prime - self.jacobian * self.jacobian
-        return difference.applyfunc(tidy) if difference.rows <= _LARGEST_INVERTED else difference
+        return tidied(self.m2_prime - self.jacobian * self.jacobian)
 
     @cached_property
     def T(self) -> sp.ImmutableMatrix | sp.MatrixExpr:
         """The matrix of relaxation times, D K⁻¹. The inverse of a large K is left unevaluated."""
-        if not self.diffusion.todok():
-            return self.diffusion
-        if all(row == column for row, column in self.K.todok()):
-            return self.diffusion * sp.diag(*(1 / entry for entry in self.K.diagonal()))
-        if self.K.rows > _LARGEST_INVERTED:
-            return sp.MatMul(self.diffusion, sp.Inverse(self.K))
-        adjugate, determinant = adjugate_and_determinant(self.K)
-        return (self.diffusion * adjugate).applyfunc(tidy) / determinant
+        return over(self.diffusion, self.K)
 
     @cached_property
     def collision_matrix(self) -> sp.ImmutableMatrix | sp.MatrixExpr:
@@ -62,10 +53,15 @@ class KineticModel:
         return sp.ImmutableMatrix(sp.diag(*blocks)) if is_explicit else sp.BlockDiagMatrix(*blocks)
 
 
-def kinetic_model(waves: WaveSet, physics: Physics) -> KineticModel:
+def kinetic_model(waves: WaveSet, physics: Physics) -> KineticModel | DirectionalModel:
     """In the equation's own real symbols."""
     equation = physics.equation
     a = _unused_symbol("a", {*equation.names, *map(str, equation.primitives), *map(str, equation.parameters)})
+    return directional_model(physics, a) if len(equation.axes) > 1 else _on_a_line(waves, physics, a)
+
+
+def _on_a_line(waves: WaveSet, physics: Physics, a: sp.Symbol) -> KineticModel:
+    equation = physics.equation
     u, (f,) = equation.conserved, equation.flux
     value = (waves.fixed_speed or a) if waves.general else a  # general Maxwellians hold for their own a only
     m2 = waves.moment(2, u, f).xreplace({A: value})
@@ -86,15 +82,16 @@ def kinetic_model(waves: WaveSet, physics: Physics) -> KineticModel:
     )
 
 
-def two_waves(physics: Physics) -> KineticModel:
-    """The waves ∓a with the Maxwellians (u ∓ f/a)/2."""
+def two_waves(physics: Physics) -> KineticModel | DirectionalModel:
+    """The waves ∓a along each of d axes, with the Maxwellians (u/d ∓ f/a)/2."""
     return kinetic_model(TWO_WAVES, physics)
 
 
-def derive(model: Model, waves: int | Waves | None = None) -> KineticModel:
+def derive(model: Model, waves: int | Waves | None = None) -> KineticModel | DirectionalModel:
     """The kinetic model as SymPy objects, in the symbols that the model and the waves were written with.
 
-    `waves` is 2, which is the default, 3 or a `Waves`.
+    `waves` is 2, which is the default, 3 or a `Waves`. In two and three dimensions there are two waves along
+    each axis, and the result is by direction: `.jacobian[i]`, `.diffusion[i][j]`.
 
     >>> u, nu = sp.symbols("u nu")
     >>> burgers = Model(conserved=u, flux=u**2 / 2, diffusion=nu, parameters={nu: 0.01})
@@ -114,7 +111,9 @@ def derive(model: Model, waves: int | Waves | None = None) -> KineticModel:
             return tuple(map(as_written, value))
         return value.xreplace(model._written_symbols | {kinetic.kinetic_speed: a})
 
-    return KineticModel(**{field.name: as_written(getattr(kinetic, field.name)) for field in fields(kinetic)})
+    return type(kinetic)(
+        **{field.name: as_written(getattr(kinetic, field.name)) for field in fields(kinetic)}
+    )
 
 
 def _unused_symbol(name: str, taken: set[str]) -> sp.Symbol:

@@ -4,13 +4,21 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
-from kingen.verification import general_waves, identities
-from kingen.verification.proving import theorems
+from kingen.verification import directional_identities, general_waves, identities
+from kingen.verification.proving import directional_theorems, theorems
 from kingen.verification.proving.theorems import Theorem
-from kingen.verification.sampling import checks
+from kingen.verification.sampling import checks, directional_checks
 from kingen.verification.sampling.sampler import Sampler
 from kingen.verification.sampling.search import Finding
 from kingen.verification.subject import Subject
+
+_DIRECTIONAL = {
+    "hyperbolicity": (checks.hyperbolicity, directional_theorems.hyperbolicity),
+    "subcharacteristic": (directional_checks.subcharacteristic, directional_theorems.subcharacteristic),
+    "parabolicity": (checks.parabolicity, directional_theorems.parabolicity),
+    "stability": (checks.equation_stability, directional_theorems.equation_stability),
+    "kinetic stability": (directional_checks.kinetic_stability, directional_theorems.kinetic_stability),
+}
 
 
 @dataclass(frozen=True)
@@ -24,6 +32,7 @@ class Claim:
     theorem: Theorem
     premises: tuple[str, ...] = ()
     sampled_with: str = ""
+    sampled_at: str = "states"
 
 
 def claims(subject: Subject, least_speed: str) -> Iterator[Claim]:
@@ -31,8 +40,21 @@ def claims(subject: Subject, least_speed: str) -> Iterator[Claim]:
     foundations = list(_foundations(subject))
     yield from foundations
     yield from _identities(subject)
-    for claim in (*_speeds(subject, least_speed), *_entropy(subject), *_stability(subject)):
-        yield replace(claim, premises=(*(foundation.name for foundation in foundations), *claim.premises))
+    speeds, entropy = _speeds(subject, least_speed), _entropy(subject)
+    # In more dimensions the proofs about wave speeds may need the entropy.
+    for claim in (*((*entropy, *speeds) if subject.direction else (*speeds, *entropy)), *_stability(subject)):
+        premises = (*(foundation.name for foundation in foundations), *claim.premises)
+        yield replace(_in_every_direction(claim) if subject.direction else claim, premises=premises)
+
+
+def _in_every_direction(claim: Claim) -> Claim:
+    if claim.name in ("max_speed", "entropy symmetry"):
+        return replace(claim, statement=f"along each axis, {claim.statement}")
+    if claim.name not in _DIRECTIONAL:
+        return claim
+    search, theorem = _DIRECTIONAL[claim.name]
+    statement, sampled_at = f"in every direction, {claim.statement}", "pairs of a direction and a state"
+    return replace(claim, statement=statement, search=search, theorem=theorem, sampled_at=sampled_at)
 
 
 def _foundations(subject: Subject) -> Iterator[Claim]:
@@ -49,10 +71,11 @@ def _foundations(subject: Subject) -> Iterator[Claim]:
 
 
 def _identities(subject: Subject) -> Iterator[Claim]:
+    of = directional_identities if subject.direction else identities
     for name, statement, holds in (
-        ("moments", "the Maxwellians have the moments u, f and m₂", identities.moments),
-        ("conservation", "the collisions conserve u", identities.conservation),
-        ("Chapman-Enskog", "the first order of the expansion returns D", identities.chapman_enskog),
+        ("moments", "the Maxwellians have the moments u, f and m₂", of.moments),
+        ("conservation", "the collisions conserve u", of.conservation),
+        ("Chapman-Enskog", "the first order of the expansion returns D", of.chapman_enskog),
     ):
         search = partial(general_waves.identity if subject.is_general else checks.identity, holds=holds)
         yield Claim(name, statement, "the identity fails", search, theorems.identity(holds))

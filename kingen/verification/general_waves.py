@@ -8,7 +8,7 @@ import sympy as sp
 from kingen.symbolic.calculus import jacobian
 from kingen.verification.identities import Identity
 from kingen.verification.sampling.checks import FREE_RATIO
-from kingen.verification.sampling.linear_algebra import eigenvalues, imaginary, radius, real, solve
+from kingen.verification.sampling.linear_algebra import eigenvalues, imaginary, real, solve
 from kingen.verification.sampling.points import Array, count, select
 from kingen.verification.sampling.sampler import KINETIC_SPEED, Sampler
 from kingen.verification.sampling.search import Finding
@@ -39,7 +39,7 @@ def subcharacteristic(sampler: Sampler) -> Finding:
     matrices = [sp.ImmutableMatrix(kinetic.speeds), *(jacobian(m, primitives) for m in kinetic.maxwellians)]
     inputs = [matrix.xreplace({kinetic.kinetic_speed: KINETIC_SPEED}) for matrix in matrices]
     if sampler.subject.kinetic_speed is None:
-        speed = radius(sampler.coefficients(sampler.states)[0])
+        speed = sampler.fastest(sampler.states)
         states = sampler.states | {KINETIC_SPEED: FREE_RATIO * np.where(speed > 0, speed, 1)}
     else:
         states = sampler.at_given_speed()

@@ -14,7 +14,7 @@ from kingen.kinetic.physics import Physics
 from kingen.symbolic.calculus import jacobian
 
 AreZero = Callable[[Iterable[sp.Expr]], bool]
-Identity = Callable[[KineticModel, Physics, AreZero], bool]
+Identity = Callable[[Any, Physics, AreZero], bool]  # of a kinetic model of the right dimension
 
 
 def moments(kinetic: KineticModel, physics: Physics, are_zero: AreZero) -> bool:
@@ -50,7 +50,7 @@ def chapman_enskog(kinetic: KineticModel, physics: Physics, are_zero: AreZero) -
     relaxed: dict[Any, sp.MatrixBase] = defaultdict(lambda: zero)
     for i, j, block in _blocks(kinetic):
         relaxed[block] = relaxed[block] + kinetic.speeds[i] * drifts[j]
-    viscous = sum((_apply(block, drift, physics.du_dw, are_zero) for block, drift in relaxed.items()), zero)
+    viscous = sum((apply(block, drift, physics.du_dw, are_zero) for block, drift in relaxed.items()), zero)
     return are_zero(viscous - physics.viscous_matrix)
 
 
@@ -66,11 +66,11 @@ def _blocks(kinetic: KineticModel) -> Iterator[tuple[int, int, Any]]:
             yield i, j, block
 
 
-def _apply(operator: Any, matrix: sp.MatrixBase, guess: sp.MatrixBase, are_zero: AreZero) -> sp.MatrixBase:
+def apply(operator: Any, matrix: sp.MatrixBase, guess: sp.MatrixBase, are_zero: AreZero) -> sp.MatrixBase:
     """A product with an operator that may hold an unevaluated inverse. Checking a guess beats solving."""
     if isinstance(operator, sp.MatMul):
         for factor in reversed(operator.args):
-            matrix = _apply(factor, matrix, guess, are_zero)
+            matrix = apply(factor, matrix, guess, are_zero)
         return matrix
     if isinstance(operator, sp.Inverse):
         return guess if are_zero(operator.arg * guess - matrix) else operator.arg.LUsolve(matrix)

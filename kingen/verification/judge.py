@@ -70,7 +70,7 @@ def _sampled(claim: Claim, finding: Finding, attempt: Attempt, sampler: Sampler)
     is_at_speed = claim.name in _AT_GIVEN_SPEED or (subject.is_general and claim.name == "subcharacteristic")
     if is_at_speed and subject.kinetic_speed and sampler.data:
         region = "of the problem's initial and boundary data"
-    evidence = f"true at {finding.states} states {region}{claim.sampled_with}"
+    evidence = f"true at {finding.states} {claim.sampled_at} {region}{claim.sampled_with}"
     evidence += ", at the parameters' values" if subject.parameters else ""
     evidence += "; the proof ran out of time" if attempt.out_of_time else ""
     return Verdict(claim.name, "sampled", claim.statement, evidence, samples=finding.states)

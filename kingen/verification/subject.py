@@ -1,19 +1,19 @@
 """What is verified: an equation, the states and the parameters that it is taken at, and its waves."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import sympy as sp
 
-from kingen.kinetic.kinetic_model import KineticModel
 from kingen.kinetic.physics import Physics, physics_of
 from kingen.model.constraints import Constraint
-from kingen.model.coordinates import t, x
+from kingen.model.coordinates import t
 from kingen.model.equation import Equation
 from kingen.symbolic.rational import rationalize
 from kingen.verification.table_facts import covered_states
-from kingen.verification.waves import Weights, waves_of
+from kingen.verification.waves import MakeKinetic, Weights, waves_of
 
 
 @dataclass(frozen=True)
@@ -22,8 +22,8 @@ class Subject:
     entropy: sp.Expr | None
     parameters: Mapping[sp.Symbol, float]
     assumptions: tuple[Constraint, ...]  # on the parameters, and true of their values
-    extent: tuple[Constraint, ...]  # of x and t
-    make_kinetic: Callable[[Physics], KineticModel]
+    extent: tuple[Constraint, ...]  # of the coordinates
+    make_kinetic: MakeKinetic
     kinetic_speed: float | None = None
     is_general: bool = False  # the Maxwellians are not sums of u and f, so `waves` does not apply
 
@@ -33,7 +33,15 @@ class Subject:
         equation = self.equation
         terms = [equation.conserved, *equation.flux, *(m for row in equation.diffusion for m in row)]
         terms += [self.entropy, equation.max_speed, *(c.margin for c in equation.admissible)]
-        return tuple(c for c in (x, t) if any(term is not None and term.has(c) for term in terms))
+        return tuple(
+            c for c in (*equation.axes, t) if any(term is not None and term.has(c) for term in terms)
+        )
+
+    @cached_property
+    def direction(self) -> tuple[sp.Symbol, ...]:
+        """The components of a direction. A line has none to choose."""
+        axes = self.equation.axes
+        return tuple(sp.Dummy(f"direction {axis}", real=True) for axis in axes if len(axes) > 1)
 
     @property
     def variables(self) -> tuple[sp.Symbol, ...]:
@@ -54,7 +62,8 @@ class Subject:
         return physics_of(self.equation.rewritten(rationalize))
 
     @cached_property
-    def kinetic(self) -> KineticModel:
+    def kinetic(self) -> Any:
+        """A DirectionalModel if there is a `direction`, and otherwise a KineticModel."""
         return self.make_kinetic(self.physics)
 
 

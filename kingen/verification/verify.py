@@ -1,6 +1,6 @@
 """`verify`: reads its arguments, and runs the derivation, the searches and the proofs in sequence."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -11,12 +11,11 @@ import sympy as sp
 
 from kingen.errors import ModelError, OptionError
 from kingen.kinetic.binding import bind
-from kingen.kinetic.kinetic_model import KineticModel, kinetic_model
-from kingen.kinetic.physics import Physics
+from kingen.kinetic.kinetic_model import kinetic_model
 from kingen.kinetic.wave_set import WaveSet
 from kingen.kinetic.waves import Waves
 from kingen.model.constraints import Constraint
-from kingen.model.coordinates import t, x
+from kingen.model.coordinates import AXES, t
 from kingen.model.display import equation_latex, equation_lines, is_readable, latex, text
 from kingen.model.expressions import real_symbol
 from kingen.model.model import Model
@@ -28,7 +27,7 @@ from kingen.scheme.tableau import Tableau
 from kingen.symbolic.time_limit import TIME_LIMIT
 from kingen.verification.cache import ProofCache
 from kingen.verification.claims import claims
-from kingen.verification.formulas import CONDITION, Formula, formulas
+from kingen.verification.formulas import Formula, formulas
 from kingen.verification.judge import broken_by, judge, judge_parameters
 from kingen.verification.proving.proofs import Proofs
 from kingen.verification.report import Report, Verdict
@@ -37,6 +36,8 @@ from kingen.verification.sampling.problem_states import problem_states
 from kingen.verification.sampling.sampler import Sampler
 from kingen.verification.scheme import judge_scheme
 from kingen.verification.subject import Subject
+from kingen.verification.waves import MakeKinetic
+from kingen.verification.writing import CONDITION
 
 _SHARE_OF_FORMULAS = 0.3
 
@@ -60,7 +61,7 @@ def verify(
         parameters: Other values for parameters.
         kinetic_speed: An a to test: on a problem's initial and boundary data, or on all states of a model.
         time_limit: About how many seconds the algebra may take. What is not proved by then is sampled.
-        waves: 2, which is the default, 3 or a `Waves`.
+        waves: 2, which is the default, 3 or a `Waves`. More dimensions have two along each axis.
         order, tableau, stencil, iterations: As for `solve`. Any of them adds the verdict "scheme".
 
     >>> u = sp.Symbol("u")
@@ -88,7 +89,7 @@ def verify(
 
 def examine(
     target: Model | Problem,
-    waves: WaveSet | Callable[[Physics], KineticModel],
+    waves: WaveSet | MakeKinetic,
     values: Mapping[str, float],
     kinetic_speed: float | None = None,
     seconds: float = TIME_LIMIT,
@@ -132,8 +133,10 @@ def examine(
 def _extent(setting: Setting | None) -> tuple[Constraint, ...]:
     if setting is None:
         return (Constraint(t, strict=False),)
-    (left, right), start, end = setting.domain, setting.t_start, setting.t_end
-    return tuple(Constraint(margin, strict=False) for margin in (x - left, right - x, t - start, end - t))
+    ranges = [*zip(AXES, setting.intervals, strict=False), (t, (setting.t_start, setting.t_end))]
+    return tuple(
+        Constraint(margin, strict=False) for c, (low, high) in ranges for margin in (c - low, high - c)
+    )
 
 
 def _data(problem: Problem | None, setting: Setting | None, is_needed: bool) -> Points | None:
@@ -160,6 +163,8 @@ def _notes(subject: Subject, verdicts: list[Verdict]) -> Iterator[str]:
         yield "The source is left out of every verdict: it may rightly make a solution grow."
     if subject.is_general:
         yield "The Maxwellians are not α u + β f/a with α > 0, so the kinetic system's stability is not examined."
+    if subject.direction:
+        yield "In more than one dimension, kernels take the limit of an infinite kinetic speed."
     if subject.coordinates:
         yield f"The coefficients are frozen at each {' and '.join(map(str, subject.coordinates))}."
     if any(

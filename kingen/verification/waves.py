@@ -1,18 +1,24 @@
 """A set of waves apart from any equation, read from the kinetic model of u_t + λ u_x = 0."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import sympy as sp
 
+from kingen.kinetic.directional_model import DirectionalModel
 from kingen.kinetic.kinetic_model import KineticModel
 from kingen.kinetic.physics import Physics
 from kingen.model.equation import Equation
 
+MakeKinetic = Callable[[Physics], KineticModel | DirectionalModel]
+
 
 @dataclass(frozen=True)
 class Weights:
-    """The Maxwellians are of_u·u + of_f·f. So where f′ has the eigenvalue λ, M′ has of_u + of_f·λ."""
+    """The Maxwellians are of_u·u + of_f·f. So where f′ has the eigenvalue λ, M′ has of_u + of_f·λ.
+
+    In more dimensions these are the waves along one axis, and f is the flux along it.
+    """
 
     a: sp.Symbol
     speeds: tuple[sp.Expr, ...]
@@ -38,18 +44,23 @@ class Weights:
         return sp.Max(*(abs(self.a * beta) / alpha for alpha, beta in zip(self.of_u, self.of_f, strict=True)))
 
 
-def waves_of(make_kinetic: Callable[[Physics], KineticModel], equation: Equation) -> Weights:
-    speed = sp.Dummy(real=True)
-    linear = linear_equation(equation, sp.ImmutableMatrix([speed]), sp.ImmutableMatrix([0]))
+def waves_of(make_kinetic: MakeKinetic, equation: Equation) -> Weights:
+    speed, d = sp.Dummy(real=True), len(equation.axes)
+    linear = linear_equation(equation, [sp.ImmutableMatrix([speed])] * d, [[sp.ImmutableMatrix([0])] * d] * d)
     kinetic = make_kinetic(Physics(linear))
-    slopes = [sp.expand(maxwellian[0].diff(linear.primitives[0])) for maxwellian in kinetic.maxwellians]
+    waves = list(zip(kinetic.speeds, kinetic.maxwellians, strict=True))
+    if d > 1:
+        waves = [(vector[0], maxwellian) for vector, maxwellian in waves if vector[0] != 0]
+    slopes = [sp.expand(maxwellian[0].diff(linear.primitives[0])) for _, maxwellian in waves]
     of_u, of_f = (tuple(slope.coeff(speed, power) for slope in slopes) for power in (0, 1))
-    return Weights(kinetic.kinetic_speed, kinetic.speeds, of_u, of_f)
+    return Weights(kinetic.kinetic_speed, tuple(s for s, _ in waves), of_u, of_f)
 
 
-def linear_equation(like: Equation, jacobian: sp.ImmutableMatrix, diffusion: sp.ImmutableMatrix) -> Equation:
+def linear_equation(
+    like: Equation, jacobians: Sequence[sp.ImmutableMatrix], diffusion: Sequence[Sequence[sp.ImmutableMatrix]]
+) -> Equation:
     """One with constant coefficients. The names of `like` stay taken, so that a keeps its symbol."""
-    variables = tuple(sp.Dummy(real=True) for _ in range(jacobian.rows))
+    variables = tuple(sp.Dummy(real=True) for _ in range(jacobians[0].rows))
     column = sp.ImmutableMatrix(variables)
     return replace(
         like,
@@ -57,8 +68,8 @@ def linear_equation(like: Equation, jacobian: sp.ImmutableMatrix, diffusion: sp.
         primitives=variables,
         parameters=(*like.parameters, *like.primitives, *map(sp.Symbol, like.names)),
         conserved=column,
-        flux=(jacobian * column,),
-        diffusion=((diffusion,),),
+        flux=tuple(jacobian * column for jacobian in jacobians),
+        diffusion=tuple(map(tuple, diffusion)),
         diffuses_primitives=False,
         source=0 * column,
         admissible=(),

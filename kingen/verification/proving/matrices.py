@@ -36,6 +36,10 @@ def is_definite(prover: Prover, matrix: sp.MatrixBase) -> bool:
     )
 
 
+def has_real_eigenvalues(prover: Prover, spectrum: Spectrum) -> bool:
+    return not spectrum.unsolved and all(prover.nonnegative(pair.radicand) for pair in spectrum.pairs)
+
+
 def has_no_negative_real_part(prover: Prover, spectrum: Spectrum) -> bool:
     """Two eigenvalues lie in the closed right half-plane if their sum and product are not negative."""
     return all(

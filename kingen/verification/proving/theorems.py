@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import sympy as sp
 
+from kingen.kinetic.directions import by_axis, by_pair, joined
 from kingen.model.constraints import Constraint
 from kingen.symbolic.blocks import coupled_blocks
 from kingen.symbolic.rational import rationalize
@@ -24,14 +25,16 @@ class Argument:
     uses: Callable[..., bool]
 
     @property
-    def transport(self) -> sp.ImmutableMatrix:
-        """The matrix that is similar to f′ and acts on the primitives."""
-        return self.subject.physics.dw_du * self.subject.physics.df_dw
+    def transports(self) -> list[sp.ImmutableMatrix]:
+        """For each axis, the matrix that is similar to f′ and acts on the primitives."""
+        physics = self.subject.physics
+        return [physics.dw_du * along.df_dw for along in by_axis(physics)]
 
     @property
     def diffusion(self) -> sp.ImmutableMatrix:
-        """The same for D."""
-        return self.subject.physics.dw_du * self.subject.physics.viscous_matrix
+        """The same for D, with a block for each pair of axes."""
+        physics = self.subject.physics
+        return joined([physics.dw_du * pair.viscous_matrix for pair in row] for row in by_pair(physics))
 
     @property
     def symmetriser(self) -> sp.ImmutableMatrix:
@@ -43,12 +46,10 @@ Theorem = Callable[[Argument], str | None]
 
 def real_coefficients(argument: Argument) -> str | None:
     physics, entropy = argument.subject.physics, argument.subject.entropy
-    terms = [*physics.equation.conserved, *physics.equation.flux[0], *physics.viscous_matrix]
-    terms += [
-        *physics.du_dw,
-        *physics.df_dw,
-        *(e for e in (entropy, physics.equation.max_speed) if e is not None),
-    ]
+    terms = [*physics.equation.conserved, *joined([physics.equation.flux])]
+    terms += [entry for row in by_pair(physics) for pair in row for entry in pair.viscous_matrix]
+    terms += [*physics.du_dw, *(entry for along in by_axis(physics) for entry in along.df_dw)]
+    terms += [e for e in (entropy, physics.equation.max_speed) if e is not None]
     return "each function stays in its domain" if argument.prover.real(terms) else None
 
 
@@ -67,8 +68,7 @@ def identity(holds: Identity) -> Theorem:
 
 
 def hyperbolicity(argument: Argument) -> str | None:
-    speeds = argument.subject.physics.wave_speeds
-    holds = not speeds.unsolved and all(argument.prover.nonnegative(pair.radicand) for pair in speeds.pairs)
+    holds = matrices.has_real_eigenvalues(argument.prover, argument.subject.physics.wave_speeds)
     return "from their closed form" if holds else None
 
 
@@ -99,7 +99,10 @@ def kinetic_speed(argument: Argument) -> str | None:
 
 
 def _bounds_speeds(argument: Argument, bound: sp.Expr, holds: Callable[[sp.Expr], bool]) -> str | None:
-    for pair in argument.subject.physics.wave_speeds.pairs:
+    spectra = [along.wave_speeds for along in by_axis(argument.subject.physics)]
+    if any(spectrum.unsolved for spectrum in spectra):
+        return None
+    for pair in (pair for spectrum in spectra for pair in spectrum.pairs):
         for room in (bound - pair.mean, bound + pair.mean):
             if not (holds(room - sp.sqrt(pair.radicand)) or (holds(room) and holds(room**2 - pair.radicand))):
                 return None
@@ -115,36 +118,38 @@ def convexity(argument: Argument) -> str | None:
 
 
 def symmetry(argument: Argument) -> str | None:
-    product = argument.symmetriser * argument.transport
-    return "an identity" if matrices.is_symmetric(argument.prover, product) else None
+    S = argument.symmetriser
+    holds = all(matrices.is_symmetric(argument.prover, S * transport) for transport in argument.transports)
+    return "an identity" if holds else None
 
 
 def dissipation(argument: Argument) -> str | None:
-    product = argument.symmetriser * argument.diffusion
+    product = sp.diag(*[argument.symmetriser] * len(argument.subject.equation.axes)) * argument.diffusion
     return "by its principal minors" if matrices.is_semidefinite(argument.prover, product) else None
 
 
 def parabolicity(argument: Argument) -> str | None:
     if matrices.has_no_negative_real_part(argument.prover, argument.subject.physics.diffusivities):
         return "from the entries of D"
-    return next(_energies(argument), None)
+    return next(energies(argument), None)
 
 
 def equation_stability(argument: Argument) -> str | None:
     """σ is an eigenvalue of −ik f′ − k² D."""
-    return _decoupling(argument) or next(_energies(argument), None)
+    return decoupling(argument, argument.transports[0], argument.diffusion) or next(energies(argument), None)
 
 
 def kinetic_stability(argument: Argument) -> str | None:
     """Σ F* H M′⁻¹ F decays. For two waves its rate is a multiple of y* H D y, as Σ M′⁻¹ is one of K⁻¹."""
     has_two_waves = len(argument.subject.waves.speeds) == 2
-    reason = _decoupling(argument) or (next(_energies(argument), None) if has_two_waves else None)
+    reason = decoupling(argument, argument.transports[0], argument.diffusion) or (
+        next(energies(argument), None) if has_two_waves else None
+    )
     return reason and f"{reason}, wherever the subcharacteristic condition holds"
 
 
-def _decoupling(argument: Argument) -> str | None:
+def decoupling(argument: Argument, transport: sp.MatrixBase, diffusion: sp.MatrixBase) -> str | None:
     """Where f′ and D are triangular in one basis, each mode is that of a scalar equation."""
-    transport, diffusion = argument.transport, argument.diffusion
     for indices in coupled_blocks([transport, diffusion]):
         first, second = (matrix.extract(indices, indices) for matrix in (transport, diffusion))
         if not argument.prover.zero(first * second - second * first):
@@ -154,14 +159,13 @@ def _decoupling(argument: Argument) -> str | None:
     )
 
 
-def _energies(argument: Argument) -> Iterator[str]:
+def energies(argument: Argument) -> Iterator[str]:
     """A positive definite H with H f′ symmetric and H D positive semidefinite."""
     prover = argument.prover
     if argument.uses("entropy symmetry", "entropy dissipation") and matrices.is_definite(
         prover, argument.symmetriser
     ):
         yield "the entropy gives an energy estimate"
-    if matrices.is_symmetric(prover, argument.transport) and matrices.is_semidefinite(
-        prover, argument.diffusion
-    ):
+    is_symmetric = all(matrices.is_symmetric(prover, transport) for transport in argument.transports)
+    if is_symmetric and matrices.is_semidefinite(prover, argument.diffusion):
         yield "the sum of squares gives an energy estimate"

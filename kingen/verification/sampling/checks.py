@@ -10,13 +10,7 @@ from kingen.kinetic.physics import Physics
 from kingen.verification.entropy import has_kinks
 from kingen.verification.identities import Identity
 from kingen.verification.sampling import defects
-from kingen.verification.sampling.linear_algebra import radius
-from kingen.verification.sampling.points import (
-    Array,
-    count,
-    join,
-    select,
-)
+from kingen.verification.sampling.points import Array, Points, count, join, select
 from kingen.verification.sampling.sampler import KINETIC_SPEED, WAVE_NUMBER, Sampler
 from kingen.verification.sampling.search import Finding, Search, undefined_state
 from kingen.verification.subject import round_trip
@@ -41,8 +35,10 @@ def identity(sampler: Sampler, holds: Identity) -> Finding:
     """Exactly, for the linear equations that have the f′ and the D of some states."""
     states = sampler.regular_states
     states = sampler.with_speed(select(states, np.unique(np.arange(_FROZEN_STATES) * count(states) // 8)), 2)
-    for index, (J, D) in enumerate(zip(*sampler.coefficients(states), strict=True)):
-        physics = Physics(linear_equation(sampler.subject.equation, _exact(J), _exact(D)))
+    J, D = sampler.coefficients(states)
+    for index in range(count(states)):
+        frozen = list(map(_exact, J[:, index])), [list(map(_exact, row)) for row in D[:, :, index]]
+        physics = Physics(linear_equation(sampler.subject.equation, *frozen))
         speed = sp.Rational(repr(float(states[KINETIC_SPEED][index])))
         if not holds(_at_speed(sampler.subject.make_kinetic(physics), speed), physics, _are_zero):
             return Finding(count(states), select(states, [index]))
@@ -50,13 +46,13 @@ def identity(sampler: Sampler, holds: Identity) -> Finding:
 
 
 def hyperbolicity(sampler: Sampler) -> Finding:
-    return sampler.search(defects.complex_speed, sampler.U, sampler.F)
+    return sampler.search(defects.complex_speed, sampler.U, sampler.plane[0])
 
 
 def subcharacteristic(sampler: Sampler) -> Finding:
     states = sampler.with_speed(sampler.states, 1.01)
     return sampler.search(
-        defects.not_monotone, sampler.U, sampler.F, sampler.waves, _fastest_allowed(sampler), states=states
+        defects.not_monotone, sampler.U, sampler.F, sampler.waves, fastest_allowed(sampler), states=states
     )
 
 
@@ -66,15 +62,15 @@ def max_speed(sampler: Sampler) -> Finding:
 
 
 def kinetic_speed(sampler: Sampler) -> Finding:
-    bound = _fastest_allowed(sampler)
+    bound = fastest_allowed(sampler)
     states = sampler.at_given_speed()
-    fastest = np.argsort(-np.nan_to_num(radius(sampler.coefficients(states)[0])), kind="stable")
+    fastest = np.argsort(-np.nan_to_num(sampler.fastest(states)), kind="stable")
     states = states if sampler.data is None else select(states, fastest)
     return sampler.search(defects.speed_not_below, sampler.U, sampler.F, bound, states=states)
 
 
 def parabolicity(sampler: Sampler) -> Finding:
-    return sampler.search(defects.negative_diffusivity, sampler.U, sampler.B, climb=True)
+    return sampler.search(defects.negative_diffusivity, sampler.U, sampler.plane[1], climb=True)
 
 
 def convexity(sampler: Sampler) -> Finding:
@@ -109,20 +105,22 @@ def dissipation(sampler: Sampler) -> Finding:
 def equation_stability(sampler: Sampler) -> Finding:
     k = sp.ImmutableMatrix([WAVE_NUMBER])
     return sampler.search(
-        defects.growth, sampler.U, sampler.F, sampler.B, k, states=sampler.with_modes(sampler.states)
+        defects.growth, sampler.U, *sampler.plane, k, states=sampler.with_modes(sampler.states)
     )
 
 
 def kinetic_stability(sampler: Sampler) -> Finding:
-    is_free = sampler.subject.kinetic_speed is None
-    states = sampler.with_modes(
-        sampler.with_speed(sampler.states, FREE_RATIO) if is_free else sampler.at_given_speed()
-    )
+    states = sampler.with_modes(with_kinetic_speed(sampler))
     inputs = sampler.U, sampler.F, sampler.B, sp.ImmutableMatrix([WAVE_NUMBER]), sampler.waves
     return sampler.search(defects.kinetic_growth, *inputs, states=states)
 
 
-def _fastest_allowed(sampler: Sampler) -> sp.ImmutableMatrix:
+def with_kinetic_speed(sampler: Sampler) -> Points:
+    is_free = sampler.subject.kinetic_speed is None
+    return sampler.with_speed(sampler.states, FREE_RATIO) if is_free else sampler.at_given_speed()
+
+
+def fastest_allowed(sampler: Sampler) -> sp.ImmutableMatrix:
     return sp.ImmutableMatrix([KINETIC_SPEED / sampler.subject.waves.least_ratio])
 
 

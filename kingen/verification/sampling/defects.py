@@ -1,6 +1,7 @@
 """By how much each statement fails, of shape (states, ways to fail): positive where it does.
 
 The arguments are stacks of matrices in the primitives: U = ∂u/∂w, F = ∂f/∂w, and B of the viscous flux B w_x.
+In more dimensions F and B are those along a direction or, where a defect says so, hold a block for each axis.
 No defect is scaled by a quantity that may be round-off, so that round-off stays small and erratic.
 """
 
@@ -20,20 +21,26 @@ def complex_speed(U: Array, F: Array) -> Array:
     return abs(imaginary(eigenvalues(solve(U, F)))).max(axis=1, keepdims=True)
 
 
+def fastest(U: Array, F: Array) -> Array:
+    """The largest wave speed along any axis. F is a row of blocks."""
+    blocks = np.split(solve(U, F), F.shape[-1] // U.shape[-1], axis=2)
+    return np.max([radius(J) for J in blocks], axis=0)[:, None]
+
+
 def excess_speed(U: Array, F: Array, bound: Array) -> Array:
-    return radius(solve(U, F))[:, None] - bound[:, 0]
+    return fastest(U, F) - bound[:, 0]
 
 
 def speed_not_below(U: Array, F: Array, bound: Array) -> Array:
     """The wave speed itself, where the bound does not exceed it."""
-    speed = radius(solve(U, F))[:, None]
+    speed = fastest(U, F)
     return np.where(speed < (1 - 1e-12) * bound[:, 0], -speed, speed)
 
 
 def not_monotone(U: Array, F: Array, waves: Array, bound: Array) -> Array:
     """How far the eigenvalues of each M′ and of K/a² are from the positive axis, where a is large enough."""
     J = solve(U, F)
-    slopes = _slopes(J, waves)
+    slopes = slopes_of(J, waves)
     squares = [waves[:, i, 0, None, None] ** 2 for i in range(len(slopes))]
     K = sum(square * slope for square, slope in zip(squares, slopes, strict=True)) - J @ J
     values = np.concatenate([eigenvalues(matrix) for matrix in (*slopes, K / squares[0])], axis=1)
@@ -63,7 +70,9 @@ def asymmetry(U: Array, F: Array, *entropy: Array) -> Array:
 
 
 def entropy_production(U: Array, B: Array, *entropy: Array) -> Array:
-    return _indefiniteness(_symmetriser(U, *entropy) @ solve(U, B))
+    """B is the matrix of blocks, as the gradient need not be that of a plane wave."""
+    S, rows = _symmetriser(U, *entropy), np.split(B, B.shape[1] // U.shape[1], axis=1)
+    return _indefiniteness(np.concatenate([S @ solve(U, row) for row in rows], axis=1))
 
 
 def growth(U: Array, F: Array, B: Array, k: Array) -> Array:
@@ -73,13 +82,16 @@ def growth(U: Array, F: Array, B: Array, k: Array) -> Array:
 
 
 def kinetic_growth(U: Array, F: Array, B: Array, k: Array, waves: Array) -> Array:
-    """The same for the kinetic system, (σ E + L) z = 0.
+    """The same for the kinetic system."""
+    return pencil_growth(*_pencil(solve(U, F), solve(U, B), k, waves), k * abs(waves[:, :1, :1]))
+
+
+def pencil_growth(E: Array, L: Array, shift: Array) -> Array:
+    """The largest Re σ with (σ E + L) z = 0.
 
     Where T is singular so is E. Then (σ₀ E + L)⁻¹ E has the eigenvalues μ = 1/(σ₀ − σ) and zeros, and
     Re σ > 0 exactly where |1 − 2σ₀μ| > 1.
     """
-    E, L = _pencil(solve(U, F), solve(U, B), k, waves)
-    shift = k * abs(waves[:, :1, :1])
     mu = eigenvalues(solve(shift * E + L, shift * E))
     gains = abs(1 - 2 * mu)
     worst = np.arange(len(mu)), gains.argmax(axis=1)
@@ -93,7 +105,7 @@ def _pencil(J: Array, D: Array, k: Array, waves: Array) -> tuple[Array, Array]:
 
     u_t + v_x = 0 for v = Σ speed F, and T (∂_t g_i + ∂_x (speed_i F_i − M_i′ v)) = −g_i.
     """
-    slopes = _slopes(J, waves)
+    slopes = slopes_of(J, waves)
     size, number = J.shape[-1], len(slopes)
     speeds = [waves[:, i, 0, None, None] for i in range(number)]
     u, *g = np.split(np.eye(size * number, dtype=int) + 0 * k, number, axis=1)
@@ -106,7 +118,7 @@ def _pencil(J: Array, D: Array, k: Array, waves: Array) -> tuple[Array, Array]:
     )
 
 
-def _slopes(J: Array, waves: Array) -> list[Array]:
+def slopes_of(J: Array, waves: Array) -> list[Array]:
     """Each M′. A row of `waves` holds a speed, and the weights of u and of f in its Maxwellian."""
     identity = np.eye(J.shape[-1], dtype=int)
     return [

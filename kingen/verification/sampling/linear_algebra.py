@@ -22,6 +22,12 @@ def solve(matrices: Array, sides: Array) -> Array:
     return result
 
 
+def solve_blocks(matrices: Array, sides: Array) -> Array:
+    """For each row of blocks in `sides`."""
+    rows = np.split(sides, sides.shape[1] // matrices.shape[1], axis=1)
+    return np.concatenate([solve(matrices, row) for row in rows], axis=1)
+
+
 def eigenvalues(matrices: Array) -> Array:
     if matrices.shape[-1] == 1:
         return matrices[:, 0]

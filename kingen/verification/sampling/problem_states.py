@@ -1,27 +1,27 @@
 """The states of a problem that are known before it runs: those of its initial and boundary data."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 import sympy as sp
 
 from kingen.errors import ModelError
-from kingen.model.coordinates import t, x
+from kingen.model.coordinates import AXES, t
 from kingen.model.expressions import is_sequence
 from kingen.model.problem import Problem
 from kingen.model.setting import Setting
-from kingen.verification.sampling.points import Points, count, evaluate, join, with_constants
+from kingen.verification.sampling.points import Array, Points, count, evaluate, join, with_constants
 
-_CELLS = 1024
+_CELLS = {1: 1024, 2: 64, 3: 16}  # along each axis, by dimension
 _TIMES = 64
 
 
 def problem_states(problem: Problem, setting: Setting) -> Points:
-    """The primitives, x and t. The solution of a scalar law also takes the values between its data."""
+    """The primitives and the coordinates. The solution of a scalar law also takes the values between its data."""
     equation = problem.model._equation
     constants = dict(zip([*equation.parameters, *problem._boundary.data], setting.data, strict=False))
     points = join([_initial(problem, setting), *_boundary(problem, setting, constants)])
-    if equation.size > 1 or sp.Tuple(equation.conserved, *equation.flux).has(x, t):
+    if equation.size > 1 or sp.Tuple(equation.conserved, *equation.flux).has(*AXES, t):
         return points
     (w,) = equation.primitives
     return join([points, points | {w: np.linspace(points[w].min(), points[w].max(), count(points))}])
@@ -30,16 +30,31 @@ def problem_states(problem: Problem, setting: Setting) -> Points:
 def _initial(problem: Problem, setting: Setting) -> Points:
     """At the cells' centres, and if the data allow it at the faces, where extremes tend to lie."""
     profiles = problem.initial.values() if isinstance(problem.initial, Mapping) else [problem.initial]
-    lengths = [len(p) for p in profiles if is_sequence(p) or (hasattr(p, "__array__") and np.ndim(p))]
-    grid = np.linspace(*setting.domain, 2 * (lengths[0] if lengths else _CELLS) + 1)
+    shapes = [np.shape(p) for p in profiles if is_sequence(p) or (hasattr(p, "__array__") and np.ndim(p))]
+    grids = _grids(setting, *shapes[:1])
     try:
-        primitives = problem._initial.primitives(grid, setting.t_start, setting.parameters)
+        return _on_grid(problem, setting, grids)
     except ModelError:
-        grid = grid[1::2]
-        primitives = problem._initial.primitives(grid, setting.t_start, setting.parameters)
-    equation = problem.model._equation
-    place = with_constants({x: grid}, {t: setting.t_start})
-    return place | dict(zip(equation.primitives, primitives, strict=True))
+        return _on_grid(problem, setting, [grid[1::2] for grid in grids])
+
+
+def _grids(setting: Setting, cells: Sequence[int] = ()) -> list[Array]:
+    """Faces and centres along each axis."""
+    d = len(setting.intervals)
+    pairs = zip(setting.intervals, [*cells, *[_CELLS[d]] * d], strict=False)
+    return [np.linspace(*interval, 2 * number + 1) for interval, number in pairs]
+
+
+def _on_grid(problem: Problem, setting: Setting, grids: list[Array]) -> Points:
+    points = tuple(np.meshgrid(*grids, indexing="ij", sparse=True)) if len(grids) > 1 else grids[0]
+    primitives = problem._initial.primitives(points, setting.t_start, setting.parameters)
+    state = zip(problem.model._equation.primitives, map(np.ravel, primitives), strict=True)
+    return _places(grids, np.array([setting.t_start])) | dict(state)
+
+
+def _places(grids: list[Array], times: Array) -> Points:
+    mesh = np.meshgrid(*grids, times, indexing="ij")
+    return dict(zip([*AXES[: len(grids)], t], map(np.ravel, mesh), strict=True))
 
 
 def _boundary(problem: Problem, setting: Setting, constants: Mapping[sp.Symbol, float]) -> Iterator[Points]:
@@ -53,6 +68,8 @@ def _boundary(problem: Problem, setting: Setting, constants: Mapping[sp.Symbol, 
         if found is not None:
             state = sp.ImmutableMatrix(found).xreplace({v: rule.coefficients[0] for v, rule in given.items()})
             times = np.linspace(setting.t_start, setting.t_end, _TIMES if state.has(t) else 1)
-            place = with_constants({t: times}, {x: setting.domain[index]})
+            grids, (axis, end) = _grids(setting), divmod(index, 2)
+            grids[axis] = np.array([setting.intervals[axis][end]])
+            place = _places(grids, times)
             primitives = evaluate(state, with_constants(place, constants))[..., 0].T
             yield place | dict(zip(equation.primitives, primitives, strict=True))

@@ -7,8 +7,10 @@ import numpy as np
 import sympy as sp
 
 from kingen.errors import ModelError
+from kingen.kinetic.directions import by_axis, by_pair, joined, plane_wave
 from kingen.kinetic.physics import Physics
 from kingen.verification.entropy import derivatives
+from kingen.verification.sampling.directions import in_many_directions, unit
 from kingen.verification.sampling.linear_algebra import radius, solve
 from kingen.verification.sampling.points import (
     Array,
@@ -28,7 +30,10 @@ WAVE_NUMBER, KINETIC_SPEED = sp.Dummy("wave number"), sp.Dummy("kinetic speed")
 
 
 class Sampler:
-    """Each float of the model is a constant of its own here, so that a search can disturb it."""
+    """Each float of the model is a constant of its own here, so that a search can disturb it.
+
+    F is the row of blocks ∂f_i/∂w, and B the matrix of blocks B_ij. `plane` has them along a direction.
+    """
 
     def __init__(self, subject: Subject, data: Points | None) -> None:
         self.subject = subject
@@ -37,7 +42,8 @@ class Sampler:
         self._entropy = None if subject.entropy is None else self._name_floats(subject.entropy)
         constants = {**subject.parameters, **{symbol: float(value) for value, symbol in self._floats.items()}}
         self.constants, physics = constants, self.physics
-        self.U, self.F, self.B = physics.du_dw, physics.df_dw, physics.viscous_matrix
+        self.U, self.F = physics.du_dw, joined([[along.df_dw for along in by_axis(physics)]])
+        self.B = joined([pair.viscous_matrix for pair in row] for row in by_pair(physics))
         self.states = draw_states(subject.variables, subject.region, self.terms, constants)
         self.data = None
         if data is not None:
@@ -59,12 +65,20 @@ class Sampler:
     def terms(self) -> list[sp.Expr]:
         equation = self.physics.equation
         optional = [term for term in (self._entropy, equation.max_speed) if term is not None]
-        return [*self.B, *self.F, *self.U, *equation.flux[0], *equation.conserved, *optional]
+        return [*self.B, *self.F, *self.U, *joined([equation.flux]), *equation.conserved, *optional]
+
+    @cached_property
+    def plane(self) -> tuple[sp.ImmutableMatrix, sp.ImmutableMatrix]:
+        """F and B for a plane wave."""
+        direction = self.subject.direction
+        physics = Physics(plane_wave(self.physics.equation, unit(direction))) if direction else self.physics
+        return physics.df_dw, physics.viscous_matrix
 
     @cached_property
     def regular_states(self) -> Points:
         """Those at which f′ and D are finite."""
-        return select(self.states, np.isfinite(self.coefficients(self.states)).all(axis=(0, 2, 3)))
+        J, D = self.coefficients(self.states)
+        return select(self.states, np.isfinite([J, *D]).all(axis=(0, 1, 3, 4)))
 
     def search(
         self,
@@ -73,10 +87,14 @@ class Sampler:
         states: Points | None = None,
         climb: bool = False,
     ) -> Finding:
-        states = states or self.states
+        """In many directions too, if the inputs depend on one and the states have none."""
+        states, direction = states or self.states, self.subject.direction
+        if direction and direction[0] not in states and any(matrix.has(*direction) for matrix in inputs):
+            states = in_many_directions(states, direction)
+        variables = (*self.subject.variables, *(component for component in direction if component in states))
         # A kinetic speed that was chosen for a state does not suit one nearby, so no variable may move.
         is_tied = KINETIC_SPEED in states and np.ptp(states[KINETIC_SPEED]) > 0
-        search = Search(self.subject.region, () if is_tied else self.subject.variables, inputs, defect)
+        search = Search(self.subject.region, () if is_tied else variables, inputs, defect)
         return search.among(join([states, search.uphill(states)]) if climb else states)
 
     @cached_property
@@ -91,12 +109,18 @@ class Sampler:
         return sp.ImmutableMatrix([waves.speeds, waves.of_u, waves.of_f]).T.xreplace({waves.a: KINETIC_SPEED})
 
     def coefficients(self, states: Points) -> tuple[Array, Array]:
-        """Matrices that are similar to f′ and to D."""
+        """Matrices that are similar to f_i′ and to D_ij, by [i] and by [i, j]."""
         U, F, B = (evaluate(matrix, states) for matrix in (self.U, self.F, self.B))
-        return solve(U, F), solve(U, B)
+        d = len(self.subject.equation.axes)
+        J, *D = (np.split(solve(U, row), d, axis=2) for row in (F, *np.split(B, d, axis=1)))
+        return np.array(J), np.array(D)
+
+    def fastest(self, states: Points) -> Array:
+        """The largest wave speed along any axis."""
+        return _largest(self.coefficients(states)[0])
 
     def with_speed(self, states: Points, ratio: float) -> Points:
-        least = float(self.subject.waves.least_ratio) * radius(self.coefficients(states)[0])
+        least = float(self.subject.waves.least_ratio) * self.fastest(states)
         return states | {KINETIC_SPEED: _round(ratio * _or_one(least), 4)}
 
     def at_given_speed(self) -> Points:
@@ -105,11 +129,16 @@ class Sampler:
     def with_modes(self, states: Points) -> Points:
         """A wave number for each state: around the one at which convection and diffusion balance, and far."""
         states = select(states, np.arange(max(count(states), STATES)) % count(states))
-        speed, diffusivity = (_or_one(radius(matrices)) for matrices in self.coefficients(states))
+        J, D = self.coefficients(states)
+        speed, diffusivity = _or_one(_largest(J)), _or_one(_largest(np.concatenate(D)))
         exponents = np.random.default_rng(0).normal(0.5, 1, count(states)) * np.resize(
             [1, 1, 4], count(states)
         )
         return states | {WAVE_NUMBER: _round(speed / diffusivity * 10**exponents, 2)}
+
+
+def _largest(stacks: Array) -> Array:
+    return np.max([radius(matrices) for matrices in stacks], axis=0)
 
 
 def _or_one(scales: Array) -> Array:
