@@ -15,6 +15,7 @@ from kingen.verification.subject import Subject
 _DIRECTIONAL = {
     "hyperbolicity": (checks.hyperbolicity, directional_theorems.hyperbolicity),
     "subcharacteristic": (directional_checks.subcharacteristic, directional_theorems.subcharacteristic),
+    "entropy symmetry": (checks.symmetry, theorems.symmetry),
     "parabolicity": (checks.parabolicity, directional_theorems.parabolicity),
     "stability": (checks.equation_stability, directional_theorems.equation_stability),
     "kinetic stability": (directional_checks.kinetic_stability, directional_theorems.kinetic_stability),
@@ -48,7 +49,7 @@ def claims(subject: Subject, least_speed: str) -> Iterator[Claim]:
 
 
 def _in_every_direction(claim: Claim) -> Claim:
-    if claim.name in ("max_speed", "entropy symmetry"):
+    if claim.name == "max_speed":
         return replace(claim, statement=f"along each axis, {claim.statement}")
     if claim.name not in _DIRECTIONAL:
         return claim

@@ -142,9 +142,8 @@ def equation_stability(argument: Argument) -> str | None:
 def kinetic_stability(argument: Argument) -> str | None:
     """Σ F* H M′⁻¹ F decays. For two waves its rate is a multiple of y* H D y, as Σ M′⁻¹ is one of K⁻¹."""
     has_two_waves = len(argument.subject.waves.speeds) == 2
-    reason = decoupling(argument, argument.transports[0], argument.diffusion) or (
-        next(energies(argument), None) if has_two_waves else None
-    )
+    reason = decoupling(argument, argument.transports[0], argument.diffusion)
+    reason = reason or (next(energies(argument), None) if has_two_waves else None)
     return reason and f"{reason}, wherever the subcharacteristic condition holds"
 
 

@@ -93,7 +93,7 @@ def _convexity_on_chords(sampler: Sampler) -> Finding:
 
 
 def symmetry(sampler: Sampler) -> Finding:
-    return sampler.search(defects.asymmetry, sampler.U, sampler.F, *sampler.entropy_derivatives)
+    return sampler.search(defects.asymmetry, sampler.U, sampler.plane[0], *sampler.entropy_derivatives)
 
 
 def dissipation(sampler: Sampler) -> Finding:
