@@ -1,39 +1,15 @@
 """The statements that are verified, each with its search and its proof."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 from kingen.verification import directional_identities, general_waves, identities
-from kingen.verification.proving import directional_theorems, theorems
-from kingen.verification.proving.theorems import Theorem
-from kingen.verification.sampling import checks, directional_checks
-from kingen.verification.sampling.sampler import Sampler
-from kingen.verification.sampling.search import Finding
+from kingen.verification.claim import Claim
+from kingen.verification.directional_claims import in_every_direction
+from kingen.verification.proving import theorems
+from kingen.verification.sampling import checks
 from kingen.verification.subject import Subject
-
-_DIRECTIONAL = {
-    "hyperbolicity": (checks.hyperbolicity, directional_theorems.hyperbolicity),
-    "subcharacteristic": (directional_checks.subcharacteristic, directional_theorems.subcharacteristic),
-    "entropy symmetry": (checks.symmetry, theorems.symmetry),
-    "parabolicity": (checks.parabolicity, directional_theorems.parabolicity),
-    "stability": (checks.equation_stability, directional_theorems.equation_stability),
-    "kinetic stability": (directional_checks.kinetic_stability, directional_theorems.kinetic_stability),
-}
-
-
-@dataclass(frozen=True)
-class Claim:
-    """`failure` is a format for the defect. `premises` are the verdicts that the proof builds on."""
-
-    name: str
-    statement: str
-    failure: str
-    search: Callable[[Sampler], Finding]
-    theorem: Theorem
-    premises: tuple[str, ...] = ()
-    sampled_with: str = ""
-    sampled_at: str = "states"
 
 
 def claims(subject: Subject, least_speed: str) -> Iterator[Claim]:
@@ -45,17 +21,7 @@ def claims(subject: Subject, least_speed: str) -> Iterator[Claim]:
     # In more dimensions the proofs about wave speeds may need the entropy.
     for claim in (*((*entropy, *speeds) if subject.direction else (*speeds, *entropy)), *_stability(subject)):
         premises = (*(foundation.name for foundation in foundations), *claim.premises)
-        yield replace(_in_every_direction(claim) if subject.direction else claim, premises=premises)
-
-
-def _in_every_direction(claim: Claim) -> Claim:
-    if claim.name == "max_speed":
-        return replace(claim, statement=f"along each axis, {claim.statement}")
-    if claim.name not in _DIRECTIONAL:
-        return claim
-    search, theorem = _DIRECTIONAL[claim.name]
-    statement, sampled_at = f"in every direction, {claim.statement}", "pairs of a direction and a state"
-    return replace(claim, statement=statement, search=search, theorem=theorem, sampled_at=sampled_at)
+        yield replace(in_every_direction(claim) if subject.direction else claim, premises=premises)
 
 
 def _foundations(subject: Subject) -> Iterator[Claim]:

@@ -7,7 +7,7 @@ import sympy as sp
 
 from kingen.model.constraints import Constraint
 from kingen.model.display import text
-from kingen.verification.claims import Claim
+from kingen.verification.claim import Claim
 from kingen.verification.proving.proofs import Attempt, Proofs
 from kingen.verification.report import Verdict
 from kingen.verification.sampling.points import Points, admits, count
