@@ -1,4 +1,4 @@
-"""Compiled kinetic solvers for u_t + f(u)_x = (D(u) u_x)_x, generated from SymPy.
+"""Compiled kinetic solvers for u_t + f(u)_x = (D(u) u_x)_x + s(u), generated from SymPy.
 
 The names here are the whole public interface. Everything in the subpackages is private.
 """

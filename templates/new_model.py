@@ -1,4 +1,4 @@
-"""A kingen model: u_t + f(u)_x = (D(u) u_x)_x. Edit it into your own equation."""
+"""A kingen model: u_t + f(u)_x = (D(u) u_x)_x + s(u). Edit it into your own equation."""
 
 from sympy import exp, pi, sin, symbols
 

@@ -18,7 +18,7 @@ from kingen.cli.sweep import sweep
 from kingen.errors import KingenError, OptionError
 
 app = typer.Typer(
-    help="Compiled kinetic solvers for u_t + f(u)_x = (D(u) u_x)_x, generated from SymPy.",
+    help="Compiled kinetic solvers for u_t + f(u)_x = (D(u) u_x)_x + s(u), generated from SymPy.",
     epilog="Example: kingen run burgers --plot burgers.png",
     no_args_is_help=True,
     add_completion=False,

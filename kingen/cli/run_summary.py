@@ -53,7 +53,9 @@ def in_words(facts: Mapping[str, Any]) -> str:
         f"cells at order {facts['order']}: {facts['steps']} steps in {facts['seconds']:.3g} s",
         render([TextTable(headers, rows)], TableFormat.text).rstrip("\n"),
         f"kinetic speed a: {found['kinetic_speed']:.4g}{extrapolated}, Knudsen number: {found['knudsen_number']:.2g}, "
-        f"estimated model error: {found['model_error']:.0e}",
+        f"estimated model error: {found['model_error']:.0e}"
+        if np.isfinite(found["kinetic_speed"])
+        else "kinetic speed a: infinite, so the Knudsen number and the model error are 0",
     ]
     if "tolerance" in found:
         lines.append(
