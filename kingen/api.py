@@ -15,7 +15,15 @@ from kingen.kinetic.waves import Waves
 from kingen.model.model import Model
 from kingen.model.problem import Problem
 from kingen.planning.limits_of_waves import require_series_in_a
-from kingen.planning.options import flag, positive, read_cells, read_method, read_speeds, read_times, with_waves
+from kingen.planning.options import (
+    flag,
+    positive,
+    read_cells,
+    read_method,
+    read_speeds,
+    read_times,
+    with_waves,
+)
 from kingen.planning.plan import Plan, specify
 from kingen.results.convergence import Convergence
 from kingen.results.solution import Solution

@@ -72,7 +72,8 @@ def _no_wave_speed(snapshot: Snapshot) -> str:
 def _too_slow(snapshot: Snapshot) -> str:
     state = snapshot.state
     return (
-        f"The kinetic speed a must exceed {snapshot.plan.method.wave_set.times_c} (the subcharacteristic condition), but "
+        f"The kinetic speed a must exceed {snapshot.plan.method.wave_set.times_c} (the subcharacteristic "
+        "condition), but "
         f"a = {state.control.fixed_speed:.6g} and c = {state.peaks.speed:.6g} at "
         f"{snapshot.describe(int(np.argmax(snapshot.bounds[0])))}. Raise `kinetic_speed`, or give `speed_ratio`."
     )

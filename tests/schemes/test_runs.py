@@ -159,7 +159,14 @@ def test_radau_of_three_stages_shows_its_order_with_relaxation():
     rate = (a**2 - c**2) / diffusivity
     values, vectors = np.linalg.eig([[0, -ik], [rate * c - a**2 * ik, -rate]])
     amplitude = (vectors @ (np.exp(0.5 * values) * np.linalg.solve(vectors, [1, c])))[0]
-    options = {"tableau": radau_5(), "stencil": 9, "kinetic_speed": a, "cfl": 1, "published": True}
+    options = {
+        "tableau": radau_5(),
+        "stencil": 9,
+        "iterations": 7,
+        "kinetic_speed": a,
+        "cfl": 1,
+        "published": True,
+    }
     solutions = [kingen.solve(problem, cells, **options) for cells in (40, 80)]
     coarse, fine = (abs(s["u"][-1] - (amplitude * np.exp(ik * s.x)).real).max() for s in solutions)
     assert np.log2(coarse / fine) == pytest.approx(5, abs=0.2)
@@ -176,4 +183,5 @@ def test_four_waves_with_a_source_and_a_flux_that_depends_on_x_and_t():
     model = kingen.Model(u, flux, 0.05, source=source)
     problem = kingen.Problem(model, (0, 1), {u: exact.subs(t, 0)}, "periodic", 0.3, exact={u: exact})
     study = kingen.converge(problem, 128, kinetic_speed=[20, 40], waves=declared(FOUR))
-    assert study.orders["u"][-1] == pytest.approx(2, abs=0.2)
+    # Lopsided waves leave T² ∂_xx Σ speed³ M in the flux, which is of the order 1/a.
+    assert study.orders["u"][-1] == pytest.approx(1, abs=0.2)
