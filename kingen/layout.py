@@ -55,6 +55,7 @@ class Clock(Structure):
         ("stable_step", c_double),  # the von Neumann limit
         ("step", c_double),  # the one that is chosen
         ("step_cap", c_double),  # after a failed step; it rises again with each good one
+        ("first_speed", c_double),  # the largest wave speed at the start
         ("strain", c_double),  # about how many of the last 500 steps were shortened
         ("guarded_steps", c_int64),  # for so many more steps the guard keeps the states admissible
         ("retried_steps", c_int64),

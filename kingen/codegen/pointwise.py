@@ -147,6 +147,14 @@ class Pointwise:
         return [row for row, u in enumerate(physics.equation.conserved_symbols) if u in bases]
 
     @cached_property
+    def momenta(self) -> dict[int, list[int]]:
+        """For each of those, the conserved variables that are its fluxes."""
+        equation = kernel_physics(self.specification.equation).equation
+        fluxes = {row: [flux[row] for flux in equation.flux] for row in self.divisors}
+        found = {row: [k for k, u in enumerate(equation.conserved) if u in own] for row, own in fluxes.items()}
+        return {row: rows for row, rows in found.items() if rows}
+
+    @cached_property
     def tracers(self) -> dict[int, tuple[int, int]]:
         """For each row ρY whose flux is that of ρ times Y: the row of ρ, and the index of Y."""
         equation = kernel_physics(self.specification.equation).equation

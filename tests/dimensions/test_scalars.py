@@ -15,7 +15,7 @@ u, k = sp.symbols("u k", real=True)
 
 @pytest.mark.parametrize(("name", "t_end"), [("at_rest", 0.5), ("one_turn", 0.1)])
 def test_fourth_order_for_a_gaussian_under_a_full_tensor(name, t_end):
-    assert observed_order(bundled("rotating_gaussian", name).replace(t_end=t_end), (96, 80)) >= 3.8
+    assert observed_order(bundled("rotating_gaussian", name).replace(t_end=t_end), (176, 160)) >= 3.8
 
 
 def test_a_solution_has_an_axis_for_each_direction():
