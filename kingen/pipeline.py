@@ -49,6 +49,8 @@ def run(plan: Plan, progress: Progress | None = None, request: Request = PLAIN) 
 
     # The kernel, from the cache or newly derived, generated and compiled, and the times that steps must end on.
     state = initial_state(plan, conserved, points)
+    if work := state.kernel.slabs * equation.size:  # allocated, but not yet touched
+        require_memory(plan.cells, equation.size, work + _fields_in_memory(plan, request))
     route = legs(setting.t_start, setting.t_end, plan.times, marks(equation, boundary, setting, points))
     require_covered(plan, points, [leg.end for leg in route])
     if boundary.rules and not earlier:

@@ -12,7 +12,7 @@ from kingen.errors import OptionError
 from kingen.model.coordinates import axes_of, t
 from kingen.model.equation import Equation
 from kingen.planning.plan import Plan
-from kingen.results.space import last_axes
+from kingen.results.space import AXIS_NAMES, last_axes
 from kingen.runtime.state import Array, points_of, uniform_grids
 from kingen.symbolic.evaluation import numpy_function
 
@@ -30,7 +30,7 @@ class Sampling:
         if any(isinstance(p.declared, np.ndarray) for p in plan.problem._initial._profiles.values()):
             raise OptionError(
                 "`tolerance` tries several grids, but `initial` holds an array, which fits only one. Give a "
-                "function in its place, or give `cells`."
+                f"function of {', '.join(AXIS_NAMES[: len(plan.shape)])} in its place, or give `cells`."
             )
         self._plan = plan
         dimension = len(plan.shape)
