@@ -12,8 +12,9 @@ from kingen.results.origin import Origin
 from kingen.results.probes import at_probes, placed_at
 from kingen.results.solution import Field, Solution
 from kingen.results.storage.contents import Contents
-from kingen.results.storage.conversion import arrays_of, attributes_of, to_solution
+from kingen.results.storage.conversion import arrays_of, attributes_of
 from kingen.results.storage.frames import Frames
+from kingen.results.storage.reconstruction import to_solution
 from kingen.runtime.state import Array
 
 

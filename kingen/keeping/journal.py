@@ -17,9 +17,10 @@ from kingen.keeping.request import beside, is_same
 from kingen.keeping.workspace import claim_frames, require_disk, require_no_unfinished_run
 from kingen.results.solution import Solution
 from kingen.results.storage.contents import Contents
-from kingen.results.storage.conversion import to_json, to_solution
+from kingen.results.storage.conversion import to_json
 from kingen.results.storage.files import reading, write
 from kingen.results.storage.frames import FrameFile
+from kingen.results.storage.reconstruction import to_solution
 from kingen.runtime.interruptions import Interruptions
 from kingen.runtime.restart import capture, numbers_of
 from kingen.runtime.state import State

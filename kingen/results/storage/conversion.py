@@ -1,4 +1,4 @@
-"""A `Solution` as the contents of a file, and back."""
+"""A `Solution` as the contents of a file."""
 
 import json
 import re
@@ -12,14 +12,13 @@ import numpy as np
 from kingen.errors import ModelError, warn
 from kingen.model.boundary import SIDES
 from kingen.results.balance import ACCOUNTS
-from kingen.results.origin import Origin
-from kingen.results.rows import Series, whole
+from kingen.results.rows import Series
 from kingen.results.selection import is_scattered
-from kingen.results.solution import Field, Solution, series_of
-from kingen.results.space import AXIS_NAMES, beyond_x
+from kingen.results.solution import Solution, series_of
+from kingen.results.space import AXIS_NAMES
 from kingen.results.storage.contents import FORMAT, VERSION, Contents, Entry
 
-_PARTS = {"flux": SIDES, "balance": ACCOUNTS}
+PARTS = {"flux": SIDES, "balance": ACCOUNTS}
 _UNSTORABLE = re.compile(r"[/\\\x00-\x1f\x7f\ud800-\udfff]|^\.$|\s$|^_nc")  # in HDF5, NetCDF or ZIP
 
 
@@ -86,7 +85,7 @@ def _entries(solution: Solution) -> Iterator[tuple[str, Entry]]:
         yield f"{name}_exact", Entry(dimensions, _exact(solution, name), {"role": "exact", "long_name": name})
     for role, fields in ("flux", solution._fluxes), ("balance", solution._accounts):
         for name in fields:
-            for part, values in zip(_PARTS[role], series_of(fields, name)[:], strict=False):
+            for part, values in zip(PARTS[role], series_of(fields, name)[:], strict=False):
                 yield (
                     f"{name}_{role}_{part}",
                     Entry(("t",), values, {"role": role, "long_name": name, "part": part}),
@@ -104,52 +103,6 @@ def _exact(solution: Solution, name: str) -> Series:
     except ModelError as error:
         warn(f"The exact values of {name!r} are stored as NaN, since {error}")
         return np.full((len(solution.t), *solution.weights.shape), np.nan)
-
-
-def to_solution(contents: Contents) -> Solution:
-    """Roles and keys that this release does not know are passed over."""
-    facts, arrays = contents.attributes, contents.arrays
-
-    def having(role: str, part: str | None = None) -> dict[str, Any]:
-        found = (e for e in arrays.values() if (e.labels.get("role"), e.labels.get("part")) == (role, part))
-        return {entry.labels.get("long_name", ""): entry.values for entry in found}
-
-    def stacked(role: str) -> dict[str, Field]:
-        parts = [having(role, part) for part in _PARTS[role][: 2 * len(axes) + (role == "balance")]]
-        return {name: np.array([whole(part[name]) for part in parts]) for name in parts[0]}
-
-    waves = sorted(
-        (e for e in arrays.values() if e.labels.get("role") == "speed"), key=lambda e: int(e.labels["wave"])
-    )
-    space = json.loads(facts["space"])
-    chosen = tuple(space.get("chosen", () if space["on_grid"] else (0,)))
-    extent = tuple(map(tuple, space["domain"])), tuple(space["periodic"]), space["geometry"], chosen
-    axes = [whole(arrays[name].values) for name in AXIS_NAMES[: len(space["domain"])]]
-    t, weights = whole(arrays["t"].values), whole(having("weights")[""])
-    return Solution(
-        x=axes[0],
-        **beyond_x(axes),
-        t=t,
-        weights=weights,
-        steps=int(facts["steps"]),
-        settings=_settings(facts["settings"]),
-        diagnostics=json.loads(facts.get("diagnostics", "{}")),
-        _fields=having("variable"),
-        _exact=having("exact"),
-        _fluxes=stacked("flux"),
-        _accounts=stacked("balance"),
-        _origin=Origin(facts.get("model", "model"), facts.get("equation", ""), *extent),
-        _population_names=tuple(tuple(json.loads(wave.labels["populations"])) for wave in waves),
-        speeds=np.transpose([whole(wave.values) for wave in waves]) if waves else None,
-    )
-
-
-def _settings(text: str) -> dict[str, Any]:
-    """JSON has no tuples."""
-    settings = json.loads(text)
-    return (
-        settings | {"cells": tuple(cells)} if isinstance(cells := settings.get("cells"), list) else settings
-    )
 
 
 def to_dataset(solution: Solution) -> Any:

@@ -12,9 +12,10 @@ from kingen.errors import KingenError, StorageError
 from kingen.results.solution import Solution
 from kingen.results.storage import netcdf, npz, spreadsheet
 from kingen.results.storage.contents import Contents, Unreadable
-from kingen.results.storage.conversion import to_contents, to_solution
+from kingen.results.storage.conversion import to_contents
 from kingen.results.storage.destination import read_path, replacing, result_path
 from kingen.results.storage.frames import FrameFile
+from kingen.results.storage.reconstruction import to_solution
 
 _WRITERS = {".npz": npz.write, ".csv": spreadsheet.write}
 _READERS = {netcdf.MAGIC: netcdf.read, npz.MAGIC: npz.read}
