@@ -8,10 +8,10 @@ demo: .venv/installed
 	$(BIN)/kingen run burgers --times 0:0.5:6 --plot build/burgers.png
 
 test: .venv/installed
-	$(BIN)/pytest -n auto -m "not slow"
+	$(BIN)/pytest -n auto -rfEs -m "not slow"
 
 test-slow: .venv/installed
-	$(BIN)/pytest -n auto -m slow
+	$(BIN)/pytest -n auto -rfEs -m slow
 
 lint: .venv/installed
 	$(BIN)/ruff check .

@@ -1,6 +1,8 @@
 """The stages of one run, in sequence."""
 
+from collections.abc import Callable
 from contextlib import suppress
+from types import ModuleType
 
 from kingen.codegen.cache import load_kernel
 from kingen.codegen.lookups import run_data
@@ -15,7 +17,7 @@ from kingen.keeping.framer import Framer
 from kingen.keeping.journal import Journal
 from kingen.keeping.keeper import Keeper, Run
 from kingen.keeping.request import PLAIN, Request
-from kingen.layout import Fault
+from kingen.layout import Control, Fault, Grid
 from kingen.model.coordinates import Points
 from kingen.planning.control import choose_control
 from kingen.planning.fields import quadrature_weights, sample_fields
@@ -27,7 +29,7 @@ from kingen.runtime.loop import Leg, Stopped, begin, frames, take_up
 from kingen.runtime.memory import require_memory
 from kingen.runtime.restart import assign
 from kingen.runtime.state import Array, State, points_of, uniform_grids
-from kingen.runtime.stopping import Reached
+from kingen.runtime.stopping import Condition, Reached
 from kingen.runtime.threads import thread_count
 from kingen.tables.curve import RangeError
 
@@ -42,14 +44,14 @@ def run(plan: Plan, progress: Progress | None = None, request: Request = PLAIN) 
     grids = uniform_grids(setting.intervals, plan.shape)
     points, spacings = points_of(grids), [grid.dx for grid in grids]
     conserved = (
-        earlier.state.moments[0]
+        earlier.state.moments[:1][0]
         if earlier
         else problem._initial.sample(points, setting.t_start, setting.parameters)
     )
 
     # The kernel, from the cache or newly derived, generated and compiled, and the times that steps must end on.
     state = initial_state(plan, conserved, points)
-    route = legs(setting.t_start, setting.t_end, plan.times, marks(equation, boundary, setting, points))
+    route = route_of(plan, points)
     require_covered(plan, points, [leg.end for leg in route])
     if boundary.rules and not earlier:
         require_sound_walls(equation, boundary, setting, state.primitives())
@@ -58,6 +60,13 @@ def run(plan: Plan, progress: Progress | None = None, request: Request = PLAIN) 
     watch = Watch(plan, state.kernel.transport_limit, progress)
     this = Run(plan, request, state, watch, points, quadrature_weights(boundary, points, spacings))
     stop = request.stop.condition(plan, points, spacings) if request.stop else None
+    return march(this, route, stop, lambda fault: explain(fault, Snapshot(plan, state)))
+
+
+def march(
+    this: Run, route: list[Leg], stop: Condition | None, explained: Callable[[Fault], RunError]
+) -> Solution:
+    plan, state = this.plan, this.state
     with _keeper(this) as keeper:
         try:
             _start(this, route)
@@ -68,9 +77,7 @@ def run(plan: Plan, progress: Progress | None = None, request: Request = PLAIN) 
             this.stopped_at = state.clock.t
             keeper.keep(state.clock.t)
         except Stopped as stopped:
-            raise _failure(
-                explain(stopped.fault, Snapshot(plan, state)), stopped.fault, state, keeper
-            ) from None
+            raise _failure(explained(stopped.fault), stopped.fault, state, keeper) from None
         except RunError as error:
             raise _failure(error, Fault.NONE, state, keeper) from None
         except RangeError as error:  # of a table in an output or in `stop`
@@ -81,9 +88,7 @@ def run(plan: Plan, progress: Progress | None = None, request: Request = PLAIN) 
 def initial_state(plan: Plan, conserved: Array, points: Points) -> State:
     setting, specification = plan.setting, plan.specification
     kernel, grids = load_kernel(specification).module, uniform_grids(setting.intervals, plan.shape)
-    control = choose_control(
-        plan.method, plan.speeds, grids, setting.t_end - setting.t_start, kernel.transport_limit
-    )
+    control = control_for(plan, grids, kernel)
     control.threads = thread_count(plan.threads, conserved.size)
     fields = sample_fields(
         specification.equation, specification.boundary, setting, points, plan.method.stencil_width
@@ -96,6 +101,17 @@ def initial_state(plan: Plan, conserved: Array, points: Points) -> State:
     return state
 
 
+def route_of(plan: Plan, points: Points) -> list[Leg]:
+    problem, setting = plan.problem, plan.setting
+    found = marks(problem.model._equation, problem._boundary, setting, points)
+    return legs(setting.t_start, setting.t_end, plan.times, found)
+
+
+def control_for(plan: Plan, grids: tuple[Grid, ...], kernel: ModuleType) -> Control:
+    duration = plan.setting.t_end - plan.setting.t_start
+    return choose_control(plan.method, plan.speeds, grids, duration, kernel.transport_limit)
+
+
 def _fields_in_memory(plan: Plan, request: Request) -> int:
     equation = plan.problem.model._equation
     times = len(plan.times) if request.output is None and request.probes is None else 1
@@ -106,7 +122,7 @@ def _fields_in_memory(plan: Plan, request: Request) -> int:
 def _keeper(run: Run) -> Keeper:
     if run.request.output or run.request.checkpoint:
         return Journal(run)
-    return Keeper(run) if run.request.probes is None else Framer(run)
+    return Framer(run) if run.request.probes is not None or run.shared_recorder else Keeper(run)
 
 
 def _start(run: Run, route: list[Leg]) -> None:

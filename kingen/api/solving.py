@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 from typing import Any
 
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from kingen import pipeline
 from kingen.api.arguments import read_progress, require_problem
+from kingen.api.together import led_by_rank_0
 from kingen.diagnosis.accuracy import warn_of_model_error
 from kingen.errors import OptionError, RunError
 from kingen.keeping.request import read_request
@@ -31,12 +33,14 @@ from kingen.results.solution import Solution
 from kingen.results.space import shape_text
 from kingen.scheme.stencil import Stencil
 from kingen.scheme.tableau import Tableau
+from kingen.sharing.leading import run_shared
 from kingen.studies.extrapolation import solve_extrapolated
 from kingen.studies.tolerance import solve_to_tolerance
 
 _LEAST_TOLERANCE = 1e-12
 
 
+@led_by_rank_0
 def solve(
     problem: Problem,
     cells: int | Sequence[int] | None = None,
@@ -51,6 +55,7 @@ def solve(
     checkpoint: str | PathLike[str] | None = None,
     checkpoint_interval: float | None = None,
     threads: int | None = None,
+    communicator: Any = None,
     progress: Callable[[float], None] | None = None,
     kinetic_speed: float | None = None,
     speed_ratio: float | None = None,
@@ -82,6 +87,8 @@ def solve(
         checkpoint: A file for `resume`, which is written on a timer, on Ctrl-C, on SIGTERM and at the end.
         checkpoint_interval: That timer's seconds; by default 60.
         threads: The most to use; by default every core, on a large grid. The result does not depend on it.
+        communicator: One of mpi4py, whose ranks all make this call and share the grid. Rank 0's arguments count,
+            and it alone gets the solution: the others get None. An error is raised on all.
         progress: Called now and then with the share of the run that is done.
 
     Options for experts, which kingen chooses if they are left out. In more dimensions a is infinite, so only
@@ -130,6 +137,7 @@ def solve(
     )
     request = read_request(plan, stop, probes, output, checkpoint, checkpoint_interval)
     if tolerance is not None or extrapolate:
+        _require_one_rank(communicator)
         request.require_one_run()
         require_series_in_a(method)
     try:
@@ -138,12 +146,21 @@ def solve(
             return request.apply(solve_to_tolerance(plan, progress, tolerance, extrapolate, may_widen))
         if extrapolate:
             return request.apply(solve_extrapolated(plan, progress))
-        solution = pipeline.run(plan, progress, request)
+        run = partial(run_shared, communicator) if communicator else pipeline.run
+        solution = run(plan, progress, request)
     except MemoryError:
         grid = f"A grid of {shape_text(shape)} cells" if plan.cells else "The grid that `tolerance` needs"
         raise RunError(f"{grid} cannot fit in memory. Use fewer cells or times.") from None
     warn_of_model_error(plan, solution.diagnostics)
     return solution
+
+
+def _require_one_rank(communicator: Any) -> None:
+    if communicator:
+        raise OptionError(
+            f"`tolerance` and `extrapolate` compare whole grids, so they cannot be shared between {communicator.size} "
+            "MPI ranks. Give `cells` and neither of those, or use one rank and `threads`."
+        )
 
 
 def _read_tolerance(tolerance: Any, *others: Any) -> float:

@@ -18,7 +18,7 @@ from kingen.studies.threads import usable_cores
 if TYPE_CHECKING:
     from xarray import Dataset
 
-_NOT_FOR_SWEEPS = {"tolerance", "output", "checkpoint", "checkpoint_interval"}
+_NOT_FOR_SWEEPS = {"tolerance", "output", "checkpoint", "checkpoint_interval", "communicator"}
 
 
 def converge(

@@ -11,6 +11,7 @@ from kingen.cli.cache import cache
 from kingen.cli.cfl import cfl
 from kingen.cli.check import check
 from kingen.cli.converge import converge
+from kingen.cli.launch import launched_team
 from kingen.cli.models import list_models, new
 from kingen.cli.plot import plot
 from kingen.cli.run import run
@@ -63,7 +64,8 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):  # a terminal may lack Δ, or a user's ρ
             stream.reconfigure(errors="backslashreplace")
     try:
-        app(prog_name="kingen")
+        with launched_team() as team:
+            app(prog_name="kingen", obj=team)
     except KingenError as error:
         typer.echo(f"error: {error}", err=True)
         sys.exit(2 if isinstance(error, OptionError) else 1)

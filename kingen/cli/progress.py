@@ -7,12 +7,14 @@ from time import monotonic
 from typing import Any
 
 _PATIENCE = 0.5  # seconds
+_BETWEEN_LINES = 10.0
 
 
 @contextmanager
-def progress_bar() -> Iterator[Callable[[float], None] | None]:
+def progress_bar(in_lines: bool = False) -> Iterator[Callable[[float], None] | None]:
+    """`in_lines` is for mpirun, which puts a pipe in place of the terminal."""
     if not sys.stderr.isatty():
-        yield None
+        yield _line_printer() if in_lines else None
         return
     with ExitStack() as stack:
         bar: Any = None
@@ -27,6 +29,18 @@ def progress_bar() -> Iterator[Callable[[float], None] | None]:
                 bar.update(bar.task_ids[0], completed=share)
 
         yield report
+
+
+def _line_printer() -> Callable[[float], None]:
+    printed_at, printed_share = monotonic(), 0.0
+
+    def report(share: float) -> None:
+        nonlocal printed_at, printed_share
+        if monotonic() - printed_at > _BETWEEN_LINES and share >= printed_share + 0.01:
+            printed_at, printed_share = monotonic(), share
+            print(f"Solving: {share:.0%}", file=sys.stderr, flush=True)
+
+    return report
 
 
 def _bar() -> Any:

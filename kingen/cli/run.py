@@ -42,6 +42,7 @@ from kingen.results.solution import Solution
 
 
 def run(
+    context: typer.Context,
     target: Target,
     cells: Cells = None,
     tolerance: Annotated[
@@ -97,6 +98,7 @@ def run(
         "checkpoint": checkpoint,
         "checkpoint_interval": checkpoint_interval,
         "threads": threads,
+        "communicator": context.obj,
         "kinetic_speed": kinetic_speed,
         "speed_ratio": speed_ratio,
         "cfl": cfl,
@@ -107,7 +109,11 @@ def run(
         "published": published or None,
     }
     started = perf_counter()
-    with reporting_failure(as_json), interruptible(output, checkpoint), progress_bar() as progress:
+    with (
+        reporting_failure(as_json),
+        interruptible(output, checkpoint),
+        progress_bar(in_lines=bool(context.obj)) as progress,
+    ):
         given = {key: value for key, value in options.items() if value is not None} | {"progress": progress}
         solution = resume_run(problem, given, keeps_end=t_end is None) if resume else _solve(problem, given)
     facts = summarise(solution, name or next(iter(file.problems)), perf_counter() - started, output)

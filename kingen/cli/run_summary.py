@@ -13,33 +13,28 @@ import typer
 from kingen.cli.tables import TableFormat, TextTable, render
 from kingen.errors import KingenError
 from kingen.model.display import one_line
+from kingen.results.figures import last_error, last_figures
 from kingen.results.solution import Solution
 
 Json = Annotated[bool, typer.Option("--json", help="Print the summary as JSON, for scripts.")]
 
 
 def summarise(solution: Solution, problem: str, seconds: float, output: Path | None) -> dict[str, Any]:
-    last = solution.at(t=solution.t[-1])  # the other times may be on disk
     return {
         "ok": True,
         "model": solution.name,
         "problem": problem,
-        "t": float(last.t[0]),
+        "t": float(solution.t[-1]),
         "cells": solution.settings["cells"],
         "order": solution.settings["order"],
         "steps": solution.steps,
         "seconds": seconds,
         "output": output and str(output),
-        "variables": {name: _figures(last, name) for name in last.variables},
-        "errors": {name: float(last.error(name)[0]) for name in last._exact},
+        "variables": {name: last_figures(solution, name) for name in solution.variables},
+        "errors": {name: last_error(solution, name) for name in solution._exact},
         "settings": solution.settings,
         "diagnostics": solution.diagnostics,
     }
-
-
-def _figures(last: Solution, name: str) -> dict[str, float]:
-    figures = {"min": float(last[name].min()), "max": float(last[name].max())}
-    return figures | ({"total": float(last.total(name)[0])} if last._origin.on_grid else {})
 
 
 def in_words(facts: Mapping[str, Any]) -> str:

@@ -88,7 +88,11 @@ def sizes(specification: Specification, has: Features, signals: int) -> dict[str
     halo = reach + max(spoiled, _SURVEYED)
     margin = (halo + 7) // 8 * 8 + 16  # room for the hot loops to run on to whole vectors
     waves = len(specification.waves or TWO_WAVES) if has.relaxation else 1
-    tile = 512 if has.lines else max(_TILES.get(specification.equation.size, 512) // (2 if has.relaxation else 1), 4 * margin)
+    tile = (
+        512
+        if has.lines
+        else max(_TILES.get(specification.equation.size, 512) // (2 if has.relaxation else 1), 4 * margin)
+    )
     return {
         "AXES": axes,
         "ACCOUNTS": 1 + 2 * axes,

@@ -100,7 +100,9 @@ class Pointwise:
         jump = blank.read("jump", f"{self._diffused}[{{0}}][i - 1] - {self._diffused}[{{0}}][i]")
         scaled = blank.program.let_matrix("z", both / blank.constant("dx", "run.grid.dx"))
         sides = {index: blank.at_index(index).of_stage(index=index) for index in ("i - 1", "i")}
-        before, after = (cell.cross_flux(f"tile.across[{{axis}}][{{{{}}}}][{i}]") for i, cell in sides.items())
+        before, after = (
+            cell.cross_flux(f"tile.across[{{axis}}][{{{{}}}}][{i}]") for i, cell in sides.items()
+        )
         blank.write("tile.viscous[{}][i]", scaled * jump - (before + after) / 2)
         return blank.program.listing()
 

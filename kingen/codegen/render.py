@@ -54,7 +54,9 @@ def render(specification: Specification) -> str:
 def _context(specification: Specification) -> dict[str, Any]:
     has, signals = features(specification), Signals(specification)
     walls, limits = specification.boundary.walls, stable_limits(specification, has)
-    axes = [_Axis.of(replace(specification, axis=axis), has) for axis in range(len(specification.equation.axes))]
+    axes = [
+        _Axis.of(replace(specification, axis=axis), has) for axis in range(len(specification.equation.axes))
+    ]
     physics = axes[0].physics
     context = {
         "specification": specification,

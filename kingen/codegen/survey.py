@@ -46,7 +46,9 @@ def survey(specification: Specification) -> Survey:
         aspect = cell.constant("aspect", f"run.grid.dx/run.grids[{other}].dx")
         always["diffusivity"] += aspect * _radius(_evaluate(cell, spread))
         scaled = Spectrum((), tuple(aspect * matrix for matrix in spread.unsolved))
-        crossed += [replace(block, adds=True) for block in _fill(cell, scaled, "diffusivity", f"cross{other}")]
+        crossed += [
+            replace(block, adds=True) for block in _fill(cell, scaled, "diffusivity", f"cross{other}")
+        ]
     others = {
         "size": sp.Add(*map(sp.Abs, cell.primitives)),
         "imaginary_speed": _largest([sp.sqrt(larger(-p.radicand, 0)) for p in speeds if p.radicand != 0]),

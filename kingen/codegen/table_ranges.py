@@ -18,7 +18,9 @@ def beyond_tables(cell: Cell) -> sp.Expr:
         terms = sp.Tuple(*(term for rule in side.rules for term in (rule.variable, *rule.coefficients)))
         if index // 2 != cell.specification.axis:
             continue
-        distance = cell.program.read("distance", "whole_index(run, tile, i)" + " + 1 - run.parts[run.axis].total" * (index % 2))
+        distance = cell.program.read(
+            "distance", "whole_index(run, tile, i)" + " + 1 - run.parts[run.axis].total" * (index % 2)
+        )
         found += _tests(cell, terms.xreplace(position_on(cell, index)), sp.Eq(distance, 0))
     return reduce(larger, dict.fromkeys(found)) if found else sp.S.Zero
 

@@ -60,7 +60,9 @@ class WallCode:
             return list(self.side.rules)
         equation, ruled = self.specification.equation, {rule.row for rule in self.side.rules}
         own = own_primitives(equation)
-        free = [row for rows in interacting_rows(equation, self.axis) if ruled.isdisjoint(rows) for row in rows]
+        free = [
+            row for rows in interacting_rows(equation, self.axis) if ruled.isdisjoint(rows) for row in rows
+        ]
         return [
             *(self.signals.in_rule(rule, self.index) for rule in self.side.rules),
             *(Rule("neumann", "", equation.primitives[own[r]], (sp.S.Zero,), r, own[r]) for r in free),
@@ -204,7 +206,9 @@ class WallCode:
     @cached_property
     def waves(self) -> Listing | None:
         """At an outflow, a Robin condition fades out between the cell Péclet numbers 1 and 2."""
-        cell = Cell.blank(replace(self.specification, axis=self.axis), "wall.cell").of_stage(index="wall.cell")
+        cell = Cell.blank(replace(self.specification, axis=self.axis), "wall.cell").of_stage(
+            index="wall.cell"
+        )
         physics, size = cell.physics, self.specification.equation.size
         if self.filtered:
             mask = sp.diag(*(int(k in self.filtered) for k in range(size)))

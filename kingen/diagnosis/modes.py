@@ -88,9 +88,9 @@ class Modes:
 
     def _lines(self, fields: Array) -> Array:
         """Some along the axis, of shape (fields, lines, cells)."""
-        lines = np.moveaxis(fields, 1 + self.axis, -1)
-        strides = (slice(None, None, -(-count // _MOST_LINES)) for count in lines.shape[1:-1])
-        return lines[:, *strides].reshape(len(fields), -1, self._cells)
+        strides = [slice(None, None, -(-count // _MOST_LINES)) for count in self.plan.shape]
+        strides[self.axis] = slice(None)
+        return np.moveaxis(fields[:, *strides], 1 + self.axis, -1).reshape(len(fields), -1, self._cells)
 
     @cached_property
     def _shapes(self) -> Array:

@@ -46,9 +46,8 @@ class Snapshot:
         indices = np.unravel_index(
             np.arange(math.prod(shape))[cells] if isinstance(cells, slice) else cells, shape
         )
-        return [
-            grid.left + (index + 0.5) * grid.dx for grid, index in zip(self.state.grids, indices, strict=True)
-        ]
+        axes = zip(self.state.grids, self.state.corner, indices, strict=True)
+        return [grid.left + (first + index + 0.5) * grid.dx for grid, first, index in axes]
 
     def evaluate(self, matrix: sp.ImmutableMatrix, cells: Any = slice(None)) -> Array:
         """A matrix in the model's symbols, with the shape (cells, rows, columns)."""

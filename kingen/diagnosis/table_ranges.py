@@ -43,6 +43,12 @@ def _lattice(lines: Sequence[Array], times: Array) -> dict[sp.Symbol, Array]:
 
 def outside_table(snapshot: Snapshot) -> str:
     """The message for a state that the kernel has found beyond a table."""
+    return beyond_table(snapshot) or (
+        f"The state leaves a table at t = {snapshot.state.clock.t:.6g}. Extend the table, or pass outside='hold'."
+    )
+
+
+def beyond_table(snapshot: Snapshot) -> str | None:
     plan, time = snapshot.plan, snapshot.state.clock.t
     inside, walls = _terms(snapshot.equation, plan.problem._boundary)
     state = dict(zip(snapshot.equation.primitives, snapshot.primitives, strict=True))
@@ -56,7 +62,7 @@ def outside_table(snapshot: Snapshot) -> str:
             require_in_range(terms, known | beside | {AXES[axis]: plan.setting.intervals[axis][end]}, share)
     except RangeError as error:
         return str(error)
-    return f"The state leaves a table at t = {time:.6g}. Extend the table, or pass outside='hold'."
+    return None
 
 
 def _numbers(plan: Plan) -> dict[sp.Symbol, float]:

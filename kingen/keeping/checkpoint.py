@@ -2,13 +2,15 @@
 
 import json
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from kingen.results.rows import whole
+from kingen.results.rows import Rows, Series, piece, whole
 from kingen.results.space import AXIS_NAMES
 from kingen.results.storage.contents import Contents, Entry, Unreadable
 from kingen.results.storage.conversion import to_json
+from kingen.results.storage.files import reading
 from kingen.runtime.restart import Saved
 
 
@@ -27,7 +29,7 @@ class Checkpoint:
 
 
 def restart_group(state: Saved, facts: dict[str, Any]) -> Contents:
-    cells = (f"cell_{name}" for name in AXIS_NAMES[: state.moments.ndim - 2])
+    cells = (f"cell_{name}" for name in AXIS_NAMES[: len(state.moments.shape) - 2])
     arrays = {
         "moments": Entry(("moment", "equation", *cells), state.moments),
         "ledger": Entry(("term", "account", "equation"), state.ledger),
@@ -43,5 +45,13 @@ def read_checkpoint(path: Path, contents: Contents) -> Checkpoint:
             "Run again with one of those"
         )
     facts = {name: json.loads(value) for name, value in group.attributes.items()}
-    moments, ledger = (whole(group.arrays[name].values) for name in ("moments", "ledger"))
+    moments, ledger = _on_demand(path, group.arrays["moments"].values), whole(group.arrays["ledger"].values)
     return Checkpoint(path, contents, Saved(moments, ledger, facts["clock"], facts.get("peaks", {})), facts)
+
+
+def _on_demand(path: Path, series: Series) -> Rows:
+    """One process may not have room for all of it."""
+    guarded = reading(path)
+    return Rows(
+        series.shape, guarded(lambda start, stop: series[start:stop]), guarded(partial(piece, series))
+    )

@@ -13,21 +13,29 @@ from kingen.results.probes import at_probes, placed_at
 from kingen.results.solution import Field, Solution
 from kingen.results.storage.contents import Contents
 from kingen.results.storage.conversion import arrays_of, attributes_of, to_solution
-from kingen.results.storage.frames import Frames
+from kingen.results.storage.frames import FrameFile, Frames
+from kingen.results.storage.spilling import spilled_frames
 from kingen.runtime.state import Array
+
+_SMALL = 2**22  # numbers; the solution of a larger result reads from the disk on demand
 
 
 class Framer(Keeper):
     def __init__(self, run: Run) -> None:
         super().__init__(run, capacity=1)
         self._layout = arrays_of(self._frame())  # of no times
-        self._frames = Frames(self._layout)
+        self._frames = (spilled_frames if run.shared_recorder else Frames)(self._layout)
 
     def finish(self) -> Solution:
-        return to_solution(self._contents().in_memory())
+        return self._solution(self._contents())
 
     def fail(self, error: RunError) -> None:
-        error.solution = to_solution(self._contents().in_memory())
+        error.solution = self._solution(self._contents())
+
+    def _solution(self, contents: Contents) -> Solution:
+        frames = self._frames
+        is_large = isinstance(frames, FrameFile) and frames.count * frames.width > _SMALL
+        return to_solution(contents if is_large else contents.in_memory())
 
     def _add(self, time: float) -> None:
         try:
@@ -43,7 +51,7 @@ class Framer(Keeper):
         frame, probes = self._recorded(), self._run.request.probes
         if probes is None:
             return frame
-        values = at_probes(np.array([frame[name] for name in frame]), frame._origin, probes)
+        values = self._recorder.at_probes(frame, probes)
         exact: dict[str, Field] = {
             name: partial(self._exact, profile, frame._origin, probes)
             for name, profile in self._run.plan.problem._exact.items()

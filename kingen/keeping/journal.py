@@ -17,14 +17,12 @@ from kingen.keeping.request import beside, is_same
 from kingen.keeping.workspace import claim_frames, require_disk, require_no_unfinished_run
 from kingen.results.solution import Solution
 from kingen.results.storage.contents import Contents
-from kingen.results.storage.conversion import to_json, to_solution
+from kingen.results.storage.conversion import to_json
 from kingen.results.storage.files import reading, write
 from kingen.results.storage.frames import FrameFile
 from kingen.runtime.interruptions import Interruptions
 from kingen.runtime.restart import capture, numbers_of
 from kingen.runtime.state import State
-
-_SMALL = 2**22  # numbers; the solution of a larger result reads from the disk on demand
 
 
 class Journal(Framer):
@@ -110,10 +108,6 @@ class Journal(Framer):
                 error.args = (f"{error} The times that it reached are in {path}.",)
                 if not self._run.request.checkpoint:
                     self._tidy()
-
-    def _solution(self, contents: Contents) -> Solution:
-        is_large = self._store and self._frames.count * self._frames.width > _SMALL
-        return to_solution(contents if is_large else contents.in_memory())
 
     def _tidy(self) -> None:
         """The checkpoint goes first, since it needs the frames."""

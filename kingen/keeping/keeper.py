@@ -1,5 +1,6 @@
 """Keeps the saved times of a run in memory, on the whole grid."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -23,6 +24,7 @@ class Run:
     points: Points
     weights: Array
     stopped_at: float | None = None
+    shared_recorder: Callable[..., Recorder] | None = None  # where MPI ranks hold the grid
 
 
 class Keeper:
@@ -31,7 +33,7 @@ class Keeper:
     def __init__(self, run: Run, capacity: int | None = None) -> None:
         self._run, plan = run, run.plan
         waves = plan.method.wave_set if plan.method.populations else None
-        self._recorder = Recorder(
+        self._recorder = (run.shared_recorder or Recorder)(
             plan.problem, run.points, run.weights, capacity or len(plan.times), plan.setting.intervals, waves
         )
         self._last = -float("inf")

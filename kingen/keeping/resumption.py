@@ -18,7 +18,16 @@ from kingen.planning.options import read_shape, read_times
 from kingen.results.probes import as_option, read_probes
 from kingen.results.storage.files import opened, reading
 
-_FREE = ("times", "stop", "output", "checkpoint", "checkpoint_interval", "progress", "threads")
+_FREE = (
+    "times",
+    "stop",
+    "output",
+    "checkpoint",
+    "checkpoint_interval",
+    "progress",
+    "threads",
+    "communicator",
+)
 
 
 @contextmanager

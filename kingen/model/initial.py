@@ -18,7 +18,7 @@ from kingen.symbolic.evaluation import numpy_function
 class InitialState:
     def __init__(self, model: Model, profiles: Mapping[str, Profile]) -> None:
         self._equation = model._equation
-        self._profiles = profiles
+        self.profiles = profiles
         self._variables = tuple(model._variables[name] for name in profiles)
         if len(profiles) != self._equation.size:
             raise ModelError(
@@ -36,7 +36,7 @@ class InitialState:
 
     def _state(self, points: Points, time: float, values: Mapping[str, float]) -> tuple[Array, Any]:
         equation = self._equation
-        given = [profile.sample(points, time, values) for profile in self._profiles.values()]
+        given = [profile.sample(points, time, values) for profile in self.profiles.values()]
         function = _state_map(equation, self._variables)
         conserved, primitives, margins, recovered, returned = function(
             *axes_of(points), time, *(values[p.name] for p in equation.parameters), *given
@@ -48,7 +48,7 @@ class InitialState:
         def require(holds: Any, rule: str, remedy: str) -> None:
             if not holds.all():
                 cell = np.unravel_index(np.argmin(np.broadcast_to(holds, state.shape[1:])), state.shape[1:])
-                found = ", ".join(f"{n} = {v[cell]:.6g}" for n, v in zip(self._profiles, given, strict=True))
+                found = ", ".join(f"{n} = {v[cell]:.6g}" for n, v in zip(self.profiles, given, strict=True))
                 raise ModelError(f"{rule} at {_place(points, cell)}, where {found}. {remedy}.")
 
         is_finite = np.isfinite(state).all()
@@ -63,7 +63,7 @@ class InitialState:
             require(
                 np.isfinite(state).all(axis=0), "The conserved variables are not finite", "Correct `initial`"
             )
-        for name, before, after in zip(self._profiles, given, recovered, strict=False):
+        for name, before, after in zip(self.profiles, given, recovered, strict=False):
             remedy = "Correct `initial`" + (", or the inverse" if equation.given_inverse else "")
             rule = (
                 "`primitives` does not invert `conserved`"

@@ -2,7 +2,7 @@
 
 import traceback
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from inspect import Parameter, signature
 from typing import Any
@@ -46,6 +46,11 @@ class Profile:
                 f"{self.role} raised {type(error).__name__}{self._line(error)}: {error}"
             ) from error
         return self._filled(result, shape_of(points))
+
+    def within(self, box: tuple[slice, ...], shape: tuple[int, ...]) -> "Profile":
+        """For sampling on a part of a grid of that shape."""
+        is_array = isinstance(self.declared, np.ndarray)
+        return replace(self, declared=self._filled(self.declared, shape)[box]) if is_array else self
 
     def _filled(self, result: NDArray[Any], shape: tuple[int, ...]) -> Array:
         """A number fills the grid, and an expression fills the axes that it does not hold."""

@@ -20,16 +20,22 @@ _NONE = np.zeros(1)
 
 
 def sample_fields(
-    equation: Equation, boundary: Boundary, setting: Setting, points: Points, stencil: int
+    equation: Equation,
+    boundary: Boundary,
+    setting: Setting,
+    points: Points,
+    stencil: int,
+    shape: Sequence[int],
 ) -> Array:
     """Along each axis, at the centres and then at the two walls.
 
-    If there are jumps, a last row for each axis is 1 where a stencil along it meets one.
+    If there are jumps, a last row for each axis is 1 where a stencil along it meets one. `shape` is that
+    of the whole grid, if the points are a part of it.
     """
     coefficients = coefficients_of(equation)
     if not coefficients.values:
         return _NONE
-    places = np.ix_(*map(_with_walls, axes_of(points), setting.intervals))
+    places = np.ix_(*map(_with_walls, axes_of(points), setting.intervals, shape or shape_of(points)))
     found = _function(equation)(*places, *setting.data[: len(equation.parameters)])
     rows = np.array([np.broadcast_to(row, shape_of(places)) for row in found], dtype=float)
     values, branches = np.split(rows, [len(coefficients.values)])
@@ -40,9 +46,9 @@ def sample_fields(
     return np.ascontiguousarray([*values, *flags])
 
 
-def _with_walls(centres: Array, interval: tuple[float, float]) -> Array:
+def _with_walls(centres: Array, interval: tuple[float, float], cells: int) -> Array:
     low, high = interval
-    inside = _INSIDE * (high - low) / centres.size
+    inside = _INSIDE * (high - low) / cells
     return np.append(centres, [low + inside, high - inside])
 
 
@@ -65,9 +71,14 @@ def _function(equation: Equation) -> Callable[..., list[Any]]:
 
 def quadrature_weights(boundary: Boundary, points: Points, spacings: Sequence[float]) -> Array:
     """The volumes whose totals a kernel conserves: the midpoint rule, corrected at the ends."""
+    return reduce(np.multiply.outer, quadrature_lines(boundary, points, spacings))
+
+
+def quadrature_lines(boundary: Boundary, points: Points, spacings: Sequence[float]) -> list[Array]:
+    """The factor of each axis."""
     lines = [h * axis.ravel() ** boundary.geometry for h, axis in zip(spacings, axes_of(points), strict=True)]
     for index in boundary.walls:
         if boundary.corrects_weights(index):
             line = lines[index // 2]
             (line[::-1] if index % 2 else line)[: len(END_WEIGHTS)] *= END_WEIGHTS
-    return reduce(np.multiply.outer, lines)
+    return lines

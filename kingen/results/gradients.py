@@ -7,7 +7,7 @@ import sympy as sp
 
 from kingen.runtime.state import Array
 
-_RADIUS = 4  # eighth order, as high as any scheme
+RADIUS = 4  # eighth order, as high as any scheme
 _AT_WALLS = 5  # points; one-sided differences over more amplify the solution's own error
 
 
@@ -18,13 +18,13 @@ def gradient(values: Array, spacing: float, is_periodic: bool) -> Array:
     [0.0, 75.0, 243.0]
     """
     cells = values.shape[-1]
-    offsets = range(-_RADIUS, _RADIUS + 1)
+    offsets = range(-RADIUS, RADIUS + 1)
     result = np.zeros_like(values)
     for offset, weight in zip(offsets, _weights(offsets), strict=True):
         result += weight * np.roll(values, -offset, axis=-1)
     if not is_periodic:
         points = min(_AT_WALLS, cells)
-        for cell in {*range(min(_RADIUS, cells)), *range(max(cells - _RADIUS, 0), cells)}:
+        for cell in {*range(min(RADIUS, cells)), *range(max(cells - RADIUS, 0), cells)}:
             first = min(max(cell - points // 2, 0), cells - points)
             result[..., cell] = values[..., first : first + points] @ _weights(
                 range(first - cell, first - cell + points)

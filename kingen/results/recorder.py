@@ -15,6 +15,7 @@ from kingen.model.profiles import Profile
 from kingen.results.origin import Origin, equation_text
 from kingen.results.outputs import grid_function
 from kingen.results.populations import Populations
+from kingen.results.probes import at_probes
 from kingen.results.solution import Field, Solution
 from kingen.results.space import beyond_x
 from kingen.runtime.state import Array, State
@@ -72,6 +73,10 @@ class Recorder:
         at_ends = by_name(self._per_area(state.grid)), by_name(self._accounts)
         solution = Solution(*facts, fields, exact, *at_ends, self._origin(), **beyond_x(axes))
         return self._populations.added_to(solution) if self._populations else solution
+
+    def at_probes(self, frame: Solution, probes: Array) -> Array:
+        """Of its own solution, with the shape (variables, times, probes)."""
+        return at_probes(np.array([frame[name] for name in frame]), frame._origin, probes)
 
     def _origin(self) -> Origin:
         problem, boundary = self._problem, self._problem._boundary

@@ -3,7 +3,9 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import product
 
+from kingen.runtime.blocks import Box
 from kingen.runtime.state import Array
 
 _BLOCK = 2**20  # numbers
@@ -15,6 +17,7 @@ class Rows:
 
     shape: tuple[int, ...]
     read: Callable[[int, int], Array]
+    read_box: Callable[[Box], Array] | None = None  # for less than a whole time
 
     def __getitem__(self, times: slice) -> Array:
         start, stop, _ = times.indices(self.shape[0])
@@ -29,6 +32,34 @@ Series = Array | Rows
 
 def whole(series: Series) -> Array:
     return series() if isinstance(series, Rows) else series
+
+
+def piece(series: Series, box: Box) -> Array:
+    """`box` has a slice with both ends for each axis."""
+    if not isinstance(series, Rows):
+        return series[box]
+    return series.read_box(box) if series.read_box else series[box[0]][:, *box[1:]]
+
+
+def pieces(shape: tuple[int, ...]) -> Iterator[Box]:
+    """Boxes of bounded size, each of which follows the last in C order."""
+    sizes = (max(1, _BLOCK // max(1, math.prod(shape[axis + 1 :]))) for axis in range(len(shape)))
+    return tiles(shape, tuple(sizes))
+
+
+def tiles(shape: tuple[int, ...], size: tuple[int, ...]) -> Iterator[Box]:
+    """
+    >>> [(a.start, b.start, b.stop) for a, b in tiles((2, 5), (1, 3))]
+    [(0, 0, 3), (0, 3, 5), (1, 0, 3), (1, 3, 5)]
+    """
+    spans = (
+        [slice(k, min(k + step, n)) for k in range(0, n, step)] for n, step in zip(shape, size, strict=True)
+    )
+    return product(*spans)
+
+
+def is_small(shape: tuple[int, ...]) -> bool:
+    return math.prod(shape) <= _BLOCK
 
 
 def blocks(shape: tuple[int, ...], size: int = _BLOCK) -> Iterator[slice]:

@@ -2,6 +2,8 @@
 
 import signal
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 
@@ -13,10 +15,7 @@ class Interruptions:
         self._handlers: dict[int, Any] = {}
 
     def hold(self) -> None:
-        if threading.current_thread() is threading.main_thread():  # the only one that Python tells
-            for number in signal.SIGINT, signal.SIGTERM:
-                if signal.getsignal(number) not in (signal.SIG_IGN, None):
-                    self._handlers[number] = signal.signal(number, self._note)
+        self._handlers |= _install(self._note)
 
     def release(self) -> None:
         while self._handlers:
@@ -29,3 +28,33 @@ class Interruptions:
         is_second, self.pending = self.pending is not None, number
         if is_second:
             self.release()
+
+
+@contextmanager
+def handled_by(handler: Any) -> Iterator[None]:
+    handlers = _install(handler)
+    try:
+        yield
+    finally:
+        for number, earlier in handlers.items():
+            signal.signal(number, earlier)
+
+
+@contextmanager
+def deferred() -> Iterator[None]:
+    """For what must not be broken off, even by a second signal."""
+    pending: list[int] = []
+    try:
+        with handled_by(lambda number, _: pending.append(number)):
+            yield
+    finally:
+        for number in pending:
+            signal.raise_signal(number)
+
+
+def _install(handler: Any) -> dict[int, Any]:
+    """It gives the handlers that it replaces."""
+    if threading.current_thread() is not threading.main_thread():  # the only one that Python tells
+        return {}
+    heeded = [n for n in (signal.SIGINT, signal.SIGTERM) if signal.getsignal(n) not in (signal.SIG_IGN, None)]
+    return {number: signal.signal(number, handler) for number in heeded}

@@ -10,7 +10,7 @@ from kingen.runtime.state import Array, State
 
 @dataclass(frozen=True)
 class Saved:
-    moments: Array
+    moments: Any  # an array, or what gives one when it is sliced
     ledger: Array  # the sums, and then their rounding errors
     clock: Mapping[str, Any]
     peaks: Mapping[str, Any]
@@ -19,14 +19,12 @@ class Saved:
 def capture(state: State) -> Saved:
     clock = numbers_of(state.clock)
     del clock["current"]
-    return Saved(state.moments.copy(), state._ledger.copy(), clock, numbers_of(state.peaks))
+    return Saved(state.copy_moments(), state.sums, clock, numbers_of(state.peaks))
 
 
 def restore(state: State, saved: Saved) -> None:
-    """Into both copies of the moments. Rows and numbers that were not saved keep the values of a new state."""
-    state._copies[1 - state.clock.current] = state.moments
-    state._copies[:, : len(saved.moments)] = saved.moments
-    state._ledger[:] = saved.ledger
+    """Rows and numbers that were not saved keep the values of a new state."""
+    state.load(saved.moments, saved.ledger)
     assign(state.clock, saved.clock)
     assign(state.peaks, saved.peaks)
 

@@ -3,6 +3,7 @@
 import math
 from ctypes import addressof
 from types import ModuleType
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,12 +33,15 @@ class State:
         self._copies[0, 0], self._copies[0, 1:] = conserved, 0
         self.grids = grids if isinstance(grids, tuple) else (grids,)
         self.shape = conserved.shape[1:]
+        self.corner = (0,) * len(self.shape)  # the whole grid's index of its first cell
         self._ledger = np.zeros((2, 1 + 2 * len(self.grids), len(conserved)))
         work = np.empty(kernel.slabs * len(conserved) * math.prod(cells + 2 for cells in self.shape))
         self._arrays = data, self._copies, fields, self._ledger, work
         parts = tuple(Part(0, cells, 0, cells) for cells in self.shape)
         clock = Clock(t=time, t_before=time, step_cap=np.inf)
-        self._record = Record(self.grids[0], self.grids, parts, control, clock, Peaks(), *map(_address, self._arrays))
+        self._record = Record(
+            self.grids[0], self.grids, parts, control, clock, Peaks(), *map(_address, self._arrays)
+        )
         lines = kernel.line_rows * (max(self.shape) + 3)
         self._record.scratch_size = (kernel.tile_size + lines + 64) // 8 * 8
         self.grid: Grid = self._record.grid
@@ -53,11 +57,28 @@ class State:
     @property
     def ledger(self) -> Array:
         """Of shape (accounts, equations)."""
-        return self._ledger[0] - self._ledger[1]
+        sums = self.sums
+        return sums[0] - sums[1]
+
+    @property
+    def sums(self) -> Array:
+        """Those of the ledger, and then their rounding errors."""
+        return self._ledger.copy()
+
+    def copy_moments(self) -> Array:
+        return self.moments.copy()
+
+    def load(self, moments: Any, sums: Array) -> None:
+        """Into both copies of the moments. Rows that are not given stay as they are."""
+        self._copies[1 - self.clock.current] = self.moments
+        self._copies[:, : moments.shape[0]] = moments[:]
+        self._ledger[:] = sums
 
     def _attached(self) -> int:
         """The record's address, for one call of the kernel."""
-        self._record.scratch = _address(scratch(self.kernel, self.control.threads * self._record.scratch_size + 8))
+        self._record.scratch = _address(
+            scratch(self.kernel, self.control.threads * self._record.scratch_size + 8)
+        )
         return addressof(self._record)
 
     def start(self, at_maxwellian: bool) -> None:
@@ -80,7 +101,7 @@ class State:
         self.kernel.inspect(self._attached(), *addresses)
 
     def primitives(self) -> Array:
-        values = np.empty_like(self.moments[0])
+        values = np.empty(self.moments.shape[1:])
         self.inspect(primitives=values)
         return values
 
@@ -104,8 +125,12 @@ def centres(grid: Grid) -> Array:
     return grid.left + np.arange(0.5, grid.cells) * grid.dx
 
 
-def uniform_grids(intervals: tuple[tuple[float, float], ...], cells: int | tuple[int, ...]) -> tuple[Grid, ...]:
-    return tuple(map(uniform_grid, intervals, cells if isinstance(cells, tuple) else (cells,) * len(intervals)))
+def uniform_grids(
+    intervals: tuple[tuple[float, float], ...], cells: int | tuple[int, ...]
+) -> tuple[Grid, ...]:
+    return tuple(
+        map(uniform_grid, intervals, cells if isinstance(cells, tuple) else (cells,) * len(intervals))
+    )
 
 
 def points_of(grids: tuple[Grid, ...]) -> Array | tuple[Array, ...]:

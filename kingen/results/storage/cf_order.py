@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from kingen.results.rows import Rows, whole
+from kingen.results.rows import Rows, piece, whole
 from kingen.results.space import AXIS_NAMES
 from kingen.results.storage.contents import Entry
+from kingen.runtime.blocks import Box
 
 
 def with_space_reversed(entry: Entry) -> Entry:
@@ -22,4 +23,8 @@ def with_space_reversed(entry: Entry) -> Entry:
         block = values[start:stop].transpose(order) if first else whole(values).T[start:stop]
         return np.ascontiguousarray(block)
 
-    return replace(entry, dimensions=tuple(entry.dimensions[k] for k in order), values=Rows(shape, read))
+    def read_box(box: Box) -> np.ndarray:
+        return np.ascontiguousarray(piece(values, tuple(box[k] for k in order)).transpose(order))
+
+    dimensions = tuple(entry.dimensions[k] for k in order)
+    return replace(entry, dimensions=dimensions, values=Rows(shape, read, read_box))

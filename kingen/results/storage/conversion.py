@@ -100,7 +100,7 @@ def _exact(solution: Solution, name: str) -> Series:
         return series_of(solution._exact, name)
     except ModelError as error:
         warn(f"The exact values of {name!r} are stored as NaN, since {error}")
-        return np.full((len(solution.t), *solution.weights.shape), np.nan)
+        return np.broadcast_to(np.nan, (len(solution.t), *solution.weights.shape))
 
 
 def to_solution(contents: Contents) -> Solution:

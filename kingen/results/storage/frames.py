@@ -14,9 +14,10 @@ from pathlib import Path
 import numpy as np
 
 from kingen.errors import StorageError
-from kingen.results.rows import Rows
+from kingen.results.rows import Rows, is_small, piece, pieces
 from kingen.results.storage.contents import FORMAT, VERSION, Entry, Unreadable
 from kingen.results.storage.destination import cannot_write
+from kingen.runtime.blocks import Box
 from kingen.runtime.state import Array
 
 
@@ -37,9 +38,8 @@ class Frames:
     def arrays(self, count: int | None = None) -> dict[str, Entry]:
         arrays, offset = dict(self._layout), 0
         for key, shape in self._shapes.items():
-            rows = Rows(
-                (self.count if count is None else count, *shape), partial(self._column, offset, shape)
-            )
+            readers = partial(self._column, offset, shape), partial(self._box, offset, shape)
+            rows = Rows((self.count if count is None else count, *shape), *readers)
             arrays[key] = replace(arrays[key], values=rows)
             offset += math.prod(shape)
         return arrays
@@ -49,6 +49,15 @@ class Frames:
         for index, row in enumerate(values, start):
             row[:] = self._read(index, offset, len(row))
         return values.reshape(-1, *shape)
+
+    def _box(self, offset: int, shape: tuple[int, ...], box: Box) -> Array:
+        if is_small(shape):
+            return self._column(offset, shape, box[0].start, box[0].stop)[:, *box[1:]]
+        rows = (self._view(index, offset, shape) for index in range(box[0].start, box[0].stop))
+        return np.array([row[box[1:]] for row in rows])
+
+    def _view(self, index: int, offset: int, shape: tuple[int, ...]) -> Array:
+        return self._read(index, offset, math.prod(shape)).reshape(shape)
 
     def _write(self, row: Array) -> None:
         self._rows.append(row)
@@ -71,6 +80,18 @@ class FrameFile(Frames):
         self._start = 0
         if writes:
             self._lock()
+
+    def append(self, arrays: Mapping[str, Entry], index: int) -> None:
+        if is_small((self.width,)):
+            super().append(arrays, index)
+            return
+        offset = 0
+        for key, shape in self._shapes.items():
+            for box in pieces(shape):
+                values = piece(arrays[key].values, (slice(index, index + 1), *box))
+                self._put(values.astype("<f8", copy=False).tobytes(), self._position(self.count, offset))
+                offset += values.size
+        self.count += 1
 
     def begin(self) -> None:
         header = {"format": FORMAT, "format_version": VERSION, "kind": "frames", "run": self.run}
@@ -124,6 +145,10 @@ class FrameFile(Frames):
                 done += os.pwrite(self._descriptor, memoryview(data)[done:], position + done)
         except OSError as error:
             raise cannot_write(self.path, error) from None
+
+    def _view(self, index: int, offset: int, shape: tuple[int, ...]) -> Array:
+        with open(self._descriptor, "rb", closefd=False) as stream:
+            return np.memmap(stream, "<f8", "r", self._position(index, offset), shape)
 
     def _write(self, row: Array) -> None:
         self._put(row.astype("<f8", copy=False).tobytes(), self._position(self.count))

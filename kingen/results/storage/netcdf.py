@@ -10,14 +10,14 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from kingen.results.rows import Rows, blocks
+from kingen.results.rows import Rows, blocks, is_small, piece, pieces, tiles
 from kingen.results.storage.cf_order import with_space_reversed
 from kingen.results.storage.contents import Contents, Entry, require_format
 from kingen.runtime.state import Array
 
 MAGIC = b"\x89HDF"
 _CHUNK = 2**16  # numbers under one checksum
-_LARGEST_CHUNK = 2**24  # HDF5 takes none of 4 GiB
+_TILE = 2**18
 
 
 class _Patient(io.FileIO):
@@ -68,17 +68,20 @@ def _write_group(group: Any, contents: Contents, stream: _Patient) -> None:
         variable.attrs.update({name: _storable(value) for name, value in entry.labels.items()})
         if "axis" in entry.labels:  # as characters, the only text that ParaView reads
             variable.attrs["axis"] = np.bytes_(entry.labels["axis"])
-        for block in blocks(shape):
-            variable[block] = entry.values[block]
+        for box in pieces(shape) if is_small(shape[1:]) else tiles(shape, chunks):
+            variable[box] = piece(entry.values, box)
             if stream.error:
                 return
 
 
 def _chunks(shape: tuple[int, ...]) -> tuple[int, ...]:
-    """Whole rows, unless they are very long."""
-    if math.prod(shape[1:]) > _LARGEST_CHUNK:
-        return (1, *_chunks(shape[1:]))
-    return (next(blocks(shape, _CHUNK)).stop, *shape[1:])
+    """Whole rows. Long ones go in tiles of even sides, which cost the same whichever way they are transposed."""
+    if is_small(shape[1:]):
+        return (next(blocks(shape, _CHUNK)).stop, *shape[1:])
+    sides = [1, *shape[1:]]
+    while math.prod(sides) > _TILE:
+        sides[sides.index(max(sides))] = -(-max(sides) // 2)
+    return tuple(sides)
 
 
 def _storable(value: Any) -> Any:
@@ -98,7 +101,11 @@ def read(stream: BinaryIO) -> Iterator[Contents]:
 
 def _read_group(group: Any, restart: Contents | None) -> Contents:
     arrays = {
-        key: Entry(variable.dimensions, Rows(variable.shape, partial(_rows, variable)), dict(variable.attrs))
+        key: Entry(
+            variable.dimensions,
+            Rows(variable.shape, partial(_rows, variable), variable.__getitem__),
+            dict(variable.attrs),
+        )
         for key, variable in group.variables.items()
     }
     attributes = {k: v.item() if isinstance(v, np.generic) else v for k, v in group.attrs.items()}

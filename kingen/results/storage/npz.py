@@ -11,8 +11,9 @@ from zipfile import ZipFile
 import numpy as np
 from numpy.lib import format as npy
 
-from kingen.results.rows import Rows, blocks
+from kingen.results.rows import Rows, piece, pieces
 from kingen.results.storage.contents import Contents, Entry, require_format
+from kingen.runtime.blocks import Box
 from kingen.runtime.state import Array
 
 MAGIC = b"PK\x03\x04"
@@ -34,8 +35,8 @@ def _write_group(archive: ZipFile, prefix: str, contents: Contents) -> dict[str,
         shape = entry.values.shape
         with archive.open(f"{prefix}{key}.npy", "w", force_zip64=True) as member:
             npy.write_array_header_1_0(member, {"descr": "<f8", "fortran_order": False, "shape": shape})
-            for block in blocks(shape):
-                member.write(np.asarray(entry.values[block], "<f8").tobytes())
+            for box in pieces(shape):
+                member.write(np.asarray(piece(entry.values, box), "<f8").tobytes())
     arrays = {key: {"dimensions": e.dimensions, "labels": e.labels} for key, e in contents.arrays.items()}
     return {"attributes": contents.attributes, "arrays": arrays}
 
@@ -63,13 +64,22 @@ def _rows(member: IO[bytes]) -> Rows:
     shape, is_transposed, kind = npy.read_array_header_1_0(member)
     if is_transposed or kind != "<f8":
         raise ValueError(f"an array of {kind}")
-    offset, width = member.tell(), 8 * math.prod(shape[1:])
+    offset = member.tell()
+
+    def numbers(first: int, count: int) -> Array:
+        if (
+            member.tell() != offset + 8 * first
+        ):  # ZIP checks the sum of a member that is read straight through
+            member.seek(offset + 8 * first)
+        return np.frombuffer(member.read(8 * count), "<f8").astype(float)
 
     def rows(start: int, stop: int) -> Array:
-        if (
-            member.tell() != offset + start * width
-        ):  # ZIP checks the sum of a member that is read straight through
-            member.seek(offset + start * width)
-        return np.frombuffer(member.read((stop - start) * width), "<f8").reshape(-1, *shape[1:]).astype(float)
+        width = math.prod(shape[1:])
+        return numbers(start * width, (stop - start) * width).reshape(stop - start, *shape[1:])
 
-    return Rows(shape, rows)
+    def one_of_pieces(box: Box) -> Array:
+        size = [span.stop - span.start for span in box]
+        first = np.ravel_multi_index([span.start for span in box], shape)
+        return numbers(int(first), math.prod(size)).reshape(size)
+
+    return Rows(shape, rows, one_of_pieces)

@@ -3,7 +3,7 @@
 from itertools import product
 from pathlib import Path
 
-from kingen.results.rows import whole
+from kingen.results.rows import piece, pieces, whole
 from kingen.results.space import AXIS_NAMES
 from kingen.results.storage.contents import Contents
 from kingen.results.tables import TableFormat, TextTable, render
@@ -17,11 +17,14 @@ def write(path: Path, contents: Contents) -> None:
         if entry.labels["role"] in ("variable", "exact")
     }
     axes = [name for name in AXIS_NAMES if name in arrays]
-    coordinates = [map(repr, whole(arrays[name].values).tolist()) for name in axes]
+    coordinates = [list(map(repr, whole(arrays[name].values).tolist())) for name in axes]
     is_grid = arrays["x"].dimensions == ("x",)
-    points = list(map(",".join, product(*coordinates) if is_grid else zip(*coordinates, strict=True)))
+    shape = tuple(map(len, coordinates if is_grid else coordinates[:1]))
     with path.open("w", encoding="utf-8", errors="replace", newline="") as stream:
         stream.write(render([TextTable(["t", *axes, *columns], [])], TableFormat.csv))
-        for index, time in enumerate(map(repr, whole(arrays["t"].values).tolist())):
-            values = (map(repr, series[index : index + 1].ravel().tolist()) for series in columns.values())
-            stream.writelines(f"{time},{','.join(row)}\n" for row in zip(points, *values, strict=True))
+        for (index, time), box in product(enumerate(whole(arrays["t"].values).tolist()), pieces(shape)):
+            lines = [line[box[axis if is_grid else 0]] for axis, line in enumerate(coordinates)]
+            points = map(",".join, product(*lines) if is_grid else zip(*lines, strict=True))
+            found = (piece(series, (slice(index, index + 1), *box)) for series in columns.values())
+            values = (map(repr, numbers.ravel().tolist()) for numbers in found)
+            stream.writelines(f"{time!r},{','.join(row)}\n" for row in zip(points, *values, strict=True))

@@ -1,0 +1,84 @@
+"""Problems with the options of their runs, on grids that do not divide evenly."""
+
+import numpy as np
+from sympy import Piecewise, cos, exp, pi, sin, symbols
+
+from kingen import Dirichlet, Model, Neumann, Outflow, Problem, dx, dy, load, t, x, y, z
+
+u = symbols("u", real=True)
+
+
+def line():
+    return load("burgers").problem("sine"), {"cells": 203, "probes": [0, 0.25, 0.5, 0.9]}
+
+
+def shock_tube():
+    return load("euler").problem("sod"), {"cells": 203}
+
+
+def finite_speed():
+    return load("burgers").problem("sine"), {"cells": 203, "speed_ratio": 10, "published": True}
+
+
+def layers():
+    problem = load("layered_wall").problem()
+    return problem.replace(t_end=problem.t_end / 500), {"cells": 203}
+
+
+def cylinder():
+    problem = load("cylinder").problem()
+    return problem.replace(t_end=problem.t_end / 100), {"cells": 203}
+
+
+def soil():
+    problem = load("soil").problem()
+    return problem.replace(t_end=problem.t_end / 100), {"cells": 203}
+
+
+def plane():
+    """Walls across x and a seam across y, with a front, a jump in D near the cuts, a source and gradients."""
+    diffusivity = Piecewise((0.002, x + 0.1 * y < 0.55), (0.01, True))
+    model = Model(
+        conserved=[u],
+        flux={x: [u**2 / 2], y: [u / 2]},
+        diffusion={(x, x): diffusivity, (y, y): diffusivity, (x, y): 0.001, (y, x): 0.001},
+        source=sin(2 * pi * y) * cos(t) / 10,
+        outputs={"slope": dx(u) + x * dy(u)},
+    )
+    sides = {
+        "left": Dirichlet(1 + t * sin(2 * pi * y)),
+        "right": Outflow(),
+        "bottom": "periodic",
+        "top": "periodic",
+    }
+    initial = Piecewise((1, x < 0.45 + sin(2 * pi * y) / 10), (0, True))
+    return Problem(model, ((0, 1), (0, 1)), initial, sides, 0.1, exact=x * y + t), {"cells": (61, 59)}
+
+
+def plane_probes():
+    problem, options = plane()
+    return problem, options | {"probes": [(0.5, 0.5), (0, 0), (0.49, 0.99)], "stop": "dx(u) < -30"}
+
+
+def plane_from_array():
+    problem, options = plane()
+    return problem.replace(initial=np.random.default_rng(1).random(options["cells"]), t_end=0.01), options
+
+
+def dry_bed():
+    return load("shallow_water_2d").problem("dry_dam_break").replace(t_end=0.1), {"cells": (61, 59)}
+
+
+def gas_in_a_box():
+    return load("navier_stokes_2d").problem("shock_tube").replace(t_end=0.02), {"cells": (61, 59)}
+
+
+def space():
+    flux = {x: [u**2 / 2], y: [u], z: [-u]}
+    model = Model(conserved=[u], flux=flux, diffusion={(a, a): 0.01 for a in (x, y, z)} | {(y, z): 0.005})
+    sides = dict.fromkeys(("left", "right", "bottom", "top"), "periodic") | {
+        "back": Neumann(0),
+        "front": Dirichlet(0),
+    }
+    initial = exp(-20 * (z - 0.5) ** 2) * Piecewise((1, x + y < 1), (0, True))
+    return Problem(model, ((0, 1),) * 3, initial, sides, 0.02), {"cells": (13, 41, 43)}
