@@ -26,7 +26,7 @@ from kingen.planning.plan import Plan, require_room_for_walls
 from kingen.planning.timeline import marks
 from kingen.results.solution import Solution
 from kingen.runtime.loop import Leg, Stopped, begin, frames, take_up
-from kingen.runtime.memory import require_memory
+from kingen.runtime.memory import busy_slabs, require_memory
 from kingen.runtime.restart import assign
 from kingen.runtime.state import Array, State, points_of, uniform_grids
 from kingen.runtime.stopping import Condition, Reached
@@ -51,6 +51,8 @@ def run(plan: Plan, progress: Progress | None = None, request: Request = PLAIN) 
 
     # The kernel, from the cache or newly derived, generated and compiled, and the times that steps must end on.
     state = initial_state(plan, conserved, points)
+    if slabs := busy_slabs(state.kernel, len(grids)):
+        require_memory(plan.cells, equation.size, _fields_in_memory(plan, request) + slabs * equation.size)
     route = route_of(plan, points)
     require_covered(plan, points, [leg.end for leg in route])
     if boundary.rules and not earlier:

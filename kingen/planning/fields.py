@@ -25,7 +25,7 @@ def sample_fields(
     setting: Setting,
     points: Points,
     stencil: int,
-    shape: Sequence[int],
+    shape: Sequence[int] = (),
 ) -> Array:
     """Along each axis, at the centres and then at the two walls.
 

@@ -32,7 +32,7 @@ class FramedState(State):
         self._record.talk, self._halos = halos.address, halos
         self.shape, self.grids, self.grid = halos.block.shape, grids, grids[0]
         self.corner = tuple(span.start for span in halos.block.box)
-        self._copies = self._copies[..., *halos.owned]
+        self._copies = self._copies[:, :, :, *halos.owned]
 
     def inspect(
         self, primitives: Array | None = None, bounds: Array | None = None, fluxes: Array | None = None

@@ -77,4 +77,4 @@ def all_or_none(communicator: Any) -> Iterator[None]:
 
 
 def _array_at(address: int, shape: tuple[int, ...]) -> NDArray[np.float64]:
-    return np.frombuffer((c_double * math.prod(shape)).from_address(address)).reshape(shape)
+    return np.frombuffer(memoryview((c_double * math.prod(shape)).from_address(address))).reshape(shape)

@@ -3,6 +3,7 @@
 import os
 from contextlib import suppress
 from pathlib import Path
+from types import ModuleType
 
 from kingen.errors import RunError
 
@@ -17,6 +18,11 @@ def require_memory(cells: int, equations: int, saved_fields: int) -> None:
             f"A grid of {cells:,} cells cannot fit in memory: with its saved times it needs "
             f"{needed / 2**30:,.1f} GiB, and {available / 2**30:,.1f} GiB are free. Use fewer cells or times."
         )
+
+
+def busy_slabs(kernel: ModuleType, axes: int) -> int:
+    """The work arrays for each equation that every run writes to. Those of the guard wait until it acts."""
+    return max(0, kernel.slabs - axes - 2)
 
 
 def _available() -> float:

@@ -61,6 +61,7 @@ class Team:
         return self.communicator.bcast(order)
 
     def _carry_out(self, order: bytes) -> Any:
+        answer: tuple[Any, BaseException | None]
         try:
             task, arguments = pickle.loads(order)
             answer = task(self, *arguments), None

@@ -2,7 +2,6 @@
 
 import math
 import pickle
-from typing import Any
 
 from kingen.codegen.cache import load_kernel
 from kingen.errors import ModelError, OptionError, warn
@@ -10,7 +9,7 @@ from kingen.planning.plan import Plan
 from kingen.results.gradients import RADIUS
 from kingen.results.space import shape_text
 from kingen.runtime.blocks import divide
-from kingen.runtime.memory import require_memory
+from kingen.runtime.memory import busy_slabs, require_memory
 from kingen.runtime.team import Team
 from kingen.sharing.member import Member, on_blocks
 from kingen.sharing.shared_state import SharedState
@@ -79,11 +78,10 @@ def _join(team: Team, counts: tuple[int, ...]) -> None:
 
 def _prepare_machine(plan: Plan, cells: int) -> None:
     """One that has a cache or a processor of its own builds the kernel again, once."""
-    equations = plan.specification.equation.size
-    require_memory(cells, equations, 2 * equations)
-    load_kernel(plan.specification)
+    kernel, equations = load_kernel(plan.specification).module, plan.specification.equation.size
+    require_memory(cells, equations, (2 + busy_slabs(kernel, len(plan.shape))) * equations)
 
 
 @on_blocks
-def _allocate(member: Member) -> Any:
+def _allocate(member: Member) -> None:
     member.allocate()

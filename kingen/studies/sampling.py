@@ -27,7 +27,7 @@ class Sampling:
     """The initial state and the coefficients that depend on the position, on a grid far finer than most runs take."""
 
     def __init__(self, plan: Plan) -> None:
-        if any(isinstance(p.declared, np.ndarray) for p in plan.problem._initial._profiles.values()):
+        if any(isinstance(p.declared, np.ndarray) for p in plan.problem._initial.profiles.values()):
             raise OptionError(
                 "`tolerance` tries several grids, but `initial` holds an array, which fits only one. Give a "
                 "function in its place, or give `cells`."
