@@ -1,29 +1,15 @@
 """The statements that are verified, each with its search and its proof."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
-from kingen.verification import general_waves, identities
+from kingen.verification import directional_identities, general_waves, identities
+from kingen.verification.claim import Claim
+from kingen.verification.directional_claims import in_every_direction
 from kingen.verification.proving import theorems
-from kingen.verification.proving.theorems import Theorem
 from kingen.verification.sampling import checks
-from kingen.verification.sampling.sampler import Sampler
-from kingen.verification.sampling.search import Finding
 from kingen.verification.subject import Subject
-
-
-@dataclass(frozen=True)
-class Claim:
-    """`failure` is a format for the defect. `premises` are the verdicts that the proof builds on."""
-
-    name: str
-    statement: str
-    failure: str
-    search: Callable[[Sampler], Finding]
-    theorem: Theorem
-    premises: tuple[str, ...] = ()
-    sampled_with: str = ""
 
 
 def claims(subject: Subject, least_speed: str) -> Iterator[Claim]:
@@ -31,8 +17,11 @@ def claims(subject: Subject, least_speed: str) -> Iterator[Claim]:
     foundations = list(_foundations(subject))
     yield from foundations
     yield from _identities(subject)
-    for claim in (*_speeds(subject, least_speed), *_entropy(subject), *_stability(subject)):
-        yield replace(claim, premises=(*(foundation.name for foundation in foundations), *claim.premises))
+    speeds, entropy = _speeds(subject, least_speed), _entropy(subject)
+    # In more dimensions the proofs about wave speeds may need the entropy.
+    for claim in (*((*entropy, *speeds) if subject.direction else (*speeds, *entropy)), *_stability(subject)):
+        premises = (*(foundation.name for foundation in foundations), *claim.premises)
+        yield replace(in_every_direction(claim) if subject.direction else claim, premises=premises)
 
 
 def _foundations(subject: Subject) -> Iterator[Claim]:
@@ -49,10 +38,11 @@ def _foundations(subject: Subject) -> Iterator[Claim]:
 
 
 def _identities(subject: Subject) -> Iterator[Claim]:
+    of = directional_identities if subject.direction else identities
     for name, statement, holds in (
-        ("moments", "the Maxwellians have the moments u, f and m₂", identities.moments),
-        ("conservation", "the collisions conserve u", identities.conservation),
-        ("Chapman-Enskog", "the first order of the expansion returns D", identities.chapman_enskog),
+        ("moments", "the Maxwellians have the moments u, f and m₂", of.moments),
+        ("conservation", "the collisions conserve u", of.conservation),
+        ("Chapman-Enskog", "the first order of the expansion returns D", of.chapman_enskog),
     ):
         search = partial(general_waves.identity if subject.is_general else checks.identity, holds=holds)
         yield Claim(name, statement, "the identity fails", search, theorems.identity(holds))
