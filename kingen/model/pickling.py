@@ -3,6 +3,7 @@
 import pickle
 from collections.abc import Mapping
 from dataclasses import dataclass
+from types import FunctionType
 from typing import Any
 
 import sympy as sp
@@ -17,7 +18,16 @@ class _ByValue:
     def __reduce__(self) -> tuple[Any, ...]:
         import cloudpickle
 
-        return pickle.loads, (cloudpickle.dumps(self.function),)
+        file = getattr(getattr(self.function, "__code__", None), "co_filename", None)
+        return _rebuilt, (cloudpickle.dumps(self.function), file)
+
+
+def _rebuilt(pickled: bytes, file: str | None) -> Any:
+    """cloudpickle drops the name of a function's file, which its errors give."""
+    function = pickle.loads(pickled)
+    if isinstance(function, FunctionType) and file and function.__code__.co_filename != file:
+        function.__code__ = function.__code__.replace(co_filename=file)
+    return function
 
 
 def portable(declared: Any) -> Any:

@@ -30,8 +30,10 @@ def _snapshot(member: Member) -> Snapshot:
 
 def _evidence(member: Member, fault: Fault) -> tuple[Any, ...]:
     """The weightiest first."""
-    primitives, bounds = inspect(member, "primitives"), inspect(member, "bounds")
+    inspect(member, "primitives")
+    inspect(member, "bounds")
     snapshot = _snapshot(member)
+    fields = snapshot.conserved, snapshot.primitives, snapshot.bounds
     with np.errstate(all="ignore"):
         speed, diffusivity = np.nan_to_num(snapshot.bounds)
         rates = speed + (fault != Fault.TOO_SLOW) * diffusivity / min(grid.dx for grid in member.grids)
@@ -40,7 +42,7 @@ def _evidence(member: Member, fault: Fault) -> tuple[Any, ...]:
             fault in (Fault.NOT_HYPERBOLIC, Fault.NOT_PARABOLIC)
             and bool(ill_posed(snapshot, everywhere=True)),
             fault == Fault.NOT_ADMISSIBLE and bool(inadmissible(snapshot)),
-            *(np.count_nonzero(~np.isfinite(values)) for values in (snapshot.conserved, primitives, bounds)),
+            *(np.count_nonzero(~np.isfinite(values)) for values in fields),
             rates.max(),
             abs(np.nan_to_num(snapshot.conserved)).max(),
         )

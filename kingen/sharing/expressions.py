@@ -8,7 +8,6 @@ from kingen.results.outputs import grid_function
 from kingen.runtime.halos import all_or_none
 from kingen.runtime.state import Array
 from kingen.sharing.member import Member
-from kingen.sharing.shared_state import inspect
 
 
 class OnBlock:
@@ -17,7 +16,8 @@ class OnBlock:
     def __init__(self, member: Member, expressions: sp.Basic, time: float) -> None:
         self._member, self._time = member, time
         is_plain = member.plan.problem.model._equation.is_plain
-        self.primitives = member.state.moments[0] if is_plain else inspect(member, "primitives")
+        with all_or_none(member.communicator):
+            self.primitives = member.state.moments[0] if is_plain else member.state.primitives()
         self._framed, self._frame = self.primitives, 0
         if expressions.has(Gradient):
             halos = member.for_gradients

@@ -96,11 +96,10 @@ def _in_step(member: Member, records: Any, dropped: list[int], task: Any, argume
     return [task(member, *arguments)]
 
 
-def inspect(member: Member, name: str) -> Array:
-    """The "primitives" or the "bounds"."""
+def inspect(member: Member, name: str) -> None:
+    """Puts the "primitives" or the "bounds" among its arrays."""
     with all_or_none(member.communicator):
         member.arrays[name] = getattr(member.state, name)()
-    return member.arrays[name]
 
 
 def _start(member: Member, at_maxwellian: bool) -> None:

@@ -72,7 +72,7 @@ def resumes(folder, suffix):
 
 
 def holds_no_whole_grid(folder):
-    problem, cells = cases.plane()[0].replace(t_end=1e-7), (900, 900)
+    problem, cells = load("burgers_2d").problem("sine").replace(t_end=1e-7, exact=x), (1200, 1200)
     rows._BLOCK = 2**14
     on(4, solve, problem, (61, 59), output=Path(folder, "first.nc"))  # for the imports
     tracemalloc.start()
@@ -97,7 +97,7 @@ def fails_as_one_rank_does():
             on(4, solve, problem, 203)
         with pytest.raises(shared.type) as alone:
             solve(problem, 203)
-        assert str(shared.value) == str(alone.value)
+        assert str(shared.value) == str(alone.value), (shared.value, alone.value)
 
 
 def refuses():
