@@ -9,7 +9,7 @@ from kingen.planning.plan import Plan
 from kingen.results.gradients import RADIUS
 from kingen.results.space import shape_text
 from kingen.runtime.blocks import divide
-from kingen.runtime.memory import busy_slabs, require_memory
+from kingen.runtime.memory import require_memory
 from kingen.runtime.team import Team
 from kingen.sharing.member import Member, on_blocks
 from kingen.sharing.shared_state import SharedState
@@ -79,7 +79,7 @@ def _join(team: Team, counts: tuple[int, ...]) -> None:
 def _prepare_machine(plan: Plan, cells: int) -> None:
     """One that has a cache or a processor of its own builds the kernel again, once."""
     kernel, equations = load_kernel(plan.specification).module, plan.specification.equation.size
-    require_memory(cells, equations, (2 + busy_slabs(kernel, len(plan.shape))) * equations)
+    require_memory(cells, equations, (2 + kernel.slabs) * equations)
 
 
 @on_blocks
