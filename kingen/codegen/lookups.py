@@ -33,8 +33,10 @@ def slotted(specification: Specification) -> tuple[Specification, Tables]:
 def run_data(specification: Specification, numbers: Sequence[float]) -> Array:
     """The numbers, then the index at which each table starts, and then the tables."""
     blocks = [_packed(kind.curve) for kind in slotted(specification)[1]]
+    if not blocks:
+        return np.array(numbers or [0.0], dtype=float)
     starts = np.cumsum([len(numbers) + len(blocks), *map(len, blocks)])[:-1]
-    return np.concatenate([numbers or ([] if blocks else [0.0]), starts, *blocks], dtype=float)
+    return np.concatenate([numbers, starts, *blocks], dtype=float)
 
 
 def _packed(curve: Curve) -> Array:

@@ -153,7 +153,9 @@ class Pointwise:
         """For each of those, the conserved variables that are its fluxes."""
         equation = kernel_physics(self.specification.equation).equation
         fluxes = {row: [flux[row] for flux in equation.flux] for row in self.divisors}
-        found = {row: [k for k, u in enumerate(equation.conserved) if u in own] for row, own in fluxes.items()}
+        found = {
+            row: [k for k, u in enumerate(equation.conserved) if u in own] for row, own in fluxes.items()
+        }
         return {row: rows for row, rows in found.items() if rows}
 
     @cached_property

@@ -57,7 +57,7 @@ def axes_of(points: Points) -> tuple[NDArray[np.float64], ...]:
 
 
 def shape_of(points: Points) -> tuple[int, ...]:
-    return np.broadcast_shapes(*map(np.shape, axes_of(points)))
+    return np.broadcast_shapes(*map(np.shape, points)) if isinstance(points, tuple) else np.shape(points)
 
 
 def gradient_in(expression: sp.Basic) -> str | None:

@@ -16,6 +16,7 @@ from kingen.model.coordinates import Points, axes_of, gradient_in, shape_of, t
 from kingen.model.expressions import as_sympy, is_sequence, real_symbol, require_declared
 from kingen.model.model import Model
 from kingen.symbolic.evaluation import numpy_function
+from kingen.symbolic.lookups import Lookup
 from kingen.symbolic.ranges import require_in_range
 
 Array = NDArray[np.float64]
@@ -32,7 +33,7 @@ class Profile:
     axes: tuple[sp.Symbol, ...]
 
     def sample(self, points: Points, time: float, values: Mapping[str, float]) -> Array:
-        if isinstance(self.declared, sp.Expr):
+        if self._has_tables:
             numbers = {real_symbol(name): value for name, value in values.items()}
             require_in_range(
                 self.declared, numbers | dict(zip(self.axes, axes_of(points), strict=True)) | {t: time}
@@ -51,6 +52,10 @@ class Profile:
         """For sampling on a part of a grid of that shape."""
         is_array = isinstance(self.declared, np.ndarray)
         return replace(self, declared=self._filled(self.declared, shape)[box]) if is_array else self
+
+    @cached_property
+    def _has_tables(self) -> bool:
+        return isinstance(self.declared, sp.Expr) and self.declared.has(Lookup)
 
     def _filled(self, result: NDArray[Any], shape: tuple[int, ...]) -> Array:
         """A number fills the grid, and an expression fills the axes that it does not hold."""

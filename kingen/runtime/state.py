@@ -1,7 +1,7 @@
 """All that the next step reads, and the calls into the kernel that read it."""
 
 import math
-from ctypes import addressof
+from ctypes import addressof, c_char
 from types import ModuleType
 from typing import Any
 
@@ -113,8 +113,8 @@ class State:
 
 
 def _address(array: Array) -> int:
-    assert array.flags.c_contiguous and array.dtype == np.float64
-    return array.__array_interface__["data"][0]
+    """It fails unless the array is contiguous."""
+    return addressof(c_char.from_buffer(array)) if array.size else 0
 
 
 def uniform_grid(domain: tuple[float, float], cells: int) -> Grid:

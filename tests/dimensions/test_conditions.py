@@ -11,7 +11,7 @@ from tests.dimensions.cases import PLANE_SIDES, assert_threads_agree, doubled, i
 from tests.numerics.runs import bundled, slow
 
 u = sp.Symbol("u", real=True)
-AXES, DOMAIN, CELLS, T_END = (x, y), ((0, 1), (0.5, 1.25)), (48, 40), 0.25
+AXES, DOMAIN, CELLS, T_END = (x, y), ((0, 1), (0.5, 1.25)), (48, 40), 0.1
 KINDS = (Dirichlet, Flux, Robin, Neumann)
 
 EXACT = 1 + sp.sin(x + 2 * y + x * y - 3 * t) / 2

@@ -1,6 +1,7 @@
 """Three dimensions."""
 
 from functools import cache
+from itertools import product
 
 import numpy as np
 import pytest
@@ -13,14 +14,15 @@ from tests.numerics.runs import bundled
 pytestmark = pytest.mark.slow
 
 AXES, VELOCITIES = (x, y, z), ("u", "v", "w")
-TENSOR, SIGMA = np.array([[8, 3, -2], [3, 6, 1], [-2, 1, 4]]) / 1000, 0.16
+TENSOR, SIGMA = np.array([[8, 3, -2], [3, 6, 1], [-2, 1, 4]]) / 1000, 0.3
 
 
 def gaussian(x, y, z, t=0):
-    """Its covariance is σ² I + 2Dt."""
+    """With its periodic images. Its covariance is σ² I + 2Dt."""
     covariance, position = SIGMA**2 * np.eye(3) + 2 * TENSOR * t, np.stack([x, y, z], axis=-1)
-    form = (position @ np.linalg.inv(covariance) * position).sum(axis=-1)
-    return SIGMA**3 / np.sqrt(np.linalg.det(covariance)) * np.exp(-form / 2)
+    images = (position + shift for shift in product((-2, 0, 2), repeat=3))
+    total = sum(np.exp(-(image @ np.linalg.inv(covariance) * image).sum(axis=-1) / 2) for image in images)
+    return SIGMA**3 / np.sqrt(np.linalg.det(covariance)) * total
 
 
 @cache
