@@ -41,7 +41,7 @@ def main() -> int:
         results[point] = time_point(point, solvers) | absent
         if is_whole:
             add_coarser(point, results[point])
-    text = page(results, _describe(solvers))
+    text = page(results, describe(solvers))
     print(text, end="")
     if is_whole:
         options.output.mkdir(parents=True, exist_ok=True)
@@ -103,7 +103,7 @@ def _search(solvers: list[Solver], points: list[Point]) -> int:
     return status
 
 
-def _describe(solvers: list[Solver]) -> str:
+def describe(solvers: list[Solver]) -> str:
     is_pinned = hasattr(os, "sched_getaffinity") and len(os.sched_getaffinity(0)) == 1
     packages = ", ".join(f"{name} {version(name)}" for name in ["numpy", *(s.package for s in solvers)])
     return f"{machine()}, {'pinned' if is_pinned else 'not pinned'} to one core, with {packages}"

@@ -28,10 +28,10 @@ def times(results: Results) -> TextTable:
     rows = [
         [point.name]
         + [_time(point, outcomes[solver]) for solver in SOLVERS]
-        + [_figure(_ratio(results, point, rivals)) for rivals in RIVALS.values()]
+        + [figure(_ratio(results, point, rivals)) for rivals in RIVALS.values()]
         for point, outcomes in results.items()
     ]
-    means = [_figure(_mean_ratio(results, rivals)) for rivals in RIVALS.values()]
+    means = [figure(_mean_ratio(results, rivals)) for rivals in RIVALS.values()]
     rows.append(["Geometric mean, Burgers and Navier-Stokes", *[""] * len(SOLVERS), *means])
     return TextTable(["point", *(solver.name for solver in SOLVERS), *RIVALS], rows, "Warm milliseconds")
 
@@ -55,7 +55,7 @@ def choices(results: Results) -> TextTable:
 def _time(point: Point, outcome: Outcome) -> str:
     if isinstance(outcome, str):
         return outcome
-    return _figure(1e3 * outcome.seconds) if met(point, outcome) else f"misses ({outcome.error:.2e})"
+    return figure(1e3 * outcome.seconds) if met(point, outcome) else f"misses ({outcome.error:.2e})"
 
 
 def _ratio(results: Results, point: Point, rivals: list[Solver]) -> float | None:
@@ -71,5 +71,5 @@ def _mean_ratio(results: Results, rivals: list[Solver]) -> float | None:
     return geometric_mean(ratios) if all(ratios) else None
 
 
-def _figure(value: float | None) -> str:
+def figure(value: float | None) -> str:
     return NO_SET_UP if value is None else f"{float(f'{value:.3g}'):g}"

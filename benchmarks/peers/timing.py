@@ -70,12 +70,12 @@ def _prepare(solver: Solver, point: Point, choice: Choice) -> Run:
 
 
 def _measure(solver: Solver, point: Point, run: Run, timing: Timing) -> None:
-    seconds, result = _burst(run)
+    seconds, result = burst(run)
     timing.seconds = min(timing.seconds, seconds)
     timing.error = error(point.case, result, solver.averages)
 
 
-def _burst(run: Run) -> tuple[float, Array]:
+def burst(run: Run) -> tuple[float, Array]:
     best, deadline = math.inf, perf_counter() + BURST
     while True:
         started = perf_counter()
