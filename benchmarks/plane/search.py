@@ -13,6 +13,7 @@ from benchmarks.plane.solvers import Solver
 
 COARSE = (48, 72)  # cells along each axis
 MARGIN = 3.0  # settings are dropped once they are predicted to be this much slower than the best
+NOISE = 1.2  # of a single timing
 LONGEST = 30.0  # seconds that a run may be predicted to take
 GROWTH = 1.6  # of the cells, from one trial to the next
 RESOLUTION = 1.03  # the grid found is within this factor, or two cells, of one that misses
@@ -52,11 +53,12 @@ class Candidate:
         return last.cells * (last.error / self.target) ** (1 / min(max(order, 2), 10))
 
     def needed_seconds(self) -> float:
-        """A low estimate, as if the number of steps did not grow."""
+        """At the observed growth of the time, between the square and the cube of the cells."""
         before, last = self.trials[-2:]
-        seconds = min(before.seconds, last.seconds) if math.isinf(last.error) else last.seconds
-        growth = self.needed_cells() / last.cells
-        return seconds * min(growth**2, growth**3)
+        if math.isinf(before.error + last.error):
+            return min(before.seconds, last.seconds)
+        power = math.log(last.seconds / before.seconds) / math.log(last.cells / before.cells)
+        return last.seconds * (self.needed_cells() / last.cells) ** min(max(power, 2), 3)
 
     def next_cells(self) -> int | None:
         """An even number between the grids that miss and those that meet. None once they are neighbours."""
@@ -89,10 +91,10 @@ def _refine(candidate: Candidate, best: float) -> Trial | None:
 
 
 def _is_hopeless(candidate: Candidate, best: float) -> bool:
-    last = candidate.trials[-1]
-    is_beaten = candidate.target < last.error < math.inf and last.seconds > 1.3 * best
+    """A prediction over a short distance needs less of a margin."""
+    margin = min(MARGIN, NOISE * max(candidate.needed_cells() / candidate.trials[-1].cells, 1))
     has_failed = all(math.isinf(trial.error) for trial in candidate.trials[-2:])
-    return is_beaten or has_failed or candidate.needed_seconds() > min(LONGEST, MARGIN * best)
+    return has_failed or candidate.needed_seconds() > min(LONGEST, margin * best)
 
 
 def _log(candidate: Candidate, found: Trial | None) -> None:

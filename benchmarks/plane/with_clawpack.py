@@ -31,7 +31,8 @@ def candidates(case: Case) -> list[Settings]:
     ]
     if case.diffusivity:
         classic = [{**settings, "splitting": name} for settings in classic for name in SPLITTINGS]
-    return [{"scheme": "sharp", "step": step} for step in (1.0, 0.7)] + classic
+    steps = (0.7, 0.5) if case.diffusivity else (1.0, 0.7)  # the whole step is unstable in a viscous shock
+    return [{"scheme": "sharp", "step": step} for step in steps] + classic
 
 
 def prepare(case: Case, cells: int, scheme: str, **settings: Any) -> Run:
