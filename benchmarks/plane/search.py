@@ -71,23 +71,24 @@ class Candidate:
 
 
 def search(solver: Solver, case: Case, target: float) -> list[Choice]:
-    """The choices worth timing, the fastest first. The most promising candidate sets the time to beat."""
+    """The choices worth timing, the fastest first. Each trial goes to the most promising candidate."""
     candidates = [Candidate(solver, case, target, settings) for settings in solver.load().candidates(case)]
     for candidate in candidates:
         for cells in COARSE:
             candidate.attempt(cells)
-    found: list[tuple[float, Choice]] = []
-    for candidate in sorted(candidates, key=Candidate.needed_seconds):
-        if trial := _refine(candidate, min((seconds for seconds, _ in found), default=math.inf)):
-            found.append((trial.seconds, Choice(trial.cells, candidate.settings)))
-        _log(candidate, trial)
-    return [choice for _, choice in sorted(found, key=lambda pair: pair[0])]
-
-
-def _refine(candidate: Candidate, best: float) -> Trial | None:
-    while (cells := candidate.next_cells()) and not _is_hopeless(candidate, best):
+    while (candidate := _most_promising(candidates)) and (cells := candidate.next_cells()):
         candidate.attempt(cells)
-    return candidate.met()
+    for candidate in candidates:
+        _log(candidate, candidate.met())
+    found = [(trial, candidate.settings) for candidate in candidates if (trial := candidate.met())]
+    found.sort(key=lambda pair: pair[0].seconds)
+    return [Choice(trial.cells, settings) for trial, settings in found]
+
+
+def _most_promising(candidates: list[Candidate]) -> Candidate | None:
+    best = min((trial.seconds for c in candidates if (trial := c.met())), default=math.inf)
+    running = [c for c in candidates if c.next_cells() and not _is_hopeless(c, best)]
+    return min(running, key=Candidate.needed_seconds, default=None)
 
 
 def _is_hopeless(candidate: Candidate, best: float) -> bool:

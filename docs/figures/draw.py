@@ -104,7 +104,9 @@ def main() -> None:
     draw_example(FIGURES.parent / "tutorial.md", 200, 5, "column.png")
     page = FIGURES.parent / "gallery.md"
     rows = "".join(map(row, GALLERY))
-    page.write_text(page.read_text(encoding="utf-8").partition(HEADER)[0] + HEADER + rows, encoding="utf-8")
+    before, _, rest = page.read_text(encoding="utf-8").partition(HEADER)
+    after = rest.partition("\n\n")[2]
+    page.write_text(f"{before}{HEADER}{rows}\n{after}", encoding="utf-8")
 
 
 if __name__ == "__main__":
