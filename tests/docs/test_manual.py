@@ -34,7 +34,14 @@ def run_command(line, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/tutorial.md", slow("docs/models.md"), slow("docs/boundaries.md")]
+    "page",
+    [
+        "README.md",
+        "docs/tutorial.md",
+        slow("docs/models.md"),
+        slow("docs/boundaries.md"),
+        slow("docs/dimensions.md"),
+    ],
 )
 def test_every_block_runs(page, monkeypatch, tmp_path):
     """In order, in an empty folder. A Python block that starts with a file's name is saved as that file."""
