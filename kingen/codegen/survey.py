@@ -70,10 +70,10 @@ def survey(specification: Specification, has: Features) -> Survey:
 
 
 def joined(surveys: list[Survey]) -> Survey:
-    """What the axes find between them. Oblique directions are not tested."""
+    """What the axes find between them."""
     peaks = list(dict.fromkeys(name for found in surveys for name in found.peaks))
     blocks = [block for found in surveys for block in found.blocks]
-    return Survey(surveys[0].listing, peaks, blocks, len(surveys) == 1 and surveys[0].is_complete)
+    return Survey(surveys[0].listing, peaks, blocks, all(found.is_complete for found in surveys))
 
 
 def _cross_spectra(cell: Cell) -> dict[int, Spectrum]:

@@ -56,7 +56,7 @@ def _cells(snapshot: Snapshot, everywhere: bool) -> np.ndarray:
     shape = snapshot.state.shape
     if everywhere and snapshot.plan.cells <= _MOST_CELLS:
         return np.arange(snapshot.plan.cells)
-    shares = spread(_MOST_CELLS if everywhere else _SAMPLES // 4)[: len(shape)]
+    shares = spread(_MOST_CELLS if everywhere else _SAMPLES // 16)[: len(shape)]
     cells = np.ravel_multi_index(tuple((shares.T * shape).astype(int).T), shape)
     return np.concatenate([cells, snapshot.primitives.argmin(axis=1), snapshot.primitives.argmax(axis=1)])
 

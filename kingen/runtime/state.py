@@ -114,7 +114,7 @@ class State:
 
 def _address(array: Array) -> int:
     """It fails unless the array is contiguous."""
-    return addressof(c_char.from_buffer(array)) if array.size else 0
+    return addressof(c_char.from_buffer(array.data)) if array.size else 0
 
 
 def uniform_grid(domain: tuple[float, float], cells: int) -> Grid:
