@@ -72,7 +72,8 @@ def divide(shape: Sequence[int], ranks: int, fewest_cells: int) -> tuple[int, ..
     """
 
     def work(counts: tuple[int, ...]) -> int:
-        return math.prod(-(-cells // n) + 2 * (n > 1) for cells, n in zip(shape, counts, strict=True))
+        frame = fewest_cells - 1  # about
+        return math.prod(-(-cells // n) + frame * (n > 1) for cells, n in zip(shape, counts, strict=True))
 
     def cost(counts: tuple[int, ...]) -> tuple[int, ...]:
         return work(counts), *reversed(counts)  # frames across the first axis are contiguous

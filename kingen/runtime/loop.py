@@ -1,5 +1,6 @@
 """The outer loop. It calls the kernel in short bursts, between which Python sees signals and reports."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -54,7 +55,7 @@ def frames(
     if stop and stop(state):
         raise Reached
     advance = partial(advance_until, stop, state) if stop else state.advance
-    equations, cells = state.moments.shape[1], state.moments[0, 0].size
+    equations, cells = state.moments.shape[1], math.prod(state.shape)
     burst = max(1, int(_FIRST_BURST / (cells * equations**2)))
     for leg in legs:
         _enter(state, leg)

@@ -11,7 +11,8 @@ import numpy as np
 import pytest
 
 from kingen import load, open_solution, solve
-from tests.ranks.launching import command, finish, needs_mpi, start
+from kingen.keeping.resumption import find_checkpoint
+from tests.ranks.launching import ROOT, command, finish, needs_mpi, start
 
 pytestmark = needs_mpi
 
@@ -59,21 +60,24 @@ def test_the_kernel_is_compiled_once(tmp_path):
 
 @pytest.mark.slow
 def test_an_interrupted_job_resumes_on_other_ranks(tmp_path):
-    output, options = tmp_path / "a.nc", ["burgers", "--cells", 2500, "--t-end", 0.3]
-    job = start(2, "-m", "kingen", "run", *options, "-o", output, OMPI_MCA_odls_base_sigkill_timeout="3")
+    output, options = tmp_path / "a.nc", ["burgers", "--cells", 1000, "-o", tmp_path / "a.nc"]
+    job = start(2, "-m", "kingen", "run", *options, "--t-end", 1e4, OMPI_MCA_odls_base_sigkill_timeout="3")
     while job.poll() is None and not (tmp_path / "a.nc.checkpoint").exists():
         time.sleep(0.01)
     job.send_signal(signal.SIGTERM)
     assert finish(job).stderr.count("add --resume") == 1
-    assert command(3, *options, "-o", output, "--resume").returncode == 0
-    expected = solve(load("burgers").problem().replace(t_end=0.3), 2500)
+    with find_checkpoint(output) as found:
+        assert found.state.clock["steps"] > 0
+        end = found.state.clock["t"] + 0.01
+    assert command(3, *options, "--resume", "--t-end", end).returncode == 0
+    expected = solve(load("burgers").problem().replace(t_end=end), 1000)
     np.testing.assert_array_equal(open_solution(output)["u"], expected["u"])
 
 
 @pytest.mark.slow
 def test_without_mpi4py_it_says_what_to_install(tmp_path):
     (tmp_path / "mpi4py.py").write_text("raise ImportError('none here')")
-    launched = {"PYTHONPATH": f"{tmp_path}:.", "OMPI_COMM_WORLD_SIZE": "2", "OMPI_COMM_WORLD_RANK": "0"}
+    launched = {"PYTHONPATH": f"{tmp_path}:{ROOT}", "OMPI_COMM_WORLD_SIZE": "2", "OMPI_COMM_WORLD_RANK": "0"}
     arguments = [sys.executable, "-m", "kingen", "run", "burgers"]
     job = subprocess.run(arguments, env=os.environ | launched, capture_output=True, text=True)
     assert job.returncode == 2 and "kingen[mpi]" in job.stderr
