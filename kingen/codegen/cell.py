@@ -30,7 +30,15 @@ def kernel_physics(equation: Equation) -> Physics:
     separated = coefficients_of(equation).equation
     if separated.terms.has(t):
         separated = separated.rewritten(lambda expression: decided(expression, equation.parameters))
-    return physics_of(separated)
+    return physics_of(replace(separated, source=_continued(separated)))
+
+
+def _continued(equation: Equation) -> sp.ImmutableMatrix:
+    """The source, with √g as 0 for g < 0 if g ≥ 0 is declared: a stage may overshoot the bound."""
+    margins = {constraint.margin for constraint in equation.admissible if not constraint.strict}
+    roots = [p for p in equation.source.atoms(sp.Pow) if p.base in margins and not p.exp.is_Integer]
+    continued = {p: sp.Piecewise((p, p.base > 0), (0, True)) for p in roots if not p.exp.is_negative}
+    return equation.source.xreplace(continued)
 
 
 @dataclass(frozen=True)
