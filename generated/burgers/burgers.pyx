@@ -29,9 +29,13 @@ cdef extern from *:
 
 ctypedef Py_ssize_t Index
 
-# The grid is cut into tiles that take a whole step while they are in cache. Each evaluation of the fluxes
+# A line of the grid is cut into tiles that fit the cache. Each evaluation of the fluxes
 # spoils cells at both ends of a tile, so a tile is loaded with a halo.
 cdef enum:
+    AXES = 1
+    ACCOUNTS = 3
+    BUNDLE = 8
+    PIECE = 8192
     EQUATIONS = 1
     WAVES = 1
     MOMENTS = 1
@@ -56,6 +60,12 @@ cdef struct Grid:
     double left
     double dx
 
+cdef struct Part:
+    long long first
+    long long last
+    long long offset
+    long long total
+
 cdef struct Control:
     double fixed_speed
     double speed_ratio
@@ -79,6 +89,7 @@ cdef struct Clock:
     double stable_step
     double step
     double step_cap
+    double first_speed
     double strain
     long long guarded_steps
     long long retried_steps
@@ -99,6 +110,9 @@ cdef struct Peaks:
 
 cdef enum Account:
     LEFT, RIGHT, SOURCE
+
+cdef enum Request:
+    TAKE_LARGEST, FILL_FRAMES
 
 cdef enum Fault:
     NONE, NOT_FINITE, NOT_ADMISSIBLE, NOT_HYPERBOLIC, NOT_PARABOLIC, NO_WAVE_SPEED, TOO_SLOW
@@ -123,6 +137,7 @@ cdef struct Bounds "Bounds":
     double diffusivity[WIDTH]
     double size[WIDTH]
     double negative_diffusivity[WIDTH]
+    double smoothing[WIDTH]  # the least diffusivity
 
 cdef struct Tile "Tile":
     Stage start
@@ -144,6 +159,8 @@ cdef struct Tile "Tile":
     double failed[WIDTH]  # the round of the guard in which a cell first failed
     Span blended[136]  # the stretches of faces where any share is above 0
     Index stretches
+    bint closed[2]  # by a wall, at each end
+    Index axis
     bint wraps  # it is a whole periodic grid, and fills its ghosts from its other end
     Index number  # from 1, and 0 before any is placed
     Index origin  # the grid's cell at i = 0
@@ -170,6 +187,8 @@ cdef extern from *:
 
 cdef struct Run:
     Grid grid
+    Grid grids[3]
+    Part parts[3]
     Control control
     Clock clock
     Peaks peaks
@@ -177,8 +196,12 @@ cdef struct Run:
     double* moments
     double* fields
     double* ledger
+    double* work
     double* scratch
+    long long scratch_size
+    double* talk
     Tile* tile
+    Index axis  # along which `grid` lies
     double a
     double dt
     double least_sigma
@@ -187,9 +210,10 @@ cdef struct Run:
     double size[EQUATIONS]  # the largest |u|
     double level[EQUATIONS]  # likewise for what the limiter acts on,
     double noise[EQUATIONS]  # whose wiggles below this are not worth limiting
-    double entries[3][EQUATIONS]  # what this step adds to the ledger
+    double entries[ACCOUNTS][EQUATIONS]  # what this step adds to the ledger
     Index limited_faces
     Index guard  # 0: off; 1: at the cells that fail; 2: at every cell
+    bint is_stepping  # the peaks are then known, and not sought again
     bint needs_guard
     bint is_stiff
     bint has_diverged
@@ -349,13 +373,30 @@ cdef loop bound_cells(Run* run, TileRef tile, StageRef q, BoundsRef bounds, doub
         bounds.diffusivity[i] = fabs(nu_)
         bounds.size[i] = fabs(u_)
         bounds.negative_diffusivity[i] = larger(0.0, -nu_)
+        bounds.smoothing[i] = nu_
 
+
+
+cdef inline Index owned(Run* run, Index axis) noexcept nogil:
+    return run.parts[axis].last - run.parts[axis].first
 
 cdef inline Index tile_count(Run* run) noexcept nogil:
-    return (run.grid.cells + TILE - 1)//TILE
+    return (owned(run, run.axis) + TILE - 1)//TILE
+
+cdef inline Index whole_index(Run* run, Tile* tile, Index i) noexcept nogil:
+    return run.parts[run.axis].offset + tile.origin + i
+
+cdef inline bint is_first(Run* run, Tile* tile) noexcept nogil:
+    return whole_index(run, tile, tile.first) == 0
+
+cdef inline bint is_last(Run* run, Tile* tile) noexcept nogil:
+    return whole_index(run, tile, tile.last) == run.parts[run.axis].total
+
+cdef inline Index cell_count(Run* run, Index extra) noexcept nogil:
+    return (run.grids[0].cells + extra)
 
 cdef inline double* moments_of(Run* run, Index copy) noexcept nogil:
-    return run.moments + copy*MOMENTS*EQUATIONS*run.grid.cells
+    return run.moments + copy*MOMENTS*EQUATIONS*cell_count(run, 0)
 
 cdef inline Span cells_within(Tile* tile, Index reach) noexcept nogil:
     return between(tile.first - (0 if tile.wraps else reach), tile.last + (0 if tile.wraps else reach))
@@ -367,7 +408,7 @@ cdef inline void wrap(Tile* tile, double* rows) noexcept nogil:
         memcpy(rows + c*WIDTH + tile.last, rows + c*WIDTH + tile.first, RADIUS*sizeof(double))
 
 cdef inline bint may_wrap(Run* run) noexcept nogil:
-    return RADIUS <= run.grid.cells <= TILE and not run.clock.guarded_steps
+    return RADIUS <= run.grid.cells <= TILE and not run.talk and not run.clock.guarded_steps
 
 cdef inline Index step_reach(Run* run) noexcept nogil:
     # How far beyond its own cells a tile takes its first stage.
@@ -401,20 +442,22 @@ cdef loop store(Run* run, Tile* tile, double* fields, double* row, Index count) 
 
 cdef loop place(Run* run, Tile* tile, Index number) noexcept nogil:
     # Tiles of nearly equal size.
-    cdef Index cells = run.grid.cells, count = tile_count(run)
-    tile.number = number
-    tile.origin = (number - 1)*cells//count - MARGIN
+    cdef Index cells = owned(run, run.axis), first = run.parts[run.axis].first, count = tile_count(run)
+    if tile.number == number and tile.axis == run.axis:
+        return
+    tile.number, tile.axis = number, run.axis
+    tile.origin = first + (number - 1)*cells//count - MARGIN
     tile.first = MARGIN
-    tile.last = number*cells//count - tile.origin
+    tile.last = first + number*cells//count - tile.origin
+    tile.closed[0] = tile.closed[1] = False
 
 cdef loop load_start(Run* run, Tile* tile, Index number) noexcept nogil:
-    if tile.number != number:
-        place(run, tile, number)
+    place(run, tile, number)
     load(run, tile, moments_of(run, run.clock.current), run.grid.cells, tile.start.u[0], MOMENTS*EQUATIONS)
     find_primitives(run, tile, &tile.start, run.clock.t, cells_within(tile, HALO))
 
 
-# Tiles are dealt out in chunks, each with its own copy of the run. The chunks do not depend on the number of
+# Tasks are dealt out in chunks, each with its own copy of the run. The chunks do not depend on the number of
 # threads, and are merged in order, so neither does the result.
 
 ctypedef void (*Task)(Run* run, Index number) noexcept nogil
@@ -442,16 +485,17 @@ cdef enum:
 
 cdef struct Job:
     Task task
+    Index count
     Index chunks
     Run runs[MOST_CHUNKS]
 
 cdef inline Tile* tile_of(Run* run, Index thread) noexcept nogil:
-    return <Tile*>((<size_t>run.scratch + 63)//64*64 + thread*((sizeof(Tile) + 63)//64*64))
+    return <Tile*>((<size_t>run.scratch + 63)//64*64 + thread*run.scratch_size*sizeof(double))
 
 cdef void work_on_chunk(void* address, Index chunk, int thread) noexcept nogil:
     cdef Job* job = <Job*>address
     cdef Run run = job.runs[chunk]
-    cdef Index number, count = tile_count(&run)
+    cdef Index number, count = job.count
     run.tile = tile_of(&run, thread)
     for number in range(chunk*count//job.chunks, (chunk + 1)*count//job.chunks):
         job.task(&run, number + 1)
@@ -463,16 +507,17 @@ cdef void merge(Run* run, Run* part) noexcept nogil:
         raise_peak(<double*>&run.peaks + k, <double*>&part.peaks, between(k, k + 1))
     for k in range(EQUATIONS):
         run.ends[k][0], run.ends[k][1] = smaller(part.ends[k][0], run.ends[k][0]), larger(part.ends[k][1], run.ends[k][1])
-    for k in range(3*EQUATIONS):
+    for k in range(ACCOUNTS*EQUATIONS):
         (<double*>run.entries)[k] += (<double*>part.entries)[k]
     run.limited_faces += part.limited_faces
     run.needs_guard |= part.needs_guard
     run.has_diverged |= part.has_diverged
 
-cdef loop for_each_tile(Run* run, Task task) noexcept nogil:
+cdef loop for_each(Run* run, Task task, Index count) noexcept nogil:
+    # The tasks are numbered from 1.
     cdef Job job
     cdef Index chunk
-    job.task, job.chunks = task, min(tile_count(run), <Index>MOST_CHUNKS)
+    job.task, job.count, job.chunks = task, count, min(count, <Index>MOST_CHUNKS)
     if job.chunks == 1:
         task(run, 1)
         return
@@ -483,6 +528,35 @@ cdef loop for_each_tile(Run* run, Task task) noexcept nogil:
     in_parallel(work_on_chunk, &job, job.chunks, min(run.control.threads, job.chunks))
     for chunk in range(job.chunks):
         merge(run, &job.runs[chunk])
+
+
+# A process may hold only a part of the grid, in a frame of its neighbours' cells. It then calls `run.talk`.
+
+ctypedef void (*Talk)(int request, double* values, long long count) noexcept nogil
+
+cdef struct Findings:
+    Peaks peaks
+    double ends[EQUATIONS][2]
+    double needs_guard
+    double has_diverged
+
+cdef inline void fill_frames(Run* run, double* array, Index rows) noexcept nogil:
+    if run.talk:
+        (<Talk>run.talk)(FILL_FRAMES, array, rows)
+
+cdef loop agree(Run* run) noexcept nogil:
+    # Every process ends with the largest of what they found.
+    cdef Findings found
+    cdef Index c
+    if not run.talk:
+        return
+    found.peaks, found.needs_guard, found.has_diverged = run.peaks, run.needs_guard, run.has_diverged
+    for c in range(EQUATIONS):
+        found.ends[c][0], found.ends[c][1] = -run.ends[c][0], run.ends[c][1]
+    (<Talk>run.talk)(TAKE_LARGEST, <double*>&found, sizeof(found)//sizeof(double))
+    run.peaks, run.needs_guard, run.has_diverged = found.peaks, found.needs_guard != 0.0, found.has_diverged != 0.0
+    for c in range(EQUATIONS):
+        run.ends[c][0], run.ends[c][1] = -found.ends[c][0], found.ends[c][1]
 
 
 # Where the solution is rough, the flux at a face is blended with ones that do not oscillate.
@@ -566,13 +640,21 @@ cdef void bound_between(Run* run, Tile* tile, Span faces) noexcept nogil:
             interpolate(tile.trial.u[c], tile.start.u[c], 0.25*k, faces)
         bound_cells(run, tile, &tile.trial, &tile.trial_bounds, run.clock.t, faces)
         compare_speeds(tile, 1.05, faces)
-        raise_peak(&run.peaks.diffusivity, tile.trial_bounds.diffusivity, common(faces, faces_of(cells_within(tile, 0))))
+        if not run.is_stepping:
+            raise_peak(&run.peaks.diffusivity, tile.trial_bounds.diffusivity, common(faces, faces_of(cells_within(tile, 0))))
 
 
 # Before each step: the speeds that set its length, and the dissipation and the limiter at each face.
 
 cdef inline bint is_sound(Run* run, Bounds* bounds, Index i) noexcept nogil:
     return is_finite(bounds.size[i] + bounds.speed[i] + bounds.diffusivity[i])
+
+cdef inline double unsmoothed(Run* run, Bounds* p, Index i, Bounds* q, Index j) noexcept nogil:
+    # 0 where diffusion outweighs convection, is about even, and has smoothed a jump by the next saved time.
+    # There the linear scheme keeps its order, even from a jump, and the limiter would cost it.
+    cdef double least = smaller(p.smoothing[i], q.smoothing[j]), dx = run.grid.dx
+    cdef double need = larger(larger(p.speed[i], q.speed[j])*dx, 0.5*larger(p.smoothing[i], q.smoothing[j]))
+    return ramp(larger(need, 10.0*dx*dx/run.control.span)/larger(least, 1e-300), 1.0, 2.0)
 
 cdef void find_roughness(Run* run, Tile* tile, Span cells) noexcept nogil:
     cdef Index c
@@ -581,13 +663,15 @@ cdef void find_roughness(Run* run, Tile* tile, Span cells) noexcept nogil:
     for c in range(EQUATIONS):
         raise_roughness(tile.roughness, tile.start.u[c], run.noise[c], span)
 
-cdef loop find_shares(TileRef tile, Span span) noexcept nogil:
+cdef loop find_shares(Run* run, TileRef tile, Span span) noexcept nogil:
     # A front moves within the step, so a face answers to the four cells around it.
     cdef Index i
     cdef double roughness = 0.0
     for i in range(span.first, span.first + padded(span.count)):
         roughness = larger(larger(tile.roughness[i - 2], tile.roughness[i - 1]),
                            larger(tile.roughness[i], tile.roughness[i + 1]))
+        roughness *= larger(unsmoothed(run, &tile.bounds, i - 3, &tile.bounds, i), larger(
+            unsmoothed(run, &tile.bounds, i - 2, &tile.bounds, i + 1), unsmoothed(run, &tile.bounds, i - 1, &tile.bounds, i + 2)))
         tile.sharp[i], tile.lowest[i] = ramp(roughness, 0.02, 0.06), ramp(roughness, 4.0, 8.0)
         tile.steep[i] = ramp(roughness, 0.2, 0.5)
         tile.compact[i] = tile.steep[i]
@@ -617,13 +701,14 @@ cdef void survey_faces(Run* run, Tile* tile, Span faces) noexcept nogil:
     raise_peak(&top, tile.roughness, between(faces.first - 2, faces.first + faces.count + 1))
     if top <= 0.02:
         return
-    find_shares(tile, aligned(faces))
+    find_shares(run, tile, aligned(faces))
     find_stretches(tile, faces)
     for k in range(tile.stretches):
         bound_between(run, tile, tile.blended[k])
-        own = common(tile.blended[k], faces_of(cells_within(tile, 0)))
-        raise_peak(&run.peaks.roughness, tile.sharp, own)
-        raise_peak(&run.peaks.speed, tile.face_speed, own)
+        if not run.is_stepping:
+            own = common(tile.blended[k], faces_of(cells_within(tile, 0)))
+            raise_peak(&run.peaks.roughness, tile.sharp, own)
+            raise_peak(&run.peaks.speed, tile.face_speed, own)
 
 cdef loop find_face_speeds(TileRef tile, Span span) noexcept nogil:
     cdef Index i
@@ -634,40 +719,14 @@ cdef loop survey_tile(Run* run, Tile* tile, Index number, Index reach) noexcept 
     load_start(run, tile, number)
     cdef Span cells = cells_within(tile, reach), own = cells_within(tile, 0)
     find_roughness(run, tile, cells)
-    bound_cells(run, tile, &tile.start, &tile.bounds, run.clock.t, aligned(widened(cells, 2)))
-    raise_peak(&run.peaks.speed, tile.bounds.speed, own)
-    raise_peak(&run.peaks.diffusivity, tile.bounds.diffusivity, own)
-    raise_peak(&run.peaks.size, tile.bounds.size, own)
-    raise_peak(&run.peaks.negative_diffusivity, tile.bounds.negative_diffusivity, own)
+    bound_cells(run, tile, &tile.start, &tile.bounds, run.clock.t, aligned(widened(cells, 3)))
+    if not run.is_stepping:
+        raise_peak(&run.peaks.speed, tile.bounds.speed, own)
+        raise_peak(&run.peaks.diffusivity, tile.bounds.diffusivity, own)
+        raise_peak(&run.peaks.size, tile.bounds.size, own)
+        raise_peak(&run.peaks.negative_diffusivity, tile.bounds.negative_diffusivity, own)
     find_face_speeds(tile, aligned(faces_of(cells)))
     survey_faces(run, tile, faces_of(cells))
-
-cdef void measure_tile(Run* run, Index number) noexcept nogil:
-    cdef Index c, cells = run.grid.cells, count = tile_count(run)
-    cdef Span own = between((number - 1)*cells//count, number*cells//count)
-    for c in range(EQUATIONS):
-        widen_range(run.ends[c], moments_of(run, run.clock.current) + c*cells, own)
-
-cdef void measure(Run* run, Task task, double* sizes) noexcept nogil:
-    cdef Index c
-    for c in range(EQUATIONS):
-        run.ends[c][0], run.ends[c][1] = INFINITY, -INFINITY
-    for_each_tile(run, task)
-    for c in range(EQUATIONS):
-        sizes[c] = run.level[c] = larger(-run.ends[c][0], run.ends[c][1])
-        run.noise[c] = larger(1e-3*(run.ends[c][1] - run.ends[c][0]), 1e-12*run.level[c] + 1e-300)
-
-cdef loop measure_grid(Run* run) noexcept nogil:
-    measure(run, measure_tile, run.size)
-
-cdef void survey_ahead(Run* run, Index number) noexcept nogil:
-    # A single tile is left ready for its step.
-    survey_tile(run, run.tile, number, step_reach(run) if tile_count(run) == 1 else 0)
-
-cdef loop survey_grid(Run* run) noexcept nogil:
-    memset(&run.peaks, 0, sizeof(Peaks))
-    measure_grid(run)
-    for_each_tile(run, survey_ahead)
 
 
 cdef loop find_dissipation(Run* run, TileRef tile, Span span) noexcept nogil:
@@ -690,12 +749,16 @@ cdef inline void transport(
         faces = common(tile.blended[k], faces_of(cells))
         blend_faces(tile, rates.flux[c], q.f[c], tile.face_speed, q.u[c], tile.viscous[c], 0.1*run.noise[c], faces)
 
+cdef inline void fill_ghosts(Run* run, Tile* tile, Stage* q, double time) noexcept nogil:
+    pass  # there are no walls
+
 cdef loop evaluate(Run* run, Tile* tile, Stage* q, Rates* rates, double time, Index reach, bint is_lowest) noexcept nogil:
     # The rates of the cells within `reach`, from a stage whose primitives are known SPOILED cells farther.
     cdef Span cells = cells_within(tile, reach), faces = faces_of(cells)
     cdef Index c
     if tile.wraps:
         wrap(tile, q.u[0])
+    fill_ghosts(run, tile, q, time)
     find_fluxes(run, tile, q, time, aligned(cells_within(tile, reach + RADIUS)))
     if tile.wraps:
         wrap(tile, q.f[0])
@@ -705,51 +768,48 @@ cdef loop evaluate(Run* run, Tile* tile, Stage* q, Rates* rates, double time, In
     transport(run, tile, q, rates, 0, -1, -1, cells)
 
 
-cdef loop mix(Field mean, double* rows, double* weights, Span span) noexcept nogil:
-    # Over the same row of every slot. One of no weight is not read, as it may hold anything.
-    cdef Index i, slot = sizeof(Rates)//sizeof(double)
-    cdef Field row0 = rows
-    cdef Field row1 = rows + (1*slot if weights[1] != 0.0 else 0)
-    cdef Field row2 = rows + (2*slot if weights[2] != 0.0 else 0)
-    cdef Field row3 = rows + (3*slot if weights[3] != 0.0 else 0)
-    cdef double weight0 = weights[0], weight1 = weights[1], weight2 = weights[2], weight3 = weights[3]
-    for i in range(span.first, span.first + padded(span.count)):
-        mean[i] = weight0*row0[i] + weight1*row1[i] + weight2*row2[i] + weight3*row3[i]
+# The range of each variable on the grid, which gives the limiter and the iterations their scales.
 
-cdef void mix_rates(Run* run, Tile* tile, double* weights, Span cells) noexcept nogil:
+cdef inline Index piece_count(Run* run) noexcept nogil:
+    return (cell_count(run, 0) + PIECE - 1)//PIECE
+
+cdef void measure_piece(Run* run, Index number) noexcept nogil:
+    cdef Index c, cells = cell_count(run, 0)
+    cdef Span piece = between((number - 1)*PIECE, min(number*PIECE, cells))
+    for c in range(EQUATIONS):
+        widen_range(run.ends[c], moments_of(run, run.clock.current) + c*cells, piece)
+
+cdef inline void forget_ranges(Run* run) noexcept nogil:
     cdef Index c
     for c in range(EQUATIONS):
-        mix(tile.mean.flux[c], tile.rates[0].flux[c], weights, aligned(faces_of(cells)))
+        run.ends[c][0], run.ends[c][1] = INFINITY, -INFINITY
 
-cdef loop push(Run* run, TileRef tile, StageRef q, RatesRef rates, double step, double source_step, Span span) noexcept nogil:
-    # u = u^n - step (flux difference)/dx
-    cdef Index c, i
-    cdef double courant = step/run.grid.dx
+cdef inline void note_ranges(Run* run, double* sizes) noexcept nogil:
+    cdef Index c
+    agree(run)
     for c in range(EQUATIONS):
-        for i in range(span.first, span.first + padded(span.count)):
-            q.u[c][i] = tile.start.u[c][i] - courant*(rates.flux[c][i + 1] - rates.flux[c][i])
+        sizes[c] = run.level[c] = larger(-run.ends[c][0], run.ends[c][1])
+        run.noise[c] = larger(1e-3*(run.ends[c][1] - run.ends[c][0]), 1e-12*run.level[c] + 1e-300)
 
 
-# One step of a tile, for the cells within `reach`. It ends in the last stage, with its mean rates in `mean`.
-
-cdef void runge_kutta(Run* run, Tile* tile, Index reach) noexcept nogil:
-    cdef Stage* q = &tile.stage[STAGES - 1]
-    cdef Rates* rates
-    cdef Span cells
-    cdef double step
+cdef void book_entries(Run* run) noexcept nogil:
+    # Kahan's summation: a steady flux would round the same way at every step.
+    cdef double* entries = run.entries[0]
+    cdef double* errors = run.ledger + ACCOUNTS*EQUATIONS
+    cdef double entry, total
     cdef Index k
-    for k in range(SWEEPS):
-        cells = cells_within(tile, reach + (SWEEPS - 1 - k)*SPOILED)
-        evaluate(run, tile, q if k else &tile.start, &tile.rates[k], run.clock.t + EXPLICIT_TIMES[k]*run.dt,
-                 reach + (SWEEPS - 1 - k)*SPOILED, False)
-        if k < SWEEPS - 1 and (k == 0 or EXPLICIT[k*SLOTS] == 0.0):  # the row has one weight
-            rates, step = &tile.rates[k], EXPLICIT[k*SLOTS + k]*run.dt
-        else:
-            mix_rates(run, tile, &EXPLICIT[k*SLOTS], cells)
-            rates, step = &tile.mean, run.dt
-        push(run, tile, q, rates, step, step, aligned(cells))
-        if k < SWEEPS - 1:
-            find_primitives(run, tile, q, run.clock.t + EXPLICIT_TIMES[k + 1]*run.dt, cells)
+    for k in range(ACCOUNTS*EQUATIONS):
+        entry = entries[k] - errors[k]
+        total = run.ledger[k] + entry
+        errors[k], run.ledger[k] = (total - run.ledger[k]) - entry, total
+
+cdef void count_limited_faces(Run* run, Tile* tile) noexcept nogil:
+    cdef Span faces
+    cdef Index i, k
+    for k in range(tile.stretches):
+        faces = common(tile.blended[k], cells_within(tile, 0))
+        for i in range(faces.first, faces.first + faces.count):
+            run.limited_faces += tile.sharp[i] > 0.0
 
 
 # The guard keeps every state admissible. Around a cell that fails, the flux falls back towards one of first
@@ -809,6 +869,66 @@ cdef void find_lowest_rates(Run* run, Tile* tile, Span faces) noexcept nogil:
     tile.blended[0], tile.stretches = faces, 1
     evaluate(run, tile, &tile.start, &tile.rates[0], run.clock.t, ROUNDS, True)
 
+cdef void mend_cells(Run* run, Tile* tile, Span cells, double number) noexcept nogil:
+    # Those that first failed in this round.
+    cdef Index c, i
+    for i in range(cells.first, cells.first + cells.count):
+        if tile.failed[i] == number:
+            guard_cell(run, tile, i)
+    for c in range(EQUATIONS):
+        for i in range(cells.first, cells.first + cells.count + 1):
+            tile.mean.flux[c][i] = mixed(tile.rates[0].flux[c][i], tile.rates[1].flux[c][i], tile.kept[i])
+
+
+cdef loop mix(Field mean, double* rows, double* weights, Span span) noexcept nogil:
+    # Over the same row of every slot. One of no weight is not read, as it may hold anything.
+    cdef Index i, slot = sizeof(Rates)//sizeof(double)
+    cdef Field row0 = rows
+    cdef Field row1 = rows + (1*slot if weights[1] != 0.0 else 0)
+    cdef Field row2 = rows + (2*slot if weights[2] != 0.0 else 0)
+    cdef Field row3 = rows + (3*slot if weights[3] != 0.0 else 0)
+    cdef double weight0 = weights[0], weight1 = weights[1], weight2 = weights[2], weight3 = weights[3]
+    for i in range(span.first, span.first + padded(span.count)):
+        mean[i] = weight0*row0[i] + weight1*row1[i] + weight2*row2[i] + weight3*row3[i]
+
+cdef void mix_rates(Run* run, Tile* tile, double* weights, Span cells) noexcept nogil:
+    cdef Index c
+    for c in range(EQUATIONS):
+        mix(tile.mean.flux[c], tile.rates[0].flux[c], weights, aligned(faces_of(cells)))
+
+cdef loop push(Run* run, TileRef tile, StageRef q, RatesRef rates, double step, double source_step, Span span) noexcept nogil:
+    # u = u^n - step (flux difference)/dx
+    cdef Index c, i
+    cdef double courant = step/run.grid.dx
+    for c in range(EQUATIONS):
+        for i in range(span.first, span.first + padded(span.count)):
+            q.u[c][i] = tile.start.u[c][i] - courant*(rates.flux[c][i + 1] - rates.flux[c][i])
+
+
+# One step of a tile, for the cells within `reach`. It ends in the last stage, with its mean rates in `mean`.
+
+cdef void runge_kutta(Run* run, Tile* tile, Index reach) noexcept nogil:
+    cdef Stage* q = &tile.stage[STAGES - 1]
+    cdef Rates* rates
+    cdef Span cells
+    cdef double step
+    cdef Index k
+    for k in range(SWEEPS):
+        cells = cells_within(tile, reach + (SWEEPS - 1 - k)*SPOILED)
+        evaluate(run, tile, q if k else &tile.start, &tile.rates[k], run.clock.t + EXPLICIT_TIMES[k]*run.dt,
+                 reach + (SWEEPS - 1 - k)*SPOILED, False)
+        if k < SWEEPS - 1 and (k == 0 or EXPLICIT[k*SLOTS] == 0.0):  # the row has one weight
+            rates, step = &tile.rates[k], EXPLICIT[k*SLOTS + k]*run.dt
+        else:
+            mix_rates(run, tile, &EXPLICIT[k*SLOTS], cells)
+            rates, step = &tile.mean, run.dt
+        push(run, tile, q, rates, step, step, aligned(cells))
+        if k < SWEEPS - 1:
+            find_primitives(run, tile, q, run.clock.t + EXPLICIT_TIMES[k + 1]*run.dt, cells)
+
+
+# In one dimension a tile takes a whole step while it is in cache.
+
 cdef bint mark_failures(Run* run, Tile* tile, Span cells, Index number) noexcept nogil:
     cdef Index i
     cdef bint found = False
@@ -831,13 +951,71 @@ cdef void guard_tile(Run* run, Tile* tile) noexcept nogil:
         if number == 1:
             run.needs_guard = True
             find_lowest_rates(run, tile, faces_of(cells))
-        for i in range(cells.first, cells.first + cells.count):
-            if tile.failed[i] == number:
-                guard_cell(run, tile, i)
-        for c in range(EQUATIONS):
-            for i in range(cells.first, cells.first + cells.count + 1):
-                tile.mean.flux[c][i] = mixed(tile.rates[0].flux[c][i], tile.rates[1].flux[c][i], tile.kept[i])
+        mend_cells(run, tile, cells, number)
         push(run, tile, q, &tile.mean, run.dt, run.dt, aligned(cells))
+
+cdef void note_entries(Run* run, Tile* tile) noexcept nogil:
+    cdef Index c
+    for c in range(EQUATIONS):
+        if is_first(run, tile):
+            run.entries[<Index>LEFT][c] = run.dt*tile.mean.flux[c][tile.first]
+        if is_last(run, tile):
+            run.entries[<Index>RIGHT][c] = run.dt*tile.mean.flux[c][tile.last]
+
+cdef void step_tile(Run* run, Index number) noexcept nogil:
+    cdef Tile* tile = run.tile
+    cdef Index reach = ROUNDS if run.guard else 0
+    if tile_count(run) > 1:
+        survey_tile(run, tile, number, step_reach(run))
+    find_dissipation(run, tile, aligned(faces_of(cells_within(tile, step_reach(run)))))
+    tile.wraps = may_wrap(run)
+    runge_kutta(run, tile, reach)
+    tile.wraps = False
+    count_limited_faces(run, tile)
+    if run.guard:
+        guard_tile(run, tile)
+    clip(run, tile, &tile.stage[STAGES - 1], aligned(cells_within(tile, 0)))
+    note_entries(run, tile)
+    store(run, tile, moments_of(run, 1 - run.clock.current), tile.stage[STAGES - 1].u[0], MOMENTS*EQUATIONS)
+
+cdef void step_grid(Run* run) noexcept nogil:
+    for_each(run, step_tile, tile_count(run))
+    agree(run)
+
+
+cdef loop measure_grid(Run* run) noexcept nogil:
+    fill_frames(run, moments_of(run, run.clock.current), MOMENTS*EQUATIONS)
+    forget_ranges(run)
+    for_each(run, measure_piece, piece_count(run))
+    note_ranges(run, run.size)
+
+cdef void survey_ahead(Run* run, Index number) noexcept nogil:
+    # A single tile is left ready for its step.
+    survey_tile(run, run.tile, number, step_reach(run) if tile_count(run) == 1 else 0)
+
+cdef loop survey_grid(Run* run) noexcept nogil:
+    memset(&run.peaks, 0, sizeof(Peaks))
+    measure_grid(run)
+    for_each(run, survey_ahead, tile_count(run))
+    agree(run)
+
+cdef void inspect_grid(Run* run, double* primitives, double* bounds, double* fluxes) noexcept nogil:
+    cdef Tile* tile = run.tile
+    cdef Index number, c, count = tile_count(run)
+    for number in range(1, count + 1):
+        if primitives or bounds or number == 1 or number == count:
+            survey_tile(run, tile, number, 0)
+        if primitives:
+            store(run, tile, primitives, tile.start.u[0], EQUATIONS)
+        if bounds:
+            store(run, tile, bounds, tile.bounds.speed, 2)
+        if fluxes and (number == 1 or number == count):
+            find_dissipation(run, tile, aligned(faces_of(cells_within(tile, 0))))
+            evaluate(run, tile, &tile.start, &tile.mean, run.clock.t, 0, False)
+            for c in range(EQUATIONS):
+                if number == 1:
+                    fluxes[c] = tile.mean.flux[c][tile.first] if is_first(run, tile) else 0.0
+                fluxes[EQUATIONS + c] = tile.mean.flux[c][tile.last] if is_last(run, tile) else 0.0
 
 
 # The von Neumann limits of this scheme, with its walls.
@@ -858,7 +1036,7 @@ cdef Fault judge_state(Run* run) noexcept nogil:
         return NOT_HYPERBOLIC
     return NOT_PARABOLIC if peaks.negative_diffusivity > tolerance*peaks.diffusivity else NONE
 
-cdef inline double step_within(Run* run, double convective, double diffusive) noexcept nogil:
+cdef inline double step_within(Run* run, double convective, double diffusive, bint is_guarded) noexcept nogil:
     return run.grid.dx/(run.peaks.speed/convective + run.peaks.diffusivity/(diffusive*run.grid.dx))
 
 cdef Fault choose_step(Run* run) noexcept nogil:
@@ -868,12 +1046,12 @@ cdef Fault choose_step(Run* run) noexcept nogil:
     cdef Fault fault = judge_state(run)
     if fault != NONE:
         return fault
-    clock.stable_step = step_within(run, CONVECTIVE_LIMIT, DIFFUSIVE_LIMIT)
+    clock.stable_step = step_within(run, CONVECTIVE_LIMIT, DIFFUSIVE_LIMIT, False)
     run.a, run.least_sigma, run.damping = INFINITY, 0.0, control.damping
     clock.kinetic_speed = run.a
     clock.step = control.safety*clock.stable_step
     # A rough state takes a step at which the first-order flux is monotone.
-    cdef double monotone = step_within(run, 0.87, 0.35)
+    cdef double monotone = step_within(run, 0.87, 0.35, clock.guarded_steps > 0)
     if monotone < clock.step:
         clock.step = 1.0/mixed(1.0/clock.step, 1.0/monotone, 1.0 if clock.guarded_steps else run.peaks.roughness)
     if control.cfl > 0.0:
@@ -890,62 +1068,21 @@ cdef Fault judge_step(Run* run, double source_rate) noexcept nogil:
     return TOO_LONG if run.dt > 1.15*run.clock.stable_step else NONE
 
 
-cdef void note_entries(Run* run, Tile* tile) noexcept nogil:
-    cdef Index c
-    for c in range(EQUATIONS):
-        if tile.number == 1:
-            run.entries[<Index>LEFT][c] = run.dt*tile.mean.flux[c][tile.first]
-        if tile.number == tile_count(run):
-            run.entries[<Index>RIGHT][c] = run.dt*tile.mean.flux[c][tile.last]
-
-cdef void book_entries(Run* run) noexcept nogil:
-    # Kahan's summation: a steady flux would round the same way at every step.
-    cdef double* entries = run.entries[0]
-    cdef double* errors = run.ledger + 3*EQUATIONS
-    cdef double entry, total
-    cdef Index k
-    for k in range(3*EQUATIONS):
-        entry = entries[k] - errors[k]
-        total = run.ledger[k] + entry
-        errors[k], run.ledger[k] = (total - run.ledger[k]) - entry, total
-
-
-cdef void step_tile(Run* run, Index number) noexcept nogil:
-    cdef Tile* tile = run.tile
-    cdef Peaks peaks = run.peaks
-    cdef Index i, k, reach = ROUNDS if run.guard else 0
-    cdef Span blended
-    if tile_count(run) > 1:
-        survey_tile(run, tile, number, step_reach(run))
-        run.peaks = peaks
-    find_dissipation(run, tile, aligned(faces_of(cells_within(tile, step_reach(run)))))
-    tile.wraps = may_wrap(run)
-    runge_kutta(run, tile, reach)
-    tile.wraps = False
-    for k in range(tile.stretches):
-        blended = common(tile.blended[k], cells_within(tile, 0))
-        for i in range(blended.first, blended.first + blended.count):
-            run.limited_faces += tile.sharp[i] > 0.0
-    if run.guard:
-        guard_tile(run, tile)
-    clip(run, tile, &tile.stage[STAGES - 1], aligned(cells_within(tile, 0)))
-    note_entries(run, tile)
-    store(run, tile, moments_of(run, 1 - run.clock.current), tile.stage[STAGES - 1].u[0], MOMENTS*EQUATIONS)
-
 cdef inline void exchange(Clock* clock) noexcept nogil:
     clock.current, clock.t, clock.t_before = 1 - clock.current, clock.t_before, clock.t
 
 cdef Fault try_step(Run* run, double t_stop) noexcept nogil:
     # From the present copy of the moments into the other, which becomes the present one and is judged.
     cdef Peaks peaks = run.peaks
-    cdef Index number
     cdef double t = run.clock.t, step = smaller(run.clock.step, run.clock.step_cap)
     cdef double t_next = t_stop if t_stop - t <= (1.0 + 1e-9)*step else t + step
     run.dt = t_next - t
     run.is_stiff = run.dt*peaks.source_rate > 0.2
     run.has_diverged = run.needs_guard = run.limited_faces = 0
     memset(run.entries, 0, sizeof(run.entries))
-    for_each_tile(run, step_tile)
+    run.is_stepping = True
+    step_grid(run)
+    run.is_stepping = False
     run.clock.t_before = t_next
     exchange(&run.clock)
     run.clock.guarded_steps = 64 if run.needs_guard else max(run.clock.guarded_steps - 1, 0)
@@ -997,7 +1134,11 @@ cdef Fault take_step(Run* run, double t_stop) noexcept nogil:
 
 # What the runtime calls, with the address of a kingen.layout.Record.
 
-scratch_size = sizeof(Tile)//sizeof(double) + 16
+tile_size = sizeof(Tile)//sizeof(double)
+line_rows = 0
+slabs = 0
+frame = HALO
+fewest_cells = HALO + 8  # that a process may own along a divided axis
 moment_count = MOMENTS
 relaxes = False
 iterates = False
@@ -1008,7 +1149,7 @@ transport_limit = TRANSPORT_LIMIT
 cdef void attach(Run* run, size_t record) noexcept nogil:
     cdef Index thread
     memset(run, 0, sizeof(Run))
-    memcpy(run, <void*>record, 344)
+    memcpy(run, <void*>record, 544)
     for thread in range(run.control.threads):
         tile_of(run, thread).number = 0
     run.tile = tile_of(run, 0)
@@ -1016,6 +1157,8 @@ cdef void attach(Run* run, size_t record) noexcept nogil:
 cdef Fault march(Run* run, double t_stop, long long max_steps) noexcept nogil:
     survey_grid(run)
     cdef Fault fault = choose_step(run)
+    if not run.clock.steps and not max_steps:
+        run.clock.first_speed = run.peaks.speed
     while fault == NONE and run.clock.t < t_stop and max_steps > 0:
         fault = take_step(run, t_stop)
         max_steps -= 1
@@ -1028,32 +1171,16 @@ def advance(size_t record, double t_stop, long long max_steps):
     with nogil:
         attach(&run, record)
         fault = march(&run, t_stop, max_steps)
-        memcpy(<void*>record, &run, 344)
+        memcpy(<void*>record, &run, 544)
     return <int>fault
 
 
 def inspect(size_t record, size_t primitives, size_t bounds, size_t fluxes):
-    """Write the primitives, each cell's speed and diffusivity, and the fluxes at the two ends, where not 0."""
+    """Write the primitives, each cell's speed and diffusivity, and the fluxes at the sides, where not 0."""
     cdef Run run
-    cdef Index number, c
-    attach(&run, record)
-    cdef Tile* tile = run.tile
-    cdef Index count = tile_count(&run)
-    measure_grid(&run)
-    survey_tile(&run, tile, 1, 0)
-    run.a, run.damping = run.clock.kinetic_speed, run.control.damping
-    run.least_sigma = run.a if run.control.upwinds_waves else 0.0
-    for number in range(1, count + 1):
-        if number > 1 and (primitives or bounds or number == count):
-            survey_tile(&run, tile, number, 0)
-        if primitives:
-            store(&run, tile, <double*>primitives, tile.start.u[0], EQUATIONS)
-        if bounds:
-            store(&run, tile, <double*>bounds, tile.bounds.speed, 2)
-        if fluxes and (number == 1 or number == count):
-            find_dissipation(&run, tile, aligned(faces_of(cells_within(tile, 0))))
-            evaluate(&run, tile, &tile.start, &tile.mean, run.clock.t, 0, False)
-            for c in range(EQUATIONS):
-                if number == 1:
-                    (<double*>fluxes)[c] = tile.mean.flux[c][tile.first]
-                (<double*>fluxes)[EQUATIONS + c] = tile.mean.flux[c][tile.last]
+    with nogil:
+        attach(&run, record)
+        run.a, run.damping = run.clock.kinetic_speed, run.control.damping
+        run.least_sigma = run.a if run.control.upwinds_waves else 0.0
+        measure_grid(&run)
+        inspect_grid(&run, <double*>primitives, <double*>bounds, <double*>fluxes)

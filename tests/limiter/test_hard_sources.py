@@ -35,7 +35,9 @@ def sphere(pressure, t_end):
     energy = p / 0.4 + rho * v**2 / 2
     conserved = {"mass": rho, "momentum": rho * v, "energy": energy}
     model = Model(conserved, [rho * v, rho * v**2 + p, (energy + p) * v], source=[0, 2 * p / x, 0])
-    return Problem(model, (0, 1), {rho: 1, v: 0, p: pressure}, {"right": Wall(v)}, t_end, geometry="spherical")
+    return Problem(
+        model, (0, 1), {rho: 1, v: 0, p: pressure}, {"right": Wall(v)}, t_end, geometry="spherical"
+    )
 
 
 def test_a_gas_in_a_sphere_stays_at_rest():
@@ -45,7 +47,9 @@ def test_a_gas_in_a_sphere_stays_at_rest():
 def test_sedovs_blast_has_his_radius():
     solution = solve(sphere(sp.Piecewise((1000, x < 0.05), (1e-3, True)), 0.2), 200)
     energy = 4 * np.pi * solution.total("energy")[0]
-    assert solution.x[solution["rho"][-1].argmax()] == pytest.approx(1.033 * (energy * 0.2**2) ** 0.2, rel=0.03)
+    assert solution.x[solution["rho"][-1].argmax()] == pytest.approx(
+        1.033 * (energy * 0.2**2) ** 0.2, rel=0.03
+    )
 
 
 def test_a_jump_that_diffusion_smooths_keeps_the_order():
