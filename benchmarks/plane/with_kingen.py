@@ -9,7 +9,7 @@ from benchmarks.plane.problems import Case
 
 
 def candidates(case: Case) -> list[Settings]:
-    return [{}, *({"stencil": stencil, "limiter": False} for stencil in (7, 8, 9, 10))]
+    return [{}, *({"stencil": stencil, "limiter": False} for stencil in (8, 9, 10, 12))]
 
 
 def prepare(case: Case, cells: int, **settings: Any) -> Run:

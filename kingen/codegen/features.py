@@ -8,6 +8,7 @@ from kingen.kinetic.wave_set import TWO_WAVES
 from kingen.model.coefficients import coefficients_of
 from kingen.model.equation import Equation
 from kingen.scheme.schedule import runge_kutta
+from kingen.symbolic.lookups import Tabulated
 
 GUARD_ROUNDS = 8
 _TILES = {1: 2048, 2: 1024, 3: 1024}  # cells, by the number of equations: a tile fits the second-level cache
@@ -71,12 +72,19 @@ def features(specification: Specification) -> Features:
         dissipation=specification.limiter or any(specification.scheme.stencil.dissipative),
         waves=specification.waves is not None,
         limiter=specification.limiter,
-        smoothing=specification.limiter and _diffuses_singly(specification.equation),
+        smoothing=specification.limiter
+        and _diffuses_singly(equation)
+        and not _reads_tables_of_state(equation),
         compact_flux=diffusion and not relaxation and (layers or specification.limiter),
         blending=layers or specification.limiter,
         runge_kutta=is_explicit,
         corrections=equation.has_source or not is_explicit,
     )
+
+
+def _reads_tables_of_state(equation: Equation) -> bool:
+    """Then even a brief overshoot may end the run."""
+    return any(read.has(*equation.primitives) for read in equation.terms.atoms(Tabulated))
 
 
 def _diffuses_singly(equation: Equation) -> bool:

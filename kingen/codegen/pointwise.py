@@ -64,6 +64,24 @@ class Pointwise:
         return cell.program.listing()
 
     @cached_property
+    def inviscid_fluxes(self) -> Listing:
+        cell = Cell.blank(self.specification).of_stage()
+        (f,) = cell.evaluate(f=cell.physics.equation.flux[0])
+        cell.write("q.f[{}][i]", f)
+        cell.write("q.v[{}][i]", f)
+        return cell.program.listing()
+
+    @cached_property
+    def viscosity(self) -> Listing:
+        """A number that is 0 if the parameters switch all diffusion off."""
+        cell, equation = Cell.blank(self.specification), self.specification.equation
+        entries = [sp.factor_terms(entry) for row in equation.diffusion for matrix in row for entry in matrix]
+        varying = sp.Tuple(*entries).free_symbols - set(equation.parameters)
+        factors = dict.fromkeys(entry.as_independent(*varying, as_Add=False)[0] for entry in entries)
+        cell.program.write("viscosity", sp.Add(*(sp.Abs(factor.xreplace(cell.values)) for factor in factors)))
+        return cell.program.listing()
+
+    @cached_property
     def starting_flux(self) -> Listing:
         """The Maxwellian for the weight 0, the Chapman-Enskog flux for 1."""
         cell = Cell.blank(self.specification).of_stage()

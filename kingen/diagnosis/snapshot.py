@@ -55,7 +55,10 @@ class Snapshot:
         parameters = self.state.data[: len(self.equation.parameters)]
         function = _function(self.equation, matrix)
         entries = function(*position, self.state.clock.t, *parameters, *self.primitives[:, cells])
-        return np.stack(np.broadcast_arrays(position[0], *entries)[1:], axis=-1).reshape(-1, *matrix.shape)
+        values = np.empty((len(entries), np.size(position[0])))
+        for row, entry in zip(values, entries, strict=True):
+            row[:] = entry
+        return values.T.reshape(-1, *matrix.shape)
 
     def place(self, cell: int) -> str:
         return f"t = {self.state.clock.t:.6g}, {position_text(self.position(cell))}"

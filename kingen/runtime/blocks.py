@@ -67,8 +67,8 @@ class Block:
 def divide(shape: Sequence[int], ranks: int, fewest_cells: int) -> tuple[int, ...]:
     """The counts of blocks that leave the least work to the largest. Some ranks may get none.
 
-    >>> divide((100, 100), 4, 10), divide((400, 30), 4, 10), divide((25,), 4, 10)
-    ((2, 2), (4, 1), (2,))
+    >>> divide((100, 100), 9, 10), divide((400, 30), 4, 10), divide((25,), 4, 10)
+    ((3, 3), (4, 1), (2,))
     """
 
     def work(counts: tuple[int, ...]) -> int:

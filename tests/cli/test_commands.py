@@ -127,7 +127,7 @@ def test_ctrl_c_stops_a_run_that_would_take_days(tmp_path):
     script = (
         "import kingen.cli.run, kingen.cli as cli, contextlib, sys\n"
         "report = lambda share: print('running', flush=True)\n"
-        "sys.modules['kingen.cli.run'].progress_bar = lambda: contextlib.nullcontext(report)\n"
+        "sys.modules['kingen.cli.run'].progress_bar = lambda **_: contextlib.nullcontext(report)\n"
         "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
         "cli.main()"
     )
