@@ -1,6 +1,5 @@
 """The model's programs for one cell or face: its primitives, fluxes and sources."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,15 +7,14 @@ import sympy as sp
 
 from kingen.codegen.bounds import conserved_bounds
 from kingen.codegen.cell import Cell, kernel_physics
+from kingen.codegen.compact import compact_fluxes
 from kingen.codegen.features import Features
 from kingen.codegen.inversion import newton_step
 from kingen.codegen.layers import continuous_variables
 from kingen.codegen.printer import select
 from kingen.codegen.program import Listing
 from kingen.codegen.specification import Specification
-from kingen.model.pairing import own_primitives
 from kingen.symbolic.calculus import jacobian
-from kingen.symbolic.rational import tidy
 
 _ROUND_OFF = 1e-15
 
@@ -101,28 +99,7 @@ class Pointwise:
 
     @cached_property
     def compact_fluxes(self) -> Listing:
-        """Across a jump in x the resistances add, so the mean over the two sides' fields is harmonic."""
-        blank = Cell.blank(self.specification)
-        matrix = blank.physics.equation.diffusion[0][0]
-        low, high = (blank.of_stage(index=index).primitives for index in ("i - 1", "i"))
-
-        def mean(side: Cell) -> sp.Matrix:
-            ends, middle, other = (
-                side.with_primitives(state).evaluate(D=matrix)[0] for state in (low, (low + high) / 2, high)
-            )
-            shares = _harmonic_shares(side.with_primitives(low), side.with_primitives(high))
-            return blank.program.let_matrix("mean", sp.diag(*shares) * (ends + 4 * middle + other) / 6)
-
-        left, right = mean(blank.at_index("i - 1")), mean(blank)
-        both = sp.Matrix(*matrix.shape, list(map(_harmonic_mean, left, right)))
-        jump = blank.read("jump", f"{self._diffused}[{{0}}][i - 1] - {self._diffused}[{{0}}][i]")
-        scaled = blank.program.let_matrix("z", both / blank.constant("dx", "run.grid.dx"))
-        sides = {index: blank.at_index(index).of_stage(index=index) for index in ("i - 1", "i")}
-        before, after = (
-            cell.cross_flux(f"tile.across[{{axis}}][{{{{}}}}][{i}]") for i, cell in sides.items()
-        )
-        blank.write("tile.viscous[{}][i]", scaled * jump - (before + after) / 2)
-        return blank.program.listing()
+        return compact_fluxes(self.specification, self._diffused)
 
     @cached_property
     def sources(self) -> Listing:
@@ -156,45 +133,6 @@ class Pointwise:
         return not self.has.newton and not terms.has(*physics.equation.primitives)
 
     @cached_property
-    def divisors(self) -> list[int]:
-        """The conserved variables, such as a density, that the primitives are quotients by."""
-        physics = kernel_physics(self.specification.equation).along(0)
-        bases = {
-            power.base
-            for power in sp.Tuple(*physics.closed_inverse or ()).atoms(sp.Pow)
-            if power.exp.is_negative
-        }
-        return [row for row, u in enumerate(physics.equation.conserved_symbols) if u in bases]
-
-    @cached_property
-    def momenta(self) -> dict[int, list[int]]:
-        """For each of those, the conserved variables that are its fluxes."""
-        equation = kernel_physics(self.specification.equation).equation
-        fluxes = {row: [flux[row] for flux in equation.flux] for row in self.divisors}
-        found = {
-            row: [k for k, u in enumerate(equation.conserved) if u in own] for row, own in fluxes.items()
-        }
-        return {row: rows for row, rows in found.items() if rows}
-
-    @cached_property
-    def tracers(self) -> dict[int, tuple[int, int]]:
-        """For each row ρY whose flux is that of ρ times Y: the row of ρ, and the index of Y."""
-        equation = kernel_physics(self.specification.equation).equation
-        pairs = sp.Matrix.hstack(equation.conserved, *equation.flux)
-        carriers = [row for row in self.divisors if row not in equation.diffusing_rows and self.has.limiter]
-        return {
-            row: (carrier, own)
-            for row, own in enumerate(own_primitives(equation))
-            for carrier in carriers
-            if not any((pairs[row, :] - pairs[carrier, :] * equation.primitives[own]).applyfunc(tidy))
-        }
-
-    @property
-    def components(self) -> list[int]:
-        """The rows, with each tracer after its carrier."""
-        return sorted(range(self.specification.equation.size), key=self.tracers.__contains__)
-
-    @cached_property
     def clip(self) -> Listing:
         blank = Cell.blank(self.specification)
         values, let = blank.read("u", "q.u[{}][i]"), blank.program.let
@@ -212,19 +150,3 @@ class Pointwise:
 def finite_or_zero(value: sp.Expr) -> sp.Expr:
     """For a derivative that is infinite at a bound, as that of a square root is."""
     return value if value.is_number else select(sp.Float(1e300), sp.Abs(value), value, 0)
-
-
-def _harmonic_shares(left: Cell, right: Cell) -> Iterator[sp.Expr]:
-    """For each row. A viscosity such as νh, which vanishes with the capacity h, must vanish beside an empty cell."""
-    equation, capacities = left.physics.equation, left.physics.du_dw
-    for row, own in enumerate(own_primitives(equation)):
-        others = capacities[row, own].free_symbols & set(equation.primitives) - {equation.primitives[own]}
-        if equation.diffuses_primitives and equation.diffusion[0][0][row, own].has(*others):
-            p, q = (cell.evaluate(C=capacities[row : row + 1, own])[0][0] for cell in (left, right))
-            yield select(p * q, 0, 4 * p * q / (p + q) ** 2, 0)
-        else:
-            yield sp.S.One
-
-
-def _harmonic_mean(p: sp.Expr, q: sp.Expr) -> sp.Expr:
-    return p if p == q else select(p * q, 0, 2 * p * q / (p + q), 0)

@@ -16,6 +16,7 @@ from kingen.codegen.pointwise import Pointwise
 from kingen.codegen.printer import number
 from kingen.codegen.records import members
 from kingen.codegen.relaxation import relaxation
+from kingen.codegen.roles import Roles
 from kingen.codegen.signals import Signals
 from kingen.codegen.specification import Specification
 from kingen.codegen.survey import Survey, joined, survey
@@ -71,6 +72,7 @@ def _context(specification: Specification) -> dict[str, Any]:
         "has_mixed_walls": has_mixed_walls(specification),
         "axes": axes,
         "physics": physics,
+        "roles": Roles(specification),
         "guard_rounds": GUARD_ROUNDS,
         "finishes": has.newton or (has.limiter and bool(physics.clip.inside)),
         "survey": joined([axis.survey for axis in axes]),
@@ -113,6 +115,8 @@ def _parts(context: dict[str, Any], has: Features) -> list[str]:
     is_looped = has.relaxation and context["relaxation"].is_looped
     wanted = {
         "declarations": True,
+        "tile_records": True,
+        "run_record": True,
         "arithmetic": True,
         "lookup": has_slots(context["specification"]),
         "dense": is_looped or has.source or any(side.unknowns for side in context["sides"]),

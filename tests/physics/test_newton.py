@@ -40,8 +40,9 @@ def column(a, b):
 
 @pytest.mark.parametrize(
     ("a", "b"),
-    [([1, 2], [0.5, 1]), pytest.param([0.5, 1, 1.5, 2], [0.25, 0.5, 0.75, 1], marks=pytest.mark.slow)],
+    [([1, 2], [0.5, 1]), ([0.5, 1, 1.5, 2], [0.25, 0.5, 0.75, 1])],
 )
+@pytest.mark.slow
 def test_langmuir_outlet_curve_and_mass(a, b):
     problem, times = bundled("chromatography") if len(a) == 2 else column(a, b), np.linspace(0.5, 4.5, 201)
     solution = solve(problem.replace(t_end=4.5), 400, times=times)

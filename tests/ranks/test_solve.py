@@ -9,14 +9,16 @@ from kingen import load, solve
 from kingen.errors import OptionError
 from tests.ranks.launching import check, needs_mpi
 
-SLOW_CASES = [
+CASES = [
+    "plane",
     *("line", "shock_tube", "finite_speed", "layers", "cylinder", "soil"),
     *("plane_probes", "plane_from_array", "dry_bed", "gas_in_a_box", "space"),
 ]
 
 
 @needs_mpi
-@pytest.mark.parametrize("case", ["plane", *(pytest.param(c, marks=pytest.mark.slow) for c in SLOW_CASES)])
+@pytest.mark.slow
+@pytest.mark.parametrize("case", CASES)
 def test_one_to_four_ranks_give_identical_results(case):
     check("identical", case)
 

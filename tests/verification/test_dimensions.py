@@ -194,10 +194,12 @@ def test_the_kinetic_speed_must_be_twice_the_fastest_wave_of_the_data(data):
 
 
 @pytest.mark.parametrize("name", ["rotating_gaussian", "burgers_2d", "shallow_water_2d", "navier_stokes_2d"])
+@pytest.mark.slow
 def test_bundled_models_are_proved(name):
     assert statuses(verify(load(name).model, time_limit=60)) == {"proved"}
 
 
+@pytest.mark.slow
 def test_navier_stokes_is_proved_in_three_dimensions():
     assert statuses(verify(load("navier_stokes_3d").model, time_limit=60)) == {"proved"}
 
