@@ -127,6 +127,10 @@ class Pointwise:
         return cell.program.listing()
 
     @property
+    def source_reads_state(self) -> bool:
+        return self.specification.equation.source.has(*self.specification.equation.primitives)
+
+    @property
     def is_source_linear(self) -> bool:
         physics = kernel_physics(self.specification.equation).along(0)
         terms = sp.Tuple(physics.source_jacobian, physics.equation.source.atoms(sp.Function))

@@ -42,21 +42,23 @@ def test_two_threads_give_the_result_of_one():
 
 
 @cache
-def laid_in(plane):
+def laid_in(plane, t_end):
     """A viscous vortex along the first two of these axes, with the arrays and the velocities in their order."""
     first, second, across = (VELOCITIES[axis] for axis in plane)
     moved = {x: AXES[plane[0]], y: AXES[plane[1]]}
     profiles = [profile.xreplace(moved) for profile in bundled("navier_stokes_2d", "vortex").initial.values()]
     initial = dict(zip(["rho", first, second, "p"], profiles, strict=True)) | {across: 0}
-    problem = bundled("navier_stokes_3d").replace(domain=((-8, 8),) * 3, initial=initial, t_end=0.5)
+    problem = bundled("navier_stokes_3d").replace(domain=((-8, 8),) * 3, initial=initial, t_end=t_end)
     solution = solve(problem, tuple((48, 40, 8)[plane.index(axis)] for axis in range(3)))
     return np.array([solution[name][-1].transpose(plane) for name in ("rho", first, second, across, "p")])
 
 
+@pytest.mark.parametrize(("t_end", "bound"), [(0.1, 1e-12), (0.5, 1e-9)])
 @pytest.mark.parametrize("plane", [(1, 2, 0), (2, 0, 1), (1, 0, 2)])
-def test_a_flow_is_the_same_in_each_plane(plane):
-    assert abs(laid_in(plane) - laid_in((0, 1, 2))).max() < 1e-12
-    assert np.ptp(laid_in(plane), axis=-1).max() < 1e-12
+def test_a_flow_is_the_same_in_each_plane(plane, t_end, bound):
+    """The planes round differently, and on so coarse a grid the limiter magnifies that in time."""
+    assert abs(laid_in(plane, t_end) - laid_in((0, 1, 2), t_end)).max() < bound
+    assert np.ptp(laid_in(plane, t_end), axis=-1).max() < 1e-12
 
 
 @cache

@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 import sympy as sp
+from scipy.linalg import expm
 from scipy.optimize import brentq
-from scipy.special import erf
+from scipy.special import erf, erfi
 
 from kingen import Dirichlet, Flux, Model, Neumann, Problem, Wall, solve, x
 from tests.numerics.runs import bundled
@@ -55,3 +56,27 @@ def test_sedovs_blast_has_his_radius():
 def test_a_jump_that_diffusion_smooths_keeps_the_order():
     coarse, fine = (solve(bundled("ogata_banks"), cells).error("u")[-1] for cells in (400, 800))
     assert np.log2(coarse / fine) > 3.8
+
+
+def uniform(model, initial, t_end):
+    return solve(Problem(model, (0, 1), initial, "periodic", t_end), 400)
+
+
+def test_a_source_that_is_flat_at_both_ends_of_a_step():
+    u = sp.Symbol("u", real=True)
+    exact = brentq(lambda value: np.sqrt(np.pi) / 2 * erfi(value) - 100, 1, 4)
+    assert uniform(Model(u, source=100 * sp.exp(-(u**2))), 0, 1)["u"][-1] == pytest.approx(exact, rel=1e-4)
+
+
+def test_a_cycle_of_three_sources():
+    a, b, c = sp.symbols("a b c", real=True)
+    exact = expm(10 * np.array([[0, 1, 0], [0, 0, 1], [-1, 0, 0]]))[0, 0]
+    solution = uniform(Model([a, b, c], source=[10 * b, 10 * c, -10 * a]), {a: 1, b: 0, c: 0}, 1)
+    assert solution["a"][-1] == pytest.approx(exact, rel=1e-3)
+
+
+def test_a_source_that_dies_out_leaves_the_others_alone():
+    u, age = sp.Symbol("u", nonnegative=True), sp.Symbol("age", real=True)
+    solution = uniform(Model([u, age], source=[-48 * sp.sqrt(u), 1]), {u: 1, age: 0}, 0.1)
+    assert solution["u"][-1] == pytest.approx(0, abs=1e-8)
+    assert solution["age"][-1] == pytest.approx(0.1, rel=1e-9)
