@@ -1,8 +1,8 @@
 """The height of the primary vortex in the viscous shock tube of Daru and Tenaud, at Re = 200 and t = 1.
 
 The vortex is light gas from the boundary layer, rolled up under the dense gas behind the reflected shock. Its
-height is the top of the density contour halfway between the two. The exit status is 1 if that is more than 10 %
-from the quoted height.
+height is the top of the outermost density contour that closes round it, as one reads it from a plot. The exit
+status is 1 if that is more than 10 % from the quoted height.
 """
 
 import argparse
@@ -10,11 +10,13 @@ import sys
 from time import perf_counter
 
 import numpy as np
+from scipy.ndimage import label
 
 import kingen
 
 QUOTED = (0.165, 0.168)  # second-hand
 TOLERANCE = 0.1
+CONTOURS = 30
 # Clear of the shock on the left, and of the hot gas at the end wall.
 LEFT, RIGHT, TOP = 0.7, 0.9, 0.25
 
@@ -22,16 +24,18 @@ LEFT, RIGHT, TOP = 0.7, 0.9, 0.25
 def vortex_height(x: np.ndarray, y: np.ndarray, density: np.ndarray) -> tuple[float, float]:
     """The height, and the density on the contour that gives it."""
     window = density[(x > LEFT) & (x < RIGHT)][:, y < TOP]
-    level = (window.min() + np.median(window[:, -1])) / 2
-    is_light = window < level
-    row = np.flatnonzero(is_light.any(axis=0)).max(initial=0)
-    if is_light[:, -1].any() or not is_light.any():
-        raise ValueError(
-            f"No contour ρ = {level:.3g} closes below y = {TOP}. Look at the density with --plot."
-        )
-    below, above = window[is_light[:, row], row : row + 2].T
-    share = ((level - below) / (above - below)).max()
-    return y[row] + share * (y[row + 1] - y[row]), level
+    core, found = np.unravel_index(window.argmin(), window.shape), None
+    for level in np.linspace(window.min(), window.max(), CONTOURS)[1:]:
+        regions, _ = label(window < level)
+        inside = regions == regions[core]
+        if inside[[0, -1]].any() or inside[:, -1].any():
+            break
+        row = np.flatnonzero(inside.any(axis=0)).max()
+        below, above = window[inside[:, row], row : row + 2].T
+        found = y[row] + ((level - below) / (above - below)).max() * (y[row + 1] - y[row]), level
+    if found is None:
+        raise ValueError(f"No contour closes below y = {TOP}. Look at the density with --plot.")
+    return found
 
 
 def plot(solution: kingen.Solution, path: str) -> None:
@@ -40,7 +44,7 @@ def plot(solution: kingen.Solution, path: str) -> None:
     figure = Figure(figsize=(9, 5), layout="constrained")
     axes = figure.subplots()
     figure.colorbar(
-        axes.contour(solution.x, solution.y, solution["rho"][-1].T, 30, linewidths=0.6), label="ρ"
+        axes.contour(solution.x, solution.y, solution["rho"][-1].T, CONTOURS, linewidths=0.6), label="ρ"
     )
     axes.plot([LEFT, LEFT, RIGHT, RIGHT], [0, TOP, TOP, 0], "k:")
     axes.axhspan(*QUOTED, color="red", alpha=0.4)
