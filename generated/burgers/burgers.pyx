@@ -118,6 +118,8 @@ cdef enum Fault:
     NONE, NOT_FINITE, NOT_ADMISSIBLE, NOT_HYPERBOLIC, NOT_PARABOLIC, NO_WAVE_SPEED, TOO_SLOW
     TOO_LONG, NOT_CONVERGED, STALLED, OUTSIDE_TABLE
 
+
+
 cdef struct Span:
     Index first
     Index count
@@ -185,6 +187,8 @@ cdef extern from *:
     ctypedef double* Field "double* __restrict__"
     ctypedef void loop "ALONE void"  # compiled once, where inlining would repeat it at each call
 
+
+# The record that Python shares, followed by all that one call of the kernel works with.
 cdef struct Run:
     Grid grid
     Grid grids[3]

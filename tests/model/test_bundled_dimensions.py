@@ -120,8 +120,8 @@ def test_the_riemann_problem_is_symmetric():
         assert sp.Tuple(rho, u, v, p).subs(here) == sp.Tuple(rho, v, u, p).subs(there)
 
 
-def test_the_height_of_a_vortex_is_the_top_of_its_contour():
+def test_the_height_of_a_vortex_is_the_top_of_its_outermost_closed_contour():
     along, up = np.arange(0.5, 500) / 500, np.arange(0.5, 250) / 500
     distance = np.hypot(along[:, None] - 0.8, up - 0.1)
-    density = 70 + 40 * np.tanh((distance - 0.066) / 0.01)
-    assert vortex_height(along, up, density) == pytest.approx((0.166, 70), rel=1e-3)
+    density = np.minimum(20 + 1000 * distance, 86)
+    assert vortex_height(along, up, density) == pytest.approx((0.166, 86), rel=0.01)
