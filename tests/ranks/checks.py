@@ -4,6 +4,7 @@ import sys
 import tracemalloc
 import warnings
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -48,11 +49,14 @@ def _limited(solution):
 def identical(case):
     problem, options = getattr(cases, case)()
     shared = [on(ranks, solve, problem, **options) for ranks in (4, 3, 2, 1)]
+    if (dimension := np.size(options["cells"])) > 1:  # so that blocks meet in a corner
+        with patch("kingen.sharing.setup.divide", return_value=(1, 2, 2)[-dimension:]):
+            shared.append(on(4, solve, problem, **options))
     if LEADS:
         for found in shared:
             assert_same(found, solve(problem, **options), problem)
     else:
-        assert shared == [None] * 4
+        assert not any(shared)
 
 
 def resumes(folder, suffix):
