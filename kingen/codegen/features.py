@@ -55,7 +55,7 @@ def features(specification: Specification) -> Features:
     )
     return Features(
         lines=len(equation.axes) > 1,
-        cross=any(any(m) for i, row in enumerate(equation.diffusion) for j, m in enumerate(row) if i != j),
+        cross=equation.has_cross_terms,
         wrapping=len(equation.axes) == 1 and not boundary.walls,
         primitives=not equation.is_plain,
         newton=kernel_physics(equation).along(0).closed_inverse is None,

@@ -58,5 +58,4 @@ class Watch:
 def _has_oblique_faults(plan: Plan) -> bool:
     """Whether the equation could be well posed along the axes and yet not between them."""
     equation = plan.problem.model._equation
-    crossed = (m for i, row in enumerate(equation.diffusion) for j, m in enumerate(row) if i != j)
-    return len(plan.shape) > 1 and (equation.size > 1 or any(matrix.todok() for matrix in crossed))
+    return len(plan.shape) > 1 and (equation.size > 1 or equation.has_cross_terms)

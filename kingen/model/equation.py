@@ -46,6 +46,11 @@ class Equation:
         return tuple(sorted({row for matrix in matrices for row, _ in matrix.todok()}))
 
     @cached_property
+    def has_cross_terms(self) -> bool:
+        """Whether a viscous flux holds the gradient along another axis."""
+        return any(m.todok() for i, row in enumerate(self.diffusion) for j, m in enumerate(row) if i != j)
+
+    @cached_property
     def has_source(self) -> bool:
         return bool(self.source.todok())
 

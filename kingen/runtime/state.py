@@ -22,7 +22,7 @@ class State:
         kernel: ModuleType,
         conserved: Array,
         time: float,
-        grids: Grid | tuple[Grid, ...],
+        grids: tuple[Grid, ...],
         control: Control,
         data: Array,
         fields: Array,
@@ -31,7 +31,7 @@ class State:
         self.data = data
         self._copies = np.empty((2, kernel.moment_count, *conserved.shape))
         self._copies[0, 0], self._copies[0, 1:] = conserved, 0
-        self.grids = grids if isinstance(grids, tuple) else (grids,)
+        self.grids = grids
         self.shape = conserved.shape[1:]
         self.corner = (0,) * len(self.shape)  # the whole grid's index of its first cell
         self._ledger = np.zeros((2, 1 + 2 * len(self.grids), len(conserved)))

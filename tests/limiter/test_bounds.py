@@ -2,21 +2,12 @@
 
 import numpy as np
 import pytest
-from sympy import Max, cos, pi, symbols
+from sympy import Max, cos, pi
 
-from kingen import Flux, Model, Problem, RunError, solve, x
+from kingen import Flux, Problem, RunError, solve, x
 from tests.limiter.cases import assert_balanced, l1_error, step, throughout
+from tests.limiter.reacting import REACTING, u
 from tests.numerics.runs import bundled
-
-u, c, nu, growth, sink = symbols("u c nu growth sink", real=True)
-REACTING = Model(
-    conserved=[u],
-    flux=[c * u],
-    diffusion=[[nu]],
-    source=[growth * u**2 - sink],
-    admissible=[u >= 0],
-    parameters={c: 0, nu: 1, growth: 0, sink: 0},
-)
 
 
 def fluxes(left, right):

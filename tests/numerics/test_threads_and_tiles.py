@@ -4,23 +4,13 @@ import sys
 
 import numpy as np
 import pytest
-from sympy import symbols
 
-from kingen import Flux, Model, Problem, converge, pipeline, resume, solve, sweep
+from kingen import Flux, Problem, converge, pipeline, resume, solve, sweep
 from kingen.cli import main
 from tests.limiter.cases import shock_tube
+from tests.limiter.reacting import REACTING, c, growth, nu, u
 from tests.numerics.runs import bundled
 from tests.results.cases import assert_same
-
-u, c, nu, growth, sink = symbols("u c nu growth sink", real=True)
-REACTING = Model(
-    conserved=[u],
-    flux=[c * u],
-    diffusion=[[nu]],
-    source=[growth * u**2 - sink],
-    admissible=[u >= 0],
-    parameters={c: 0, nu: 1, growth: 0, sink: 0},
-)
 
 
 def pulses(cells, direction=1):
