@@ -15,22 +15,21 @@ LARGEST_PRODUCT = 8  # higher powers call pow
 _C_NAMES = {"Abs": "fabs", "ceiling": "ceil", "gamma": "tgamma", "loggamma": "lgamma", "Mod": "modulo"}
 
 
-class larger(sp.Function):
+class _KernelFunction(sp.Function):
+    is_real = True
+    is_number = False  # even of numbers, since only the kernel can evaluate it
+
+
+class larger(_KernelFunction):
     """Max of two, without the comparisons that SymPy tries when it builds one."""
 
-    is_real = True
 
-
-class select(sp.Function):
+class select(_KernelFunction):
     """select(a, b, p, q) is p if a > b, and q otherwise or if either is NaN."""
 
-    is_real = True
 
-
-class beyond(sp.Function):
+class beyond(_KernelFunction):
     """beyond(slot, q) is 1 if q is outside the range of the table in that slot, and 0 otherwise."""
-
-    is_real = True
 
 
 def cython(expression: sp.Basic) -> str:
@@ -38,6 +37,8 @@ def cython(expression: sp.Basic) -> str:
     >>> u = sp.Symbol("u", real=True)
     >>> cython(4 * u**2 / 3 - sp.Max(u, 1))
     '1.3333333333333333*u*u - larger(1.0, u)'
+    >>> cython(2 * u * larger(0, 1) * select(1, 2, 3, 4))
+    '2.0*u*larger(0.0, 1.0)*(3.0 if 1.0 > 2.0 else 4.0)'
     """
     return _Printer({"order": "lex"}).doprint(expression)
 
@@ -61,7 +62,7 @@ class _Printer(StrPrinter):
     printmethod = "_cython"
 
     def _print(self, expression: sp.Basic, **settings: object) -> str:
-        if isinstance(expression, sp.Expr) and expression.is_number and not expression.has(larger, select):
+        if isinstance(expression, sp.Expr) and expression.is_number:
             return number(expression)
         return super()._print(expression, **settings)
 
@@ -69,7 +70,9 @@ class _Printer(StrPrinter):
         return f"{name}({', '.join(map(self._print, arguments))})"
 
     def _print_Mul(self, product: sp.Mul) -> str:
-        coefficient, rest = product.as_independent(*product.free_symbols, as_Add=False)
+        coefficient, rest = (
+            sp.Mul(*part) for part in sp.sift(product.args, lambda f: f.is_number, binary=True)
+        )
         factors = [self.parenthesize(f, PRECEDENCE["Add"]) for f in rest.as_ordered_factors()]
         value = number(coefficient)
         return {"1.0": "", "-1.0": "-"}.get(value, f"{value}*") + "*".join(factors)
