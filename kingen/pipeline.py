@@ -111,7 +111,7 @@ def route_of(plan: Plan, points: Points) -> list[Leg]:
 
 def control_for(plan: Plan, grids: tuple[Grid, ...], kernel: ModuleType) -> Control:
     duration = plan.setting.t_end - plan.setting.t_start
-    return choose_control(plan.method, plan.speeds, grids, duration, kernel.transport_limit)
+    return choose_control(plan, grids, duration, kernel.transport_limit)
 
 
 def _fields_in_memory(plan: Plan, request: Request) -> int:

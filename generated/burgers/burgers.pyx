@@ -39,6 +39,8 @@ cdef enum:
     EQUATIONS = 1
     WAVES = 1
     MOMENTS = 1
+    STAGED = 1
+    FLUXES = 1
     FIELDS = 0
     SIGNALS = 0
     STAGES = 1
@@ -1028,6 +1030,9 @@ cdef double CONVECTIVE_LIMIT = 1.731
 cdef double DIFFUSIVE_LIMIT = 0.964
 
 
+cdef inline double least_spacing(Run* run) noexcept nogil:
+    return run.grids[0].dx
+
 cdef Fault judge_state(Run* run) noexcept nogil:
     # Once under way, a scheme's small overshoots may leave the states where the equation is well posed.
     cdef Peaks* peaks = &run.peaks
@@ -1059,7 +1064,7 @@ cdef Fault choose_step(Run* run) noexcept nogil:
     if monotone < clock.step:
         clock.step = 1.0/mixed(1.0/clock.step, 1.0/monotone, 1.0 if clock.guarded_steps else run.peaks.roughness)
     if control.cfl > 0.0:
-        clock.step = control.cfl*run.grid.dx/run.a
+        clock.step = control.cfl*least_spacing(run)/run.a
     return NONE
 
 cdef Fault judge_step(Run* run, double source_rate) noexcept nogil:

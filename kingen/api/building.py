@@ -11,7 +11,7 @@ from kingen.errors import OptionError
 from kingen.kinetic.waves import Waves
 from kingen.model.model import Model
 from kingen.model.problem import Problem
-from kingen.planning.limits_of_dimension import require_default_kernel
+from kingen.planning.limits_of_dimension import require_one_dimension
 from kingen.planning.options import (
     flag,
     read_method,
@@ -74,9 +74,7 @@ def build(
         )
     method = read_method(order, stencil, iterations, published, limiter, tableau)
     model = model_or_problem if isinstance(model_or_problem, Model) else model_or_problem.model
-    require_default_kernel(
-        model, waves, populations=populations, published=published, finite_speed=finite_speed
-    )
+    require_one_dimension(model, populations=populations, published=published)
     method = with_waves(method, model._equation, waves, populations, limiter)
     kernel = load_kernel(
         specify(model_or_problem, method, flag("finite_speed", finite_speed) or method.published)

@@ -16,7 +16,7 @@ from kingen.errors import OptionError, RunError
 from kingen.keeping.request import read_request
 from kingen.kinetic.waves import Waves
 from kingen.model.problem import Problem
-from kingen.planning.limits_of_dimension import require_default_kernel
+from kingen.planning.limits_of_dimension import require_one_dimension
 from kingen.planning.limits_of_waves import require_series_in_a
 from kingen.planning.options import (
     flag,
@@ -91,12 +91,12 @@ def solve(
             and it alone gets the solution: the others get None. An error is raised on all.
         progress: Called now and then with the share of the run that is done.
 
-    Options for experts, which kingen chooses if they are left out. In more dimensions a is infinite, so only
-    `tableau`, `stencil`, `iterations` and `limiter` apply:
-        kinetic_speed: The speed a of the kinetic waves. It must exceed every wave speed of the equation.
-            By default it is infinite.
+    Options for experts, which kingen chooses if they are left out. `waves`, `populations` and `published` are
+    for one dimension:
+        kinetic_speed: The speed a of the kinetic waves. It must exceed every wave speed of the equation, times the
+            number of dimensions. By default it is infinite.
         speed_ratio: In its place, a over the largest wave speed, applied before each step.
-        cfl: aΔt/Δx.
+        cfl: aΔt/Δx, for the least spacing Δx.
         waves: 2, 3 or a `Waves`. All but the standard two take a finite a and no limiter.
         tableau: A `Tableau` in place of Lobatto IIIC.
         stencil: The order of the differences in space: central if it is even, upwind-biased if it is odd.
@@ -112,16 +112,7 @@ def solve(
     require_problem(problem, "solve")
     if tolerance is not None:
         tolerance = _read_tolerance(tolerance, cells, kinetic_speed, speed_ratio, cfl, published or None)
-    require_default_kernel(
-        problem.model,
-        waves,
-        kinetic_speed=kinetic_speed,
-        speed_ratio=speed_ratio,
-        cfl=cfl,
-        extrapolate=extrapolate,
-        populations=populations,
-        published=published,
-    )
+    require_one_dimension(problem.model, populations=populations, published=published)
     setting = problem._setting(parameters)
     dimension = len(setting.intervals)
     method = read_method(order, stencil, iterations, published, limiter, tableau)

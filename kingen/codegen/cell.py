@@ -9,6 +9,7 @@ import sympy as sp
 from kingen.codegen.printer import larger
 from kingen.codegen.program import Program, entry_name
 from kingen.codegen.specification import Specification
+from kingen.kinetic.directions import by_axis
 from kingen.kinetic.physics import Physics, physics_of
 from kingen.model.coefficients import coefficients_of
 from kingen.model.coordinates import t
@@ -64,6 +65,10 @@ class Cell:
         """Along the program's axis."""
         return kernel_physics(self.specification.equation).along(self.specification.axis)
 
+    @property
+    def by_axis(self) -> list[Physics]:
+        return by_axis(kernel_physics(self.specification.equation))
+
     def cross_terms(self) -> dict[int, Physics]:
         """For each other axis whose gradient is in the flux along the program's."""
         whole, axis = kernel_physics(self.specification.equation), self.specification.axis
@@ -89,9 +94,9 @@ class Cell:
     def constant(self, hint: str, place: str) -> sp.Symbol:
         return self.program.read(hint, place, varies=False)
 
-    def read(self, hint: str, place: str) -> sp.Matrix:
+    def read(self, hint: str, place: str, blocks: int = 1) -> sp.Matrix:
         """A column from a place with {} for the component."""
-        column = sp.zeros(self.specification.equation.size, 1)
+        column = sp.zeros(blocks * self.specification.equation.size, 1)
         return sp.Matrix(
             [self.program.read(entry_name(hint, column, c, 0), place.format(c)) for c in range(column.rows)]
         )

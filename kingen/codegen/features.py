@@ -32,6 +32,8 @@ class Features:
     volumes: bool  # that differ from cell to cell
     finite_speed: bool
     relaxation: bool  # v is part of the state
+    coupled_fluxes: bool  # that is so along several axes
+    idle_diffusion: bool  # lines skip the diffusion if the parameters switch it off
     dissipation: bool
     waves: bool  # other than the standard two
     limiter: bool
@@ -45,7 +47,7 @@ class Features:
 def features(specification: Specification) -> Features:
     equation, boundary = specification.equation, specification.boundary
     coefficients, diffusion = coefficients_of(equation), bool(equation.diffusing_rows)
-    relaxation = diffusion and specification.finite_speed
+    relaxation, lines = diffusion and specification.finite_speed, len(equation.axes) > 1
     layers = bool(coefficients.branches) and diffusion and not relaxation
     is_explicit = (
         not specification.finite_speed
@@ -54,9 +56,9 @@ def features(specification: Specification) -> Features:
         and runge_kutta(specification.order) is not None
     )
     return Features(
-        lines=len(equation.axes) > 1,
+        lines=lines,
         cross=equation.has_cross_terms,
-        wrapping=len(equation.axes) == 1 and not boundary.walls,
+        wrapping=not lines and not boundary.walls,
         primitives=not equation.is_plain,
         newton=kernel_physics(equation).along(0).closed_inverse is None,
         capacities=equation.conserved.has(*equation.axes),
@@ -69,6 +71,8 @@ def features(specification: Specification) -> Features:
         volumes=bool(boundary.geometry) or any(map(boundary.corrects_weights, boundary.walls)),
         finite_speed=specification.finite_speed,
         relaxation=relaxation,
+        coupled_fluxes=relaxation and lines,
+        idle_diffusion=lines and diffusion and not relaxation,
         dissipation=specification.limiter or any(specification.scheme.stencil.dissipative),
         waves=specification.waves is not None,
         limiter=specification.limiter,
@@ -105,6 +109,7 @@ def sizes(specification: Specification, has: Features, signals: int) -> dict[str
     halo = reach + max(spoiled, _SURVEYED)
     margin = (halo + 7) // 8 * 8 + 16  # room for the hot loops to run on to whole vectors
     waves = len(specification.waves or TWO_WAVES) if has.relaxation else 1
+    staged = 1 + axes * (waves - 1)  # the moments that a step carries through its stages
     tile = (
         512
         if has.lines
@@ -117,7 +122,9 @@ def sizes(specification: Specification, has: Features, signals: int) -> dict[str
         "PIECE": 8192,
         "EQUATIONS": specification.equation.size,
         "WAVES": waves,
-        "MOMENTS": waves + has.newton,
+        "MOMENTS": staged + has.newton,
+        "STAGED": staged * specification.equation.size,
+        "FLUXES": axes * specification.equation.size,
         "FIELDS": len(coefficients.values) + axes * bool(coefficients.branches),
         "SIGNALS": signals,
         "STAGES": stages if has.corrections else 1,

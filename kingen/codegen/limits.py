@@ -1,10 +1,11 @@
 """The step limits that a kernel is compiled with."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import sympy as sp
 
-from kingen.codegen.features import Features
+from kingen.codegen.features import Features, features
 from kingen.codegen.specification import Specification
 from kingen.errors import OptionError
 from kingen.scheme.closure import END_WEIGHTS
@@ -13,6 +14,19 @@ from kingen.scheme.step_limit import StepLimits, step_limits
 # A closure has a mode that decays faster than any wave does. These shares of the diffusive limit keep it stable.
 _AT_CLOSURES, _AT_ROBIN_OR_ORIGIN = 0.74, 0.54
 _ROBUST_AT_FINITE_SPEED = ((1, 1, 1), (2, 3, 2), (4, 5, 4))  # order, stencil, sweeps
+
+
+class LeastSpeed(NamedTuple):
+    """a must exceed speed_ratio·c + diffusion_ratio·D/Δx."""
+
+    speed_ratio: float
+    diffusion_ratio: float
+
+
+def least_speed_at_closures(specification: Specification) -> LeastSpeed | None:
+    """A closure takes the cells beside it to be near equilibrium. In more dimensions it is unstable otherwise."""
+    has, axes = features(specification), len(specification.equation.axes)
+    return LeastSpeed(1.5 * axes, 2.5 * axes) if has.closures and has.coupled_fluxes else None
 
 
 def stable_limits(specification: Specification, has: Features) -> StepLimits:

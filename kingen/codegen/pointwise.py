@@ -8,6 +8,7 @@ import sympy as sp
 from kingen.codegen.bounds import conserved_bounds
 from kingen.codegen.cell import Cell, kernel_physics
 from kingen.codegen.compact import compact_fluxes
+from kingen.codegen.coupling import rates_of_totals, write_moments_along_line
 from kingen.codegen.features import Features
 from kingen.codegen.inversion import newton_step
 from kingen.codegen.layers import continuous_variables
@@ -59,7 +60,13 @@ class Pointwise:
         cell.write("q.f[{}][i]", f)
         if self.has.diffusion and not self.has.relaxation:
             cell.write("q.v[{}][i]", f - self._viscous_flux(cell))
+        if self.has.coupled_fluxes:
+            write_moments_along_line(cell)
         return cell.program.listing()
+
+    @cached_property
+    def rates_of_totals(self) -> Listing:
+        return rates_of_totals(self.specification)
 
     @cached_property
     def inviscid_fluxes(self) -> Listing:

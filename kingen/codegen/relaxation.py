@@ -6,6 +6,7 @@ v_j = f(u_j) + w_j
 
 S = f_t + f′ (s − f_x − m f/r) is how f changes other than by the gradient of u.
 
+In more dimensions v, f and w stack those of all axes, and the lines have transported v already: see coupling.py.
 With k waves the k − 1 moments beyond u share that matrix, and each is one column of g and of w: see moments.py.
 """
 
@@ -15,11 +16,13 @@ from dataclasses import dataclass
 import numpy as np
 import sympy as sp
 
-from kingen.codegen.cell import Cell
+from kingen.codegen.cell import Cell, kernel_physics
+from kingen.codegen.coupling import explicit_slope, stacked_flux, stacked_jacobian
 from kingen.codegen.linear import inverse, solve_stages
 from kingen.codegen.moments import Equilibrium, place_of
 from kingen.codegen.program import Listing, Program
 from kingen.codegen.specification import Specification
+from kingen.kinetic.directions import by_pair, joined
 from kingen.model.coefficients import coefficients_of
 from kingen.model.coordinates import t
 from kingen.symbolic.blocks import coupled_blocks
@@ -35,6 +38,7 @@ class Relaxation:
     listing: Listing
     is_looped: bool
     diffusing: list[int]  # the rows of D that are not zero
+    places: list[str]  # the members of a stage that hold the moments beyond u
 
 
 @dataclass(frozen=True)
@@ -45,15 +49,22 @@ class _Stage:
     jacobian: sp.Matrix
     diffusion: sp.Matrix
     drift: sp.Matrix  # S
-    second: sp.Matrix | None = None  # m₂′, unless it is a² I
+    second: sp.Matrix | None = None  # m₂′, unless it is a² I over the dimension
+
+    @property
+    def squared(self) -> sp.Matrix:
+        """Of the blocks f_i′ f_j′."""
+        size = self.jacobian.cols
+        blocks = (self.jacobian[row : row + size, :] for row in range(0, self.jacobian.rows, size))
+        return self.jacobian * sp.Matrix.hstack(*blocks)
 
 
 def relaxation(specification: Specification) -> Relaxation:
     cell, tableau = Cell.blank(specification), specification.scheme.tableau
     stages = [_stage(cell, j) for j in range(tableau.stages)]
-    defects = _defects(cell, stages, tableau.inverse)
-    blocks = coupled_blocks([cell.physics.jacobian, cell.physics.diffusion, *_second_slopes(stages)])
-    is_looped = max(map(len, blocks)) > _LARGEST_UNROLLED
+    is_line = len(specification.equation.axes) == 1
+    defects = (_defects if is_line else _defects_after_transport)(cell, stages, tableau.inverse)
+    is_looped = _most_coupled(stages[0]) > _LARGEST_UNROLLED
     if is_looped:
         _fill_local_system(cell.program, stages, defects)
         excess = [sp.zeros(*defects[0].shape)] * len(stages)
@@ -61,15 +72,23 @@ def relaxation(specification: Specification) -> Relaxation:
         times = [_relaxation_time(cell.program, stage, str(j)) for j, stage in enumerate(stages)]
         excess = _relax(cell.program, times, defects, tableau.inverse)
     cell.program.note("The new stages")
+    places = [place_of(order + 1) for order in range(defects[0].cols)] if is_line else ["totals"]
     for j, (stage, w) in enumerate(zip(stages, excess, strict=True)):
-        cell.write(f"stage{j}.v[{{}}][i]", stage.equilibria[:, 0] + w[:, 0])
+        cell.write(f"stage{j}.{places[0]}[{{}}][i]", stage.equilibria[:, 0] + w[:, 0])
         for column in range(1, w.cols):
-            cell.write(f"stage{j}.{place_of(column + 1)}[{{}}][i]", w[:, column])
-    return Relaxation(cell.program.listing(), is_looped, list(specification.equation.diffusing_rows))
+            cell.write(f"stage{j}.{places[column]}[{{}}][i]", w[:, column])
+    diffusing = sorted({row for row, _ in stages[0].diffusion.todok()})
+    return Relaxation(cell.program.listing(), is_looped, diffusing, places)
 
 
-def _second_slopes(stages: list[_Stage]) -> list[sp.Matrix]:
-    return [stage.second for stage in stages if stage.second is not None]
+def _most_coupled(stage: _Stage) -> int:
+    """The size of the largest block of K and D."""
+    size, pattern = stage.jacobian.cols, sp.zeros(stage.jacobian.rows)
+    for row, column in stage.jacobian.todok():
+        for first in range(0, pattern.cols, size):
+            pattern[row, first + column] = 1
+    matrices = [pattern, stage.diffusion, *([] if stage.second is None else [stage.second])]
+    return max(map(len, coupled_blocks(matrices)))
 
 
 def _combine(weights: np.ndarray, columns: Sequence[sp.Matrix]) -> sp.Matrix:
@@ -80,34 +99,29 @@ def _combine(weights: np.ndarray, columns: Sequence[sp.Matrix]) -> sp.Matrix:
 def _stage(blank: Cell, j: int) -> _Stage:
     blank.program.note(f"f, f' and D at stage {j}")
     cell = blank.at_time(f"run.clock.t + NODES[{j}]*run.dt").of_stage(f"stage{j}", tag=str(j))
-    physics = cell.physics
-    flux, slope, diffusion = cell.evaluate(
-        f=physics.equation.flux[0], J=physics.jacobian, D=physics.diffusion
-    )
-    fields = coefficients_of(cell.specification.equation).symbols
-    explicit = jacobian(physics.equation.flux[0], [t, *fields]).as_mutable()
-    explicit[:, 0] -= physics.jacobian * jacobian(physics.equation.conserved, [t])  # at a fixed u
-    source, partials = cell.evaluate(s=physics.equation.source, df=explicit)
-    dx = cell.constant("dx", "run.grid.dx")
-    along_x = 0 * flux
-    for k in range(len(fields)):
-        along_x += partials[:, k + 1] * cell.program.read("dk", f"difference(tile.field[{k}], i)") / dx
+    physics, pairs = cell.physics, by_pair(kernel_physics(cell.specification.equation))
+    f, J = stacked_flux(cell), stacked_jacobian(cell)
+    flux, slope, diffusion = cell.evaluate(f=f, J=J, D=joined([p.diffusion for p in row] for row in pairs))
+    in_time = jacobian(f, [t]) - J * jacobian(physics.equation.conserved, [t])  # at a fixed u
+    source, in_time = cell.evaluate(s=physics.equation.source, df=in_time)
+    if len(pairs) > 1:  # the lines take all that needs neighbours
+        return _Stage(flux, slope, diffusion, in_time + slope * source)
+    fields, dx = coefficients_of(cell.specification.equation).symbols, cell.constant("dx", "run.grid.dx")
+    along_x = explicit_slope(cell)
     source -= along_x
     if cell.specification.boundary.geometry:
         source -= (
             flux * cell.program.read("da", "(tile.face_area[i + 1] - tile.face_area[i])/tile.area[i]") / dx
         )
     if (waves := cell.specification.waves) is None:
-        drift = partials[:, 0] + slope * source
+        drift = in_time + slope * source
         if physics.equation.conserved.has(*fields):  # a²u_x must not see the capacity change
             rise = cell.read("rise", f"rates{j}.slope[{{}}][i]")
             drift -= cell.constant("a", "run.a") ** 2 / dx * cell.evaluate(C=physics.du_dw)[0] * rise
         return _Stage(flux, slope, diffusion, drift)
     state, orders = Equilibrium(cell, waves, f"stage{j}"), range(1, len(waves))
     drifts = (
-        state.slope(n) * source
-        + state.share_of_flux(n) * partials[:, 0]
-        + state.share_of_flux(n + 1) * along_x
+        state.slope(n) * source + state.share_of_flux(n) * in_time + state.share_of_flux(n + 1) * along_x
         for n in orders
     )
     equilibria = sp.Matrix.hstack(*map(state.moment, orders))
@@ -138,12 +152,31 @@ def _defects(cell: Cell, stages: list[_Stage], rates: np.ndarray) -> list[sp.Mat
     return defects
 
 
+def _defects_after_transport(cell: Cell, stages: list[_Stage], rates: np.ndarray) -> list[sp.Matrix]:
+    program, axes = cell.program, len(cell.specification.equation.axes)
+    program.note("g, by how much transport has moved v away from f(u)")
+    gaps = [
+        program.let_matrix(
+            "gap", cell.read("v", f"stage{k}.totals[{{}}][i]", axes) - stage.equilibria, str(k)
+        )
+        for k, stage in enumerate(stages)
+    ]
+    return [
+        program.let_matrix("g", _combine(row, gaps) + cell.constant("dt", "run.dt") * stage.drift, str(j))
+        for j, (row, stage) in enumerate(zip(rates, stages, strict=True))
+    ]
+
+
 def _relaxation_time(program: Program, stage: _Stage, tag: str) -> sp.Matrix:
     """T/Δt = D K⁻¹/Δt, from K/a² = I − f′²/a², which is near the identity in any units."""
-    program.note(f"T/dt = D ({'a^2' if stage.second is None else 'dm2/du'} - f'^2)^-1/dt at stage {tag}")
+    program.note(f"T/dt = D (dm2/du - f'^2)^-1/dt at stage {tag}")
     a, dt = (program.read(name, f"run.{name}", varies=False) for name in ("a", "dt"))
-    squared = program.let_matrix("JJ", stage.jacobian**2, tag)
-    second = sp.eye(squared.rows) if stage.second is None else (stage.second / a**2).expand()
+    squared = program.let_matrix("JJ", stage.squared, tag)
+    second = (
+        sp.eye(squared.rows) * stage.jacobian.cols / squared.rows
+        if stage.second is None
+        else (stage.second / a**2).expand()
+    )
     scaled = program.let_matrix("K", second - squared / a**2, tag)
     diffusion = program.let_matrix("z", stage.diffusion / (a**2 * dt))
     return program.let_matrix("T", diffusion * inverse(program, scaled), tag)
@@ -179,7 +212,6 @@ def _fill_local_system(program: Program, stages: list[_Stage], defects: list[sp.
         for name in "jacobian", "diffusion", "second":
             matrix = getattr(stage, name)
             for (row, column), value in ({} if matrix is None else matrix.todok()).items():
-                program.write(f"local.{name}[{j}][{row}][{column}]", value)
+                program.write(f"tile.local.{name}[{j}][{row}][{column}][lane]", value)
         for column, row in np.ndindex(defect.cols, defect.rows):
-            place = f"higher[{column - 1}]" if column else "defect"
-            program.write(f"local.{place}[{j}][{row}]", defect[row, column])
+            program.write(f"tile.local.defect[{column}][{j}][{row}][lane]", defect[row, column])

@@ -10,7 +10,7 @@ import jinja2
 
 from kingen import layout
 from kingen.codegen.features import GUARD_ROUNDS, Features, features, sizes
-from kingen.codegen.limits import has_mixed_walls, monotone_limits, stable_limits
+from kingen.codegen.limits import has_mixed_walls, least_speed_at_closures, monotone_limits, stable_limits
 from kingen.codegen.moments import moment_context
 from kingen.codegen.pointwise import Pointwise
 from kingen.codegen.printer import number
@@ -70,6 +70,7 @@ def _context(specification: Specification) -> dict[str, Any]:
         "limits": limits,
         "monotone": monotone_limits(specification, limits),
         "has_mixed_walls": has_mixed_walls(specification),
+        "at_closures": least_speed_at_closures(specification),
         "axes": axes,
         "physics": physics,
         "roles": Roles(specification),
@@ -119,7 +120,7 @@ def _parts(context: dict[str, Any], has: Features) -> list[str]:
         "run_record": True,
         "arithmetic": True,
         "lookup": has_slots(context["specification"]),
-        "dense": is_looped or has.source or any(side.unknowns for side in context["sides"]),
+        "dense": has.source or any(side.unknowns for side in context["sides"]),
         "tables": True,
         "faces": True,
         "spectral_bound": context["survey"].blocks,
@@ -145,6 +146,7 @@ def _parts(context: dict[str, Any], has: Features) -> list[str]:
         "lines": has.lines,
         "line_rates": has.lines,
         "line_stages": has.lines,
+        "line_relaxation": has.coupled_fluxes,
         "line_guard": has.lines and has.limiter,
         "line_step": has.lines,
         "control": True,

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from kingen.codegen.limits import least_speed_at_closures
 from kingen.diagnosis.posedness import ill_posed, inadmissible
 from kingen.diagnosis.saturation import saturation
 from kingen.diagnosis.snapshot import Snapshot
@@ -89,6 +90,14 @@ def _no_wave_speed(snapshot: Snapshot) -> str:
 
 def _too_slow(snapshot: Snapshot) -> str:
     state = snapshot.state
+    if least := least_speed_at_closures(snapshot.plan.specification):
+        c, spread = state.peaks.speed, state.peaks.diffusivity / min(grid.dx for grid in state.grids)
+        return (
+            f"With these sides in {len(state.grids)}-D, the kinetic speed a must exceed {least.speed_ratio:g} c + "
+            f"{least.diffusion_ratio:g} D/Δx = {np.dot(least, (c, spread)):.6g} to be stable, but a = "
+            f"{state.control.fixed_speed + state.control.speed_ratio * c:.6g} at t = {state.clock.t:.6g}, where c = "
+            f"{c:.6g} and D/Δx = {spread:.6g}. Raise `kinetic_speed` or `speed_ratio`, or leave a to kingen."
+        )
     return (
         f"The kinetic speed a must exceed {snapshot.plan.method.wave_set.times_c} (the subcharacteristic "
         f"condition), but a = {state.control.fixed_speed:.6g} and c = {state.peaks.speed:.6g} at "

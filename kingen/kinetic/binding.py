@@ -1,5 +1,6 @@
 """Binds the option `waves` to an equation: matches its symbols, and checks its moments."""
 
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -28,7 +29,9 @@ def bind(waves: Any, equation: Equation) -> WaveSet:
         return _bind(waves, equation)
     if waves is not None and not (is_integer(waves) and int(waves) in _STANDARD):
         raise OptionError(f"`waves` must be 2, 3 or Waves(speeds, maxwellians), not {waves!r}.")
-    return _STANDARD[int(waves or 2)]
+    return (
+        _STANDARD[int(waves or 2)] if len(equation.axes) == 1 else replace(TWO_WAVES, axes=len(equation.axes))
+    )
 
 
 @lru_cache(maxsize=32)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import sympy as sp
@@ -25,6 +25,7 @@ class WaveSet:
     of_f: tuple[sp.Expr, ...] = ()
     general: tuple[sp.ImmutableMatrix, ...] = ()
     fixed_speed: sp.Expr | None = None  # a, if the waves were written for one value of it
+    axes: int = field(default=1, compare=False)  # each has these waves, and an equal share of u
 
     def __len__(self) -> int:
         return len(self.speeds)
@@ -84,14 +85,15 @@ class WaveSet:
     @cached_property
     def variance(self) -> float:
         """m₂′/a² where f′ = 0. For general Maxwellians, a bound on it."""
-        return self.fastest**2 if self.general else float(self.weights(2)[0] / A**2)
+        return self.fastest**2 if self.general else float(self.weights(2)[0] / A**2) / self.axes
 
     @cached_property
     def least_ratio(self) -> float:
         """The a/c below which some M′ has a negative eigenvalue. For general Maxwellians, a bound on it."""
         if self.general:
             return 1 / self.fastest
-        return max(abs(float(beta / alpha)) for alpha, beta in zip(self.of_u, self.of_f, strict=True))
+        pairs = zip(self.of_u, self.of_f, strict=True)
+        return self.axes * max(abs(float(beta / alpha)) for alpha, beta in pairs)
 
     @property
     def refused_ratio(self) -> float:
@@ -112,8 +114,10 @@ class WaveSet:
     def sorted(self) -> "WaveSet":
         """From left to right."""
         order = sorted(range(len(self)), key=lambda wave: float(self.speeds[wave]))
-        lists = {name: getattr(self, name) for name in ("speeds", "of_u", "of_f", "general")}
-        return replace(self, **{name: tuple(old[i] for i in order) for name, old in lists.items() if old})
+        speeds, of_u, of_f, general = (
+            tuple(old[i] for i in order if old) for old in (self.speeds, self.of_u, self.of_f, self.general)
+        )
+        return replace(self, speeds=speeds, of_u=of_u, of_f=of_f, general=general)
 
 
 def _precise(number: sp.Expr) -> sp.Rational:

@@ -3,25 +3,25 @@
 import math
 from collections.abc import Sequence
 
+from kingen.codegen.limits import least_speed_at_closures
 from kingen.layout import Control, Grid
-from kingen.planning.options import PUBLISHED, Method, Speeds
+from kingen.planning.options import PUBLISHED, Method
+from kingen.planning.plan import Plan
 
 SAFETY = 0.9  # of the stable step: speeds grow within a step, and systems are not quite scalar laws
 # With `cfl` alone, Δt = cfl·Δx/a, so a large a is not free: it is 1.1c + 10 D/Δx.
 _SPEED_RATIO, _DIFFUSION_RATIO = 1.1, 10.0
 
 
-def choose_control(
-    method: Method, speeds: Speeds, grids: Sequence[Grid], duration: float, transport_limit: float
-) -> Control:
-    cells = max(grid.cells for grid in grids)
+def choose_control(plan: Plan, grids: Sequence[Grid], duration: float, transport_limit: float) -> Control:
+    method, speeds, cells = plan.method, plan.speeds, max(grid.cells for grid in grids)
     speed_ratio = diffusion_ratio = least_speed = 0.0
     if speeds.kinetic_speed is None and speeds.speed_ratio is None:
-        speed_ratio = _SPEED_RATIO * method.wave_set.least_ratio
+        least = least_speed_at_closures(plan.specification) if len(grids) > 1 else None
+        speed_ratio = _SPEED_RATIO * (least.speed_ratio if least else method.wave_set.least_ratio)
         diffusion_ratio = _diffusion_ratio(method, cells)
-        least_speed = min(grid.dx for grid in grids) / (
-            duration or 1.0
-        )  # K stays invertible where nothing moves
+        # So that K stays invertible where nothing moves.
+        least_speed = min(grid.dx for grid in grids) / (duration or 1.0)
     return Control(
         fixed_speed=speeds.kinetic_speed or 0.0,
         speed_ratio=speeds.speed_ratio or speed_ratio,

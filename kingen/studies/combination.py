@@ -12,7 +12,7 @@ from kingen.pipeline import initial_state
 from kingen.planning.plan import Plan
 from kingen.results.recorder import Recorder
 from kingen.results.solution import Solution
-from kingen.runtime.state import Array
+from kingen.runtime.state import Array, points_of, uniform_grids
 from kingen.studies.comparison import stack
 
 _MOST_ROUNDS = 20
@@ -23,11 +23,13 @@ def combine(plan: Plan, solutions: Sequence[Solution], weights: Sequence[float])
     last, names = solutions[-1], plan.problem.model._equation.names
     base = stack(last, names)
     change = np.tensordot(weights, [stack(solution, names) - base for solution in solutions], axes=1)
-    state = initial_state(plan, base[:, 0], last.x)
-    recorder = Recorder(plan.problem, last.x, last.weights, len(plan.times), plan.setting.intervals)
+    points = points_of(uniform_grids(plan.setting.intervals, plan.shape))
+    state = initial_state(plan, base[:, 0], points)
+    recorder = Recorder(plan.problem, points, last.weights, len(plan.times), plan.setting.intervals)
     for index, time in enumerate(plan.times):
         state.clock.t = state.control.branch_time = time
-        _settle(Snapshot(plan, state), base[:, index], change[:, index], last.weights)
+        fastest, correction = (q[:, index].reshape(len(names), -1) for q in (base, change))
+        _settle(Snapshot(plan, state), fastest, correction, last.weights.ravel())
         recorder.keep(time, state)
     return replace(
         last,
@@ -44,7 +46,7 @@ def _combined(series: Sequence[Mapping[str, Any]], weights: Sequence[float]) -> 
 def _settle(snapshot: Snapshot, base: Array, change: Array, weights: Array) -> None:
     """Set the state to base + change. A cell that this makes inadmissible stays as it was, and the others
     share its change in proportion to their own, so that the totals hold."""
-    conserved, is_changed = snapshot.state.moments[0], np.ones(len(weights), dtype=bool)
+    conserved, is_changed = snapshot.conserved, np.ones(len(weights), dtype=bool)
     for _ in range(_MOST_ROUNDS):
         kept = change * is_changed
         withheld, room = (change - kept) @ weights, abs(kept) @ weights

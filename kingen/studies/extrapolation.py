@@ -1,7 +1,6 @@
 """Extrapolation to a = ∞. The model error is a series in 1/a², of which three runs remove two terms."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -35,13 +34,13 @@ def solve_extrapolated(plan: Plan, progress: Progress | None) -> Solution:
 
 def _cheapest(runs: Runs) -> Solution:
     """From a moderate a if that is cheaper than the default and as accurate. The default leaves nothing to remove."""
-    plan = runs.plan
+    plan, cells = runs.plan, min(runs.plan.shape)
     try:
-        pilot = runs(min(plan.cells, max(plan.cells // 4, _FEWEST_PILOT_CELLS)), plan.speeds)
-        target = pilot.diagnostics["grid_error"] * (len(pilot.x) / plan.cells) ** plan.method.order
-        speed = moderate_speed(pilot.diagnostics, max(target, ROUND_OFF))
-        steps = default_steps(plan, pilot, plan.cells)
-        if 0 < extrapolated_steps(plan, plan.cells, speed) < steps:
+        pilot = runs(min(cells, max(cells // 4, _FEWEST_PILOT_CELLS)), plan.speeds)
+        target = pilot.diagnostics["grid_error"] * (fewest_cells(pilot) / cells) ** plan.method.order
+        speed = moderate_speed(pilot, max(target, ROUND_OFF))
+        steps = default_steps(plan, pilot, cells)
+        if 0 < extrapolated_steps(runs, cells, speed) < steps:
             solution = _at_once(runs, replace(plan.speeds, kinetic_speed=speed))
             if solution.diagnostics["model_error"] <= max(
                 target, solution.diagnostics["grid_error"], ROUND_OFF
@@ -49,8 +48,8 @@ def _cheapest(runs: Runs) -> Solution:
                 return solution
     except RunError:  # of the coarse grid or of the moderate a, neither of which the user asked for
         steps = 0
-    runs.expect(runs.cost(plan.cells, steps))
-    return runs(plan.cells, plan.speeds, steps)
+    runs.expect(runs.cost(cells, steps))
+    return runs(cells, plan.speeds, steps)
 
 
 def extrapolate(runs: Runs, cells: int, speeds: Speeds, steps: float = 0) -> Solution:
@@ -58,7 +57,7 @@ def extrapolate(runs: Runs, cells: int, speeds: Speeds, steps: float = 0) -> Sol
     factors = [RATIO**k for k in range(len(_WEIGHTS))]
     ladder = [speeds, faster(speeds), faster(faster(speeds))]
     solutions = [runs(cells, s, steps * f / sum(factors)) for s, f in zip(ladder, factors, strict=True)]
-    plan = replace(runs.plan, shape=(cells,), speeds=speeds)
+    plan = replace(runs.plan, shape=runs.shape(cells), speeds=speeds)
     result = combine(plan, solutions, _WEIGHTS)
     diagnostics = amend(
         result.diagnostics,
@@ -76,16 +75,19 @@ def faster(speeds: Speeds) -> Speeds:
     return replace(speeds, speed_ratio=RATIO * (speeds.speed_ratio or 0))
 
 
-def moderate_speed(diagnostics: Mapping[str, float], target: float) -> float:
+def moderate_speed(known: Solution, target: float) -> float:
     """A guess, from any run, at the least a whose extrapolation has the model error `target`; 0 if D = 0.
 
     Each term of the series is some tens of Kn² + 2 Kn c/a times the last, since short waves weigh ever more.
     """
+    diagnostics, dimension = known.diagnostics, known.weights.ndim
     c, speed = diagnostics["wave_speed"], diagnostics["diffusion_speed"]
     if not diagnostics["diffusivity"]:
         return 0.0
-    left = diagnostics["model_error_factor"] * (10 * speed * (speed + 2 * c)) ** 2  # a⁶ times the error
-    return max((left / target) ** (1 / 6), _LEAST_SPEED_RATIO * c, 4 * speed)
+    left = (
+        diagnostics["model_error_factor"] * (10 * dimension * speed * (speed + 2 * c)) ** 2
+    )  # a⁶ times the error
+    return max((left / target) ** (1 / 6), _LEAST_SPEED_RATIO * dimension * c, 4 * dimension * speed)
 
 
 def default_steps(plan: Plan, known: Solution, cells: float) -> float:
@@ -101,18 +103,19 @@ def default_steps(plan: Plan, known: Solution, cells: float) -> float:
     return known.steps * (after / before if before else refinement)
 
 
-def extrapolated_steps(plan: Plan, cells: float, speed: float) -> float:
+def extrapolated_steps(runs: Runs, cells: float, speed: float) -> float:
+    plan = runs.plan
     cfl = plan.speeds.cfl or SAFETY * load_kernel(plan.specification).module.transport_limit
-    crossings = speed * (plan.times[-1] - plan.setting.t_start) / _length(plan)
-    return (1 + RATIO + RATIO**2) * crossings * cells / cfl
+    crossings = speed * (plan.times[-1] - plan.setting.t_start) / runs.least_spacing(cells)
+    return (1 + RATIO + RATIO**2) * crossings / cfl
 
 
 def _at_once(runs: Runs, speeds: Speeds) -> Solution:
-    cells = runs.plan.cells
-    steps = extrapolated_steps(runs.plan, cells, speeds.kinetic_speed or 0)
+    cells = min(runs.plan.shape)
+    steps = extrapolated_steps(runs, cells, speeds.kinetic_speed or 0)
     if not steps:  # `speed_ratio`: the waves at the start set the pace
         start = runs.start(cells, speeds)
-        steps = extrapolated_steps(runs.plan, cells, start.diagnostics["kinetic_speed"])
+        steps = extrapolated_steps(runs, cells, start.diagnostics["kinetic_speed"])
     runs.expect(runs.cost(cells, steps))
     return extrapolate(runs, cells, speeds, steps)
 
@@ -121,13 +124,10 @@ def _next_term(plan: Plan, result: Solution, solutions: list[Solution]) -> float
     """The third term of the series, from the two that were removed, with a margin for their growing ratio."""
     names = plan.problem.model._equation.names
     best, middle, fastest = (stack(solution, names)[:, -1] for solution in (result, *solutions[1:]))
-    is_real = abs(best).max(axis=1) >= 100 * ROUND_OFF * abs(best).max()
+    tops = abs(best).reshape(len(names), -1).max(axis=1)
+    is_real = tops >= 100 * ROUND_OFF * tops.max()
     first, second = (
         float(relative_norm(other - best, best, result.weights)[is_real].max())
         for other in (fastest, 2 * fastest - middle)
     )
     return second * min(1.0, 4 * second / first) if first else 0.0
-
-
-def _length(plan: Plan) -> float:
-    return plan.setting.domain[1] - plan.setting.domain[0]

@@ -13,12 +13,13 @@ _OVERHEAD = 2e4  # the work that takes as long as setting up a run
 
 
 class Runs:
-    """A grid is named by its least number of cells along an axis."""
+    """A grid is named by its least number of cells along an axis. It has the proportions of the plan's, if any."""
 
     def __init__(self, plan: Plan, progress: Progress | None) -> None:
         self.plan = plan
         self.work = 0.0
-        self._ratios = scaled_shape(plan.problem, 1)
+        shape = plan.shape if plan.cells else scaled_shape(plan.problem, 1)
+        self._ratios = [cells / min(shape) for cells in shape]
         self._progress = progress
         self._reported = 0.0
         self._expected = 0.0
@@ -28,7 +29,11 @@ class Runs:
         return len(self._made)
 
     def shape(self, cells: int) -> tuple[int, ...]:
-        return tuple(cells * ratio for ratio in self._ratios)
+        return tuple(round(cells * ratio) for ratio in self._ratios)
+
+    def least_spacing(self, cells: float) -> float:
+        axes = zip(self.plan.setting.intervals, self._ratios, strict=True)
+        return min((high - low) / (cells * ratio) for (low, high), ratio in axes)
 
     def __call__(self, cells: int, speeds: Speeds, steps: float = 0) -> Solution:
         """`steps` is a guess, for the report of progress."""

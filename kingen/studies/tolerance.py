@@ -158,7 +158,7 @@ class _Search:
     def _choose_speed(self, trial: _Trial) -> None:
         """Extrapolate while that is cheaper on the grid that is expected to be the last, or on one not far off."""
         if self._may_extrapolate and self._slowest is None and trial.estimate.grid < 0.01:
-            speed = moderate_speed(trial.solution.diagnostics, self.target / 2)
+            speed = moderate_speed(trial.solution, self.target / 2)
             self._slowest = replace(self._runs.plan.speeds, kinetic_speed=speed / RATIO) if speed else None
             cells, gain = _GRIDS[self._level], _GAIN
         else:
@@ -193,5 +193,5 @@ class _Search:
 
     def _steps(self, cells: int, speeds: Speeds | None) -> float:
         if speeds is not None:
-            return extrapolated_steps(self._runs.plan, cells, speeds.kinetic_speed or 0)
+            return extrapolated_steps(self._runs, cells, speeds.kinetic_speed or 0)
         return default_steps(self._runs.plan, self._pilot, cells)

@@ -163,8 +163,6 @@ def _notes(subject: Subject, verdicts: list[Verdict]) -> Iterator[str]:
         yield "The source is left out of every verdict: it may rightly make a solution grow."
     if subject.is_general:
         yield "The Maxwellians are not α u + β f/a with α > 0, so the kinetic system's stability is not examined."
-    if subject.direction:
-        yield "In more than one dimension, kernels take the limit of an infinite kinetic speed."
     if subject.coordinates:
         yield f"The coefficients are frozen at each {' and '.join(map(str, subject.coordinates))}."
     if any(

@@ -30,8 +30,8 @@ def drift(solution, name):
     return abs(total / total[0] - 1).max()
 
 
-def assert_threads_agree(problem, cells):
-    one, two = (solve(problem, cells, threads=threads) for threads in (1, 2))
+def assert_threads_agree(problem, cells, **options):
+    one, two = (solve(problem, cells, threads=threads, **options) for threads in (1, 2))
     assert one.steps == two.steps
     for name in problem.model._equation.names:
         np.testing.assert_array_equal(one[name], two[name])

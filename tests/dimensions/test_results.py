@@ -115,9 +115,9 @@ def test_a_stop_reads_y_and_dy():
         ({"probes": [0.1, 0.2, 0.3]}, r"positions \(x, y\)"),
         ({"probes": [(0.5, 3)]}, "y of `probes` must lie"),
         ({"stop": "dz(u) > 1"}, "no direction z"),
-        *(({name: 2.0}, f"Drop `{name}`") for name in ("kinetic_speed", "speed_ratio", "cfl")),
-        *(({name: True}, f"Drop `{name}`") for name in ("published", "populations", "extrapolate")),
-        ({"waves": 3}, "Drop `waves`"),
+        ({"speed_ratio": 2}, "must be above 2"),
+        *(({name: True}, f"`{name}` is for one dimension") for name in ("published", "populations")),
+        ({"waves": 3}, "two waves along each axis"),
     ],
 )
 def test_a_wrong_option_is_told_the_cause(options, cause):
@@ -125,9 +125,9 @@ def test_a_wrong_option_is_told_the_cause(options, cause):
         solve(CHANNEL, **{"cells": 8} | options)
 
 
-def test_build_refuses_a_finite_speed():
-    with pytest.raises(KingenError, match="Drop `finite_speed`"):
-        build(WAVE, finite_speed=True)
+def test_build_refuses_the_published_method():
+    with pytest.raises(KingenError, match="`published` is for one dimension"):
+        build(WAVE, published=True)
 
 
 @pytest.mark.parametrize("suffix", [".nc", ".npz"])

@@ -73,11 +73,11 @@ def phase(x, y):
     return np.exp(1j * WAVE_NUMBER * (NORMAL[0] * x + NORMAL[1] * y))
 
 
-def in_the_stream(departures, t_end, mu):
+def in_the_stream(departures, t_end, mu, **options):
     means = {"rho": 1, "u": STREAM[0], "v": STREAM[1], "p": 1 / GAMMA}
     initial = {name: mean + AMPLITUDE * d for (name, mean), d in zip(means.items(), departures, strict=True)}
     problem = periodic(BOX, initial, t_end, mu=mu, gamma=GAMMA, Pr=PRANDTL)
-    return solve(problem, CELLS, times=np.linspace(0, t_end, 5))
+    return solve(problem, CELLS, times=np.linspace(0, t_end, 5), **options)
 
 
 @pytest.mark.parametrize("mu", [0.005, 0.02])
@@ -89,6 +89,15 @@ def test_an_oblique_wave_at_mach_3_decays_at_the_exact_rate(mode, mu):
     solution = in_the_stream([(amplitude * wave).real for amplitude in amplitudes], 1, mu)
     size = abs(((solution["u"] - STREAM[0]) * wave.conj()).mean(axis=(1, 2)))
     assert np.log(size[0] / size[-1]) == pytest.approx(rate, rel=0.01)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:With .* leaves a model error")
+@pytest.mark.parametrize("mu", [0.005, 0.1])
+def test_noise_at_mach_3_dies_away_at_the_least_kinetic_speed_too(mu):
+    solution = in_the_stream(np.random.default_rng(0).standard_normal((4, *CELLS)), 2, mu, speed_ratio=2.1)
+    energy = sum(solution[name].var(axis=(1, 2)) for name in ("rho", "u", "v", "p"))
+    assert (np.diff(energy) < 0).all()
 
 
 @pytest.mark.parametrize("mu", [0.005, 0.1])

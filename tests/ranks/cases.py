@@ -55,6 +55,11 @@ def plane():
     return Problem(model, ((0, 1), (0, 1)), initial, sides, 0.1, exact=x * y + t), {"cells": (61, 59)}
 
 
+def plane_at_a_finite_speed():
+    problem, options = plane()
+    return problem, options | {"speed_ratio": 10}
+
+
 def plane_probes():
     problem, options = plane()
     return problem, options | {"probes": [(0.5, 0.5), (0, 0), (0.49, 0.99)], "stop": "dx(u) < -30"}

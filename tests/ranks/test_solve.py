@@ -12,7 +12,7 @@ from tests.ranks.launching import check, needs_mpi
 CASES = [
     "plane",
     *("line", "shock_tube", "finite_speed", "layers", "cylinder", "soil"),
-    *("plane_probes", "plane_from_array", "dry_bed", "gas_in_a_box", "space"),
+    *("plane_at_a_finite_speed", "plane_probes", "plane_from_array", "dry_bed", "gas_in_a_box", "space"),
 ]
 
 
