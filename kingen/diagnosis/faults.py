@@ -96,7 +96,7 @@ def _too_slow(snapshot: Snapshot) -> str:
             f"With these sides in {len(state.grids)}-D, the kinetic speed a must exceed {least.speed_ratio:g} c + "
             f"{least.diffusion_ratio:g} D/Δx = {np.dot(least, (c, spread)):.6g} to be stable, but a = "
             f"{state.control.fixed_speed + state.control.speed_ratio * c:.6g} at t = {state.clock.t:.6g}, where c = "
-            f"{c:.6g} and D/Δx = {spread:.6g}. Raise `kinetic_speed` or `speed_ratio`, or leave a to kingen."
+            f"{c:.6g} and D/Δx = {spread:.6g}. Raise a, or leave it to kingen."
         )
     return (
         f"The kinetic speed a must exceed {snapshot.plan.method.wave_set.times_c} (the subcharacteristic "

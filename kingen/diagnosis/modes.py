@@ -53,7 +53,7 @@ class Modes:
     def _model_error_at(self, a: float) -> float:
         """The next term of the Chapman-Enskog expansion is T (2c u_x − D u_xx) times the diffusion."""
         (c, diffusivity), k = self._coefficients, self._k
-        relaxation_time = diffusivity / abs(self.plan.method.wave_set.variance * a**2 - c**2)
+        relaxation_time = diffusivity / abs(self.plan.method.wave_set.variance * a * a - c * c)
         return self._error(relaxation_time * k * np.hypot(2 * c, diffusivity * k) * diffusivity * k**2)
 
     def grid_error(self) -> float:

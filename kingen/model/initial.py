@@ -26,6 +26,10 @@ class InitialState:
                 f"{', '.join(map(str, self._equation.primitives))}, but it gives {', '.join(profiles) or 'none'}."
             )
 
+    @property
+    def fits_one_grid(self) -> bool:
+        return any(isinstance(profile.declared, np.ndarray) for profile in self.profiles.values())
+
     def sample(self, points: Points, time: float, values: Mapping[str, float]) -> Array:
         """The conserved variables, of shape (variables, *cells): finite and admissible."""
         return self._state(points, time, values)[0]

@@ -111,10 +111,11 @@ def read_speeds(
         raise OptionError("The published method leaves a to you: give `kinetic_speed` or `speed_ratio`.")
     if speeds.speed_ratio is not None and speeds.speed_ratio <= waves.refused_ratio:
         least = waves.least_ratio
+        caveat = "; sides other than periodic ones and mirrors may need more" if waves.axes > 1 else ""
         raise OptionError(
             f"The kinetic speed a must exceed {waves.times_c} (the subcharacteristic condition), so "
             f"`speed_ratio` = a/c must be above {least:g}, but it is {speeds.speed_ratio:g}. Try "
-            f"{1.1 * least:.3g} or more."
+            f"{1.1 * least:.3g} or more{caveat}."
         )
     return speeds
 

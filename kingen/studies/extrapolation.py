@@ -23,6 +23,7 @@ RATIO = math.sqrt(2)  # from each speed to the next, which halves 1/a²
 _WEIGHTS = (1 / 3, -2.0, 8 / 3)  # of the parabola through 1/a² = 1, 1/2 and 1/4, at 0
 _LEAST_SPEED_RATIO = 3.0  # the series is in (c/a)² too
 _FEWEST_PILOT_CELLS = 16
+_INFINITE = Speeds(None, None, None)
 
 
 def solve_extrapolated(plan: Plan, progress: Progress | None) -> Solution:
@@ -35,8 +36,10 @@ def solve_extrapolated(plan: Plan, progress: Progress | None) -> Solution:
 def _cheapest(runs: Runs) -> Solution:
     """From a moderate a if that is cheaper than the default and as accurate. The default leaves nothing to remove."""
     plan, cells = runs.plan, min(runs.plan.shape)
+    if plan.problem._initial.fits_one_grid or cells <= _FEWEST_PILOT_CELLS:
+        return _at_the_limit(runs, default_steps(plan, runs.start(cells, _INFINITE), cells))
     try:
-        pilot = runs(min(cells, max(cells // 4, _FEWEST_PILOT_CELLS)), plan.speeds)
+        pilot = runs(max(cells // 4, _FEWEST_PILOT_CELLS), _INFINITE)
         target = pilot.diagnostics["grid_error"] * (fewest_cells(pilot) / cells) ** plan.method.order
         speed = moderate_speed(pilot, max(target, ROUND_OFF))
         steps = default_steps(plan, pilot, cells)
@@ -48,8 +51,13 @@ def _cheapest(runs: Runs) -> Solution:
                 return solution
     except RunError:  # of the coarse grid or of the moderate a, neither of which the user asked for
         steps = 0
+    return _at_the_limit(runs, steps)
+
+
+def _at_the_limit(runs: Runs, steps: float) -> Solution:
+    cells = min(runs.plan.shape)
     runs.expect(runs.cost(cells, steps))
-    return runs(cells, plan.speeds, steps)
+    return runs(cells, _INFINITE, steps)
 
 
 def extrapolate(runs: Runs, cells: int, speeds: Speeds, steps: float = 0) -> Solution:

@@ -27,7 +27,7 @@ class Sampling:
     """The initial state and the coefficients that depend on the position, on a grid far finer than most runs take."""
 
     def __init__(self, plan: Plan) -> None:
-        if any(isinstance(p.declared, np.ndarray) for p in plan.problem._initial.profiles.values()):
+        if plan.problem._initial.fits_one_grid:
             raise OptionError(
                 "`tolerance` tries several grids, but `initial` holds an array, which fits only one. Give a "
                 f"function of {', '.join(AXIS_NAMES[: len(plan.shape)])} in its place, or give `cells`."

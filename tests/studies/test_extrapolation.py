@@ -37,6 +37,15 @@ def test_left_to_itself_it_is_as_accurate_as_the_default_and_no_dearer(cells):
     np.testing.assert_array_equal(solve(SINE, **chosen.settings)["u"], chosen["u"])
 
 
+def test_a_cfl_number_leaves_no_model_error_behind():
+    np.testing.assert_array_equal(solve(SINE, 40, cfl=1, extrapolate=True)["u"], solve(SINE, 40)["u"])
+
+
+def test_an_initial_array_needs_no_coarser_grid():
+    problem = SINE.replace(initial=np.sin(np.linspace(0, 2 * np.pi, 80)), exact=None)
+    np.testing.assert_array_equal(solve(problem, 80, extrapolate=True)["u"], solve(problem, 80)["u"])
+
+
 def test_primitives_outputs_and_totals_agree_with_the_conserved_variables():
     solution = solve(GAS.replace(t_end=0.1), 64, speed_ratio=3, extrapolate=True, times=[0, 0.05, 0.1])
     np.testing.assert_array_equal(solve(GAS, **solution.settings)["p"], solution["p"])
