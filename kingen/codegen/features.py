@@ -67,7 +67,7 @@ def features(specification: Specification) -> Features:
         fields=bool(coefficients.values),
         layers=layers,
         walls=bool(boundary.walls),
-        closures=any(side.kind == "closure" for side in boundary.walls.values()),
+        closures=boundary.has_closures,
         volumes=bool(boundary.geometry) or any(map(boundary.corrects_weights, boundary.walls)),
         finite_speed=specification.finite_speed,
         relaxation=relaxation,

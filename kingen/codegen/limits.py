@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from kingen.codegen.features import Features, features
+from kingen.codegen.features import Features
 from kingen.codegen.specification import Specification
 from kingen.errors import OptionError
 from kingen.scheme.closure import END_WEIGHTS
@@ -25,8 +25,15 @@ class LeastSpeed(NamedTuple):
 
 def least_speed_at_closures(specification: Specification) -> LeastSpeed | None:
     """A closure takes the cells beside it to be near equilibrium. In more dimensions it is unstable otherwise."""
-    has, axes = features(specification), len(specification.equation.axes)
-    return LeastSpeed(1.5 * axes, 2.5 * axes) if has.closures and has.coupled_fluxes else None
+    equation, axes = specification.equation, len(specification.equation.axes)
+    if (
+        axes > 1
+        and specification.finite_speed
+        and equation.diffusing_rows
+        and specification.boundary.has_closures
+    ):
+        return LeastSpeed(1.5 * axes, 2.5 * axes)
+    return None
 
 
 def stable_limits(specification: Specification, has: Features) -> StepLimits:

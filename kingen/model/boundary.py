@@ -50,6 +50,10 @@ class Boundary:
         return {index: side for index, side in enumerate(self.sides) if side is not None}
 
     @property
+    def has_closures(self) -> bool:
+        return any(side.kind == "closure" for side in self.walls.values())
+
+    @property
     def rules(self) -> list[Rule]:
         return [rule for side in self.walls.values() for rule in side.rules]
 

@@ -17,7 +17,7 @@ def choose_control(plan: Plan, grids: Sequence[Grid], duration: float, transport
     method, speeds, cells = plan.method, plan.speeds, max(grid.cells for grid in grids)
     speed_ratio = diffusion_ratio = least_speed = 0.0
     if speeds.kinetic_speed is None and speeds.speed_ratio is None:
-        least = least_speed_at_closures(plan.specification) if len(grids) > 1 else None
+        least = least_speed_at_closures(plan.specification)
         speed_ratio = _SPEED_RATIO * (least.speed_ratio if least else method.wave_set.least_ratio)
         diffusion_ratio = _diffusion_ratio(method, cells)
         # So that K stays invertible where nothing moves.
