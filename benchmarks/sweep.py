@@ -11,7 +11,7 @@ import numpy as np
 import kingen
 from benchmarks.kernels import best_times
 from kingen.codegen.compiler import Compiler
-from kingen.studies.threads import usable_cores
+from kingen.runtime.threads import usable_cores
 
 
 def main() -> None:

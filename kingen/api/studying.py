@@ -11,9 +11,9 @@ from kingen.planning.options import (
     whole_number,
 )
 from kingen.results.convergence import Convergence
+from kingen.runtime.threads import usable_cores
 from kingen.studies.convergence import study_convergence
 from kingen.studies.sweep import run_sweep
-from kingen.studies.threads import usable_cores
 
 if TYPE_CHECKING:
     from xarray import Dataset

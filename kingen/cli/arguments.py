@@ -8,6 +8,7 @@ import typer
 
 from kingen.errors import OptionError
 from kingen.model.loading import ModelFile, load
+from kingen.model.problem import Problem
 
 Target = Annotated[
     str, typer.Argument(help="A model file or a bundled model, with :problem after it if wanted.")
@@ -48,6 +49,13 @@ def load_target(text: str) -> tuple[ModelFile, str | None]:
     if not colon or not problem.isidentifier() or os.path.isfile(text):  # noqa: PTH113  (any text is safe)
         return load(text), None
     return load(path), problem
+
+
+def load_problem(target: str, t_end: float | None) -> tuple[Problem, str]:
+    """With that end, if one is given; and its name."""
+    file, name = load_target(target)
+    problem = file.problem(name)
+    return problem if t_end is None else problem.replace(t_end=t_end), name or next(iter(file.problems))
 
 
 def read_assignments(assignments: list[str] | None) -> dict[str, float]:

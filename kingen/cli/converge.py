@@ -17,7 +17,7 @@ from kingen.cli.arguments import (
     StencilOrder,
     Target,
     Threads,
-    load_target,
+    load_problem,
     read_assignments,
     read_numbers,
 )
@@ -72,8 +72,7 @@ def converge(
     Example: kingen converge burgers --cells 128,256,512 --plot errors.png
     """
     require_one_format(as_json, "--format", form is not None and output is None)
-    file, name = load_target(target)
-    problem = file.problem(name) if t_end is None else file.problem(name).replace(t_end=t_end)
+    problem, _ = load_problem(target, t_end)
     if plot is not None:
         require_image_file(plot)
     with progress_bar() as progress:

@@ -19,11 +19,12 @@ from kingen.cli.arguments import (
     StencilOrder,
     Target,
     Threads,
-    load_target,
+    load_problem,
     read_assignments,
 )
 from kingen.cli.grids import Cells, Probes, default_cells, read_grid, read_positions
 from kingen.cli.progress import progress_bar
+from kingen.cli.reporting import print_json
 from kingen.cli.run_files import (
     CheckpointFile,
     CheckpointInterval,
@@ -36,7 +37,7 @@ from kingen.cli.run_files import (
     resume_run,
 )
 from kingen.cli.run_plot import Plot, frames_for
-from kingen.cli.run_summary import Json, in_json, in_words, reporting_failure, summarise
+from kingen.cli.run_summary import Json, in_words, reporting_failure, summarise
 from kingen.model.problem import Problem
 from kingen.results.solution import Solution
 
@@ -81,16 +82,16 @@ def run(
 
     Example: kingen run burgers:sine --cells 400 --set nu=0.002 -o sine.nc
     """
-    file, name = load_target(target)
-    problem = file.problem(name) if t_end is None else file.problem(name).replace(t_end=t_end)
+    problem, name = load_problem(target, t_end)
     if initial is not None:
         problem = problem.replace(initial=initial.expanduser().absolute(), exact=None)
     frames = frames_for(plot, frames, has_times=times is not None or resume)
+    grid, parameters = read_grid(cells), read_assignments(assignments)
     options = {
-        "cells": read_grid(cells),
+        "cells": grid,
         "order": order,
-        "times": read_times(times, frames, problem, read_assignments(assignments)),
-        "parameters": read_assignments(assignments),
+        "times": read_times(times, frames, problem, parameters),
+        "parameters": parameters,
         "tolerance": tolerance,
         "stop": stop,
         "probes": read_positions(probes, problem),
@@ -116,8 +117,11 @@ def run(
     ):
         given = {key: value for key, value in options.items() if value is not None} | {"progress": progress}
         solution = resume_run(problem, given, keeps_end=t_end is None) if resume else _solve(problem, given)
-    facts = summarise(solution, name or next(iter(file.problems)), perf_counter() - started, output)
-    typer.echo(in_json(facts) if as_json else in_words(facts))
+    facts = summarise(solution, name, perf_counter() - started, output)
+    if as_json:
+        print_json(facts)
+    else:
+        typer.echo(in_words(facts))
     if plot is not None:
         solution.plot(plot)
 

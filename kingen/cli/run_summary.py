@@ -1,7 +1,5 @@
 """What `kingen run` prints: a summary of the last saved time, in words or in JSON."""
 
-import json
-import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,6 +8,7 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
+from kingen.cli.reporting import print_json
 from kingen.cli.tables import TableFormat, TextTable, render
 from kingen.errors import KingenError
 from kingen.model.display import one_line
@@ -69,22 +68,11 @@ def in_words(facts: Mapping[str, Any]) -> str:
     return "\n".join(lines)
 
 
-def in_json(facts: Mapping[str, Any]) -> str:
-    return json.dumps(_finite(facts), indent=2)
-
-
-def _finite(value: Any) -> Any:
-    """JSON has no infinity and no NaN."""
-    if isinstance(value, Mapping):
-        return {key: _finite(entry) for key, entry in value.items()}
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
 @contextmanager
 def reporting_failure(as_json: bool) -> Iterator[None]:
     try:
         yield
     except KingenError as error:
         if as_json:
-            typer.echo(in_json({"ok": False, "error": str(error), "t": getattr(error, "time", None)}))
+            print_json({"ok": False, "error": str(error), "t": getattr(error, "time", None)})
         raise

@@ -18,7 +18,7 @@ from kingen.cli.arguments import (
     SpeedRatio,
     StencilOrder,
     Target,
-    load_target,
+    load_problem,
     read_numbers,
     split_assignments,
 )
@@ -68,8 +68,7 @@ def sweep(
 
     Example: kingen sweep burgers --set nu=0.001,0.01,0.1 -o sweep.nc
     """
-    file, name = load_target(target)
-    problem = file.problem(name) if t_end is None else file.problem(name).replace(t_end=t_end)
+    problem, _ = load_problem(target, t_end)
     parameters = _read_values(assignments)
     if output is not None:
         require_sweep_file(output)

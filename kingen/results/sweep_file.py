@@ -1,11 +1,10 @@
 """A sweep's dataset as a NetCDF file."""
 
-import secrets
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from kingen.errors import OptionError
-from kingen.results.plots.files import require_place
+from kingen.results.plots.files import require_place, write_whole
 from kingen.results.sweep import free_name
 
 if TYPE_CHECKING:
@@ -21,16 +20,8 @@ def require_sweep_file(path: Path) -> Path:
 
 
 def save_sweep(dataset: "Dataset", path: Path) -> None:
-    """Beside the file and then renamed, so that a failure leaves an earlier sweep whole."""
-    file = require_sweep_file(path)
-    draft = file.with_name(f".{secrets.token_hex(8)}.nc")
-    try:
-        _with_legal_names(dataset).to_netcdf(draft, engine="h5netcdf")
-        draft.replace(file)
-    except OSError as error:
-        raise OptionError(f"Cannot write {path}: {error.strerror or error}. {_REMEDY}") from error
-    finally:
-        draft.unlink(missing_ok=True)
+    file, storable = require_sweep_file(path), _with_legal_names(dataset)
+    write_whole(file, lambda draft: storable.to_netcdf(draft, engine="h5netcdf"), _REMEDY)
 
 
 def _with_legal_names(dataset: "Dataset") -> "Dataset":

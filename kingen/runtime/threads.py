@@ -26,8 +26,11 @@ def thread_count(asked: int | None, values: int) -> int:
 
 def _cores() -> int:
     limit = os.environ.get("OMP_NUM_THREADS", "")
-    if limit.isdecimal():
-        return int(limit)
+    return int(limit) if limit.isdecimal() else usable_cores()
+
+
+def usable_cores() -> int:
+    """Those that this process may run on, which a batch system may have limited."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 

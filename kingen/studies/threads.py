@@ -1,6 +1,5 @@
 """Runs on several threads, which use several cores because a kernel releases the GIL."""
 
-import os
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
@@ -17,11 +16,6 @@ _POLL = 0.1  # seconds
 
 class Abandoned(Exception):
     """Ends a run, between two bursts, whose result nobody waits for."""
-
-
-def usable_cores() -> int:
-    """Those that this process may run on, which a batch system may have limited."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def run_all(

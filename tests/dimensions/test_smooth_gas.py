@@ -8,7 +8,7 @@ import sympy as sp
 
 from kingen import solve, t, x, y
 from tests.dimensions.cases import observed_order
-from tests.numerics.runs import bundled
+from tests.numerics.runs import bundled, slow
 
 GAMMA, PRANDTL, AMPLITUDE = 1.4, 0.73, 1e-5
 # Waves of length 1 in a gas with ρ = c = 1. The box holds one along each axis, and the spacings are 1/32.
@@ -91,19 +91,12 @@ def test_an_oblique_wave_at_mach_3_decays_at_the_exact_rate(mode, mu):
     assert np.log(size[0] / size[-1]) == pytest.approx(rate, rel=0.01)
 
 
-@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:With .* leaves a model error")
+@pytest.mark.parametrize("options", [{}, slow({"speed_ratio": 2.1})])
 @pytest.mark.parametrize("mu", [0.005, 0.1])
-def test_noise_at_mach_3_dies_away_at_the_least_kinetic_speed_too(mu):
-    solution = in_the_stream(np.random.default_rng(0).standard_normal((4, *CELLS)), 2, mu, speed_ratio=2.1)
-    energy = sum(solution[name].var(axis=(1, 2)) for name in ("rho", "u", "v", "p"))
-    assert (np.diff(energy) < 0).all()
-
-
-@pytest.mark.parametrize("mu", [0.005, 0.1])
-def test_noise_in_a_stream_at_mach_3_dies_away(mu):
+def test_noise_in_a_stream_at_mach_3_dies_away(mu, options):
     """It holds every mode of the grid. The instability to exclude needs ν/(aΔx) above 0.3."""
-    solution = in_the_stream(np.random.default_rng(0).standard_normal((4, *CELLS)), 2, mu)
+    solution = in_the_stream(np.random.default_rng(0).standard_normal((4, *CELLS)), 2, mu, **options)
     energy = sum(solution[name].var(axis=(1, 2)) for name in ("rho", "u", "v", "p"))
     assert (np.diff(energy) < 0).all()
 

@@ -13,7 +13,7 @@ from PIL import Image
 
 from kingen.errors import OptionError
 from kingen.results.plots.curves import EXACT_STYLE, dress
-from kingen.results.plots.files import write_picture
+from kingen.results.plots.files import write_whole
 from kingen.results.plots.panels import finite, label, panels
 from kingen.results.plots.subject import Subject
 from kingen.runtime.state import Array
@@ -43,7 +43,7 @@ def write_gif(file: Path, figure: Figure, moves: dict[Artist, Move], title: str,
     titles = [f"{label(title)}    t = {time:.4g}".strip() for time in times]
     first, *rest = _frames(figure, moves, titles)
     pause = min(_LENGTH // len(times), _LONGEST_FRAME)
-    write_picture(
+    write_whole(
         file, lambda draft: first.save(draft, save_all=True, append_images=rest, duration=pause, loop=0)
     )
 

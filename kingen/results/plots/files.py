@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 DPI = 130
+_REMEDY = "Give the plot another file."
 
 
 def require_image_file(path: Any, animated: bool = False) -> Path:
@@ -24,7 +25,7 @@ def require_image_file(path: Any, animated: bool = False) -> Path:
         raise OptionError(
             f"A plot's file must end in one of {', '.join(sorted(suffixes))}, but it is {path}."
         )
-    return require_place(path, "Give the plot another file.")
+    return require_place(path, _REMEDY)
 
 
 def require_place(path: str | os.PathLike[str], remedy: str) -> Path:
@@ -45,18 +46,16 @@ def image_format(path: str | os.PathLike[str]) -> str:
 def save_figure(figure: "Figure", path: str | os.PathLike[str]) -> None:
     """In the format that the suffix names."""
     file = require_image_file(path)
-    write_picture(file, lambda draft: figure.savefig(draft, dpi=DPI, format=image_format(file)))
+    write_whole(file, lambda draft: figure.savefig(draft, dpi=DPI, format=image_format(file)))
 
 
-def write_picture(file: Path, write: Callable[[Path], object]) -> None:
-    """Beside the file and then renamed, so that a failure leaves an earlier picture whole."""
+def write_whole(file: Path, write: Callable[[Path], object], remedy: str = _REMEDY) -> None:
+    """Beside the file and then renamed, so that a failure leaves an earlier file whole."""
     draft = file.with_name(f".{secrets.token_hex(8)}{file.suffix}")
     try:
         write(draft)
         draft.replace(file)
     except OSError as error:
-        raise OptionError(
-            f"Cannot write {file}: {error.strerror or error}. Give the plot another file."
-        ) from error
+        raise OptionError(f"Cannot write {file}: {error.strerror or error}. {remedy}") from error
     finally:
         draft.unlink(missing_ok=True)

@@ -22,9 +22,13 @@ def complex_speed(U: Array, F: Array) -> Array:
 
 
 def fastest(U: Array, F: Array) -> Array:
-    """The largest wave speed along any axis. F is a row of blocks."""
-    blocks = np.split(solve(U, F), F.shape[-1] // U.shape[-1], axis=2)
-    return np.max([radius(J) for J in blocks], axis=0)[:, None]
+    """The largest wave speed along any axis."""
+    return np.max([radius(J) for J in jacobians(U, F)], axis=0)[:, None]
+
+
+def jacobians(U: Array, F: Array) -> list[Array]:
+    """One for each axis. F is a row of blocks."""
+    return np.split(solve(U, F), F.shape[-1] // U.shape[-1], axis=2)
 
 
 def excess_speed(U: Array, F: Array, bound: Array) -> Array:

@@ -6,7 +6,7 @@ n is a unit column, and a row of `waves` holds a wave along an axis, as in one d
 
 import numpy as np
 
-from kingen.verification.sampling.defects import fastest, pencil_growth, slopes_of
+from kingen.verification.sampling.defects import fastest, jacobians, pencil_growth, slopes_of
 from kingen.verification.sampling.linear_algebra import (
     eigenvalues,
     imaginary,
@@ -25,7 +25,7 @@ def not_monotone(U: Array, F: Array, n: Array, waves: Array, bound: Array) -> Ar
 
     The last are the factors of K along n, and are real only if the waves along n are.
     """
-    J, a = _jacobians(U, F), abs(waves[:, :1, :1])
+    J, a = jacobians(U, F), abs(waves[:, :1, :1])
     moving, identity = _waves(J, waves), np.eye(U.shape[-1], dtype=int)
     oblique = len(J) ** 0.5 / a * sum(n[:, i, :, None] * J_i for i, J_i in enumerate(J))
     matrices = [*(slope for *_, slope in moving), identity + oblique, identity - oblique]
@@ -39,7 +39,7 @@ def kinetic_growth(U: Array, F: Array, B: Array, n: Array, k: Array, waves: Arra
 
     The waves are F = M′ u + G K⁻¹ w. Then u_t + div v = 0, and T (w_t + f′ u_t + ∂_i m_i) = −w.
     """
-    J, size = _jacobians(U, F), U.shape[-1]
+    J, size = jacobians(U, F), U.shape[-1]
     moving = _waves(J, waves)
     u, w = np.split(np.eye(size * (len(J) + 1), dtype=int) + 0 * k, [size], axis=1)
     K = _K(J, moving)
@@ -54,10 +54,6 @@ def kinetic_growth(U: Array, F: Array, B: Array, n: Array, k: Array, waves: Arra
         np.concatenate([div, T @ np.concatenate(drift, axis=1) + w], axis=1),
     )
     return pencil_growth(E, L, k * abs(waves[:, :1, :1]))
-
-
-def _jacobians(U: Array, F: Array) -> list[Array]:
-    return np.split(solve(U, F), F.shape[-1] // U.shape[-1], axis=2)
 
 
 def _waves(J: list[Array], waves: Array) -> list[Wave]:
