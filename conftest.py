@@ -11,6 +11,9 @@ signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
+# This is a program for mpirun. To search it for doctests would import mpi4py, which is optional.
+collect_ignore = ["tests/ranks/checks.py"]
+
 
 @pytest.fixture(scope="session", autouse=True)
 def _own_cache(tmp_path_factory: pytest.TempPathFactory) -> None:
