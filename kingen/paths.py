@@ -13,6 +13,7 @@ PACKAGE = Path(__file__).resolve().parent
 _DATA = PACKAGE / "_data" if (PACKAGE / "_data").is_dir() else PACKAGE.parent
 TEMPLATES = _DATA / "templates"
 MODELS = _DATA / "models"
+_SOURCE_SUFFIXES = (".py", ".j2", ".pyx", ".pxi", ".pxd", ".h")
 
 
 def cache_folder() -> Path:
@@ -22,9 +23,10 @@ def cache_folder() -> Path:
 
 
 @cache
-def source_digest() -> str:
-    """A hash of kingen's own sources and templates: what is cached depends on them."""
+def source_digest(*places: Path) -> str:
+    """Return a hash of the source files in these folders, as a part of the key of what they produce."""
     digest = hashlib.sha256()
-    for path in sorted([*PACKAGE.rglob("*.py"), *TEMPLATES.rglob("*.j2")]):
-        digest.update(path.read_bytes())
+    for place in places:
+        for path in sorted(path for path in place.rglob("*") if path.suffix in _SOURCE_SUFFIXES):
+            digest.update(path.read_bytes())
     return digest.hexdigest()

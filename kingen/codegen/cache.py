@@ -23,9 +23,10 @@ from kingen.codegen.compiler import Compiler, find_compiler, processor
 from kingen.codegen.lookups import slotted
 from kingen.codegen.specification import Specification
 from kingen.errors import BuildError
-from kingen.paths import cache_folder, source_digest
+from kingen.paths import PACKAGE, TEMPLATES, cache_folder, source_digest
 from kingen.symbolic.fingerprint import fingerprint
 
+_GENERATOR = TEMPLATES, *(PACKAGE / name for name in ("codegen", "kinetic", "scheme", "model", "symbolic"))
 _ENVIRONMENT = ("KINGEN_CACHE_DIR", "CC", "KINGEN_CFLAGS")
 _ABANDONED_AFTER = 24 * 3600  # seconds
 _loaded: dict[tuple[object, ...], "Kernel"] = {}
@@ -62,7 +63,7 @@ def _key(specification: Specification, compiler: Compiler) -> str:
     from Cython import __version__ as cython_version
 
     abi = sysconfig.get_config_var("EXT_SUFFIX")
-    parts = [specification, source_digest(), compiler, processor(), cython_version, abi]
+    parts = [specification, source_digest(*_GENERATOR), compiler, processor(), cython_version, abi]
     return _digest(fingerprint(parts).encode())
 
 

@@ -10,8 +10,10 @@ from typing import Any, TypeVar
 
 import sympy as sp
 
-from kingen.paths import cache_folder, source_digest
+from kingen.paths import PACKAGE, cache_folder, source_digest
 from kingen.symbolic.fingerprint import fingerprint
+
+_PROVER = tuple(PACKAGE / name for name in ("verification", "kinetic", "model", "symbolic"))
 
 Record = TypeVar("Record")
 
@@ -22,7 +24,7 @@ class ProofCache:
     """Lists of records by topic, in one file for each declaration and version of kingen and SymPy."""
 
     def __init__(self, *declaration: Any) -> None:
-        key = _digest([source_digest(), sp.__version__, fingerprint(declaration)])
+        key = _digest([source_digest(*_PROVER), sp.__version__, fingerprint(declaration)])
         self._path = cache_folder() / "proofs" / f"{key}.json"
         self._topics = self._load()
 
