@@ -12,7 +12,7 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 # This is a program for mpirun. To search it for doctests would import mpi4py, which is optional.
-collect_ignore = ["tests/ranks/checks.py"]
+collect_ignore = ["tests/mpi/checks.py"]
 
 
 @pytest.fixture(scope="session", autouse=True)

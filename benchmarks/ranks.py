@@ -16,14 +16,15 @@ from unittest.mock import patch
 import numpy as np
 
 from kingen import load, pipeline, solve
+from kingen.grid.uniform import points_of, uniform_grids
+from kingen.mpi.blocks import Block, divide
+from kingen.mpi.halos import Halos
+from kingen.mpi.member import Member
+from kingen.mpi.setup import share
+from kingen.mpi.team import Team
 from kingen.planning.plan import Plan
-from kingen.runtime.blocks import Block, divide
-from kingen.runtime.halos import Halos
 from kingen.runtime.loop import begin
-from kingen.runtime.state import State, points_of, uniform_grids
-from kingen.runtime.team import Team
-from kingen.sharing.member import Member
-from kingen.sharing.setup import share
+from kingen.runtime.state import State
 
 _CASES = {2: ("navier_stokes_2d", "vortex", 4096), 3: ("navier_stokes_3d", "taylor_green", 512)}
 _RANKS = (1, 8, 64, 216, 512, 1000)

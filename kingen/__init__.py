@@ -15,11 +15,11 @@ from kingen.model.loading import load
 from kingen.model.model import Model
 from kingen.model.problem import Problem
 from kingen.model.table import Table
-from kingen.results.solution import Solution
-from kingen.results.storage.files import open_solution
 from kingen.scheme.stability import critical_cfl, stability_polynomial
 from kingen.scheme.stencil import Stencil
 from kingen.scheme.tableau import Tableau
+from kingen.solution import Solution
+from kingen.storage.files import open_solution
 
 if TYPE_CHECKING:
     from kingen.verification.verify import verify

@@ -6,31 +6,33 @@ from types import ModuleType
 
 from kingen.codegen.cache import load_kernel
 from kingen.codegen.lookups import run_data
-from kingen.diagnosis.faults import explain
-from kingen.diagnosis.monotony import settle_kinetic_speed
-from kingen.diagnosis.snapshot import Snapshot
-from kingen.diagnosis.table_ranges import require_covered
-from kingen.diagnosis.wall_waves import require_sound_walls
-from kingen.diagnosis.watch import Progress, Watch
+from kingen.diagnostics.faults import explain
+from kingen.diagnostics.monotony import settle_kinetic_speed
+from kingen.diagnostics.snapshot import Snapshot
+from kingen.diagnostics.table_ranges import require_covered
+from kingen.diagnostics.wall_waves import require_sound_walls
+from kingen.diagnostics.watch import Progress, Watch
 from kingen.errors import RunError, StorageError
-from kingen.keeping.framer import Framer
-from kingen.keeping.journal import Journal
-from kingen.keeping.keeper import Keeper, Run
-from kingen.keeping.request import PLAIN, Request
+from kingen.grid.axes import Array
+from kingen.grid.uniform import points_of, uniform_grids
 from kingen.layout import Control, Fault, Grid
 from kingen.model.coordinates import Points
+from kingen.output.framer import Framer
+from kingen.output.journal import Journal
+from kingen.output.keeper import Keeper, Run
+from kingen.output.request import PLAIN, Request
 from kingen.planning.control import choose_control
 from kingen.planning.fields import quadrature_weights, sample_fields
 from kingen.planning.legs import legs
 from kingen.planning.plan import Plan, require_room_for_walls
 from kingen.planning.timeline import marks
-from kingen.results.solution import Solution
 from kingen.runtime.loop import Leg, Stopped, begin, frames, take_up
 from kingen.runtime.memory import require_memory
 from kingen.runtime.restart import assign
-from kingen.runtime.state import Array, State, points_of, uniform_grids
+from kingen.runtime.state import State
 from kingen.runtime.stopping import Condition, Reached
 from kingen.runtime.threads import thread_count
+from kingen.solution import Solution
 from kingen.tables.curve import RangeError
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from kingen.diagnosis.watch import Progress
+from kingen.diagnostics.watch import Progress
 from kingen.errors import OptionError, choices
 from kingen.model.problem import Problem
 

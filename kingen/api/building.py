@@ -18,9 +18,9 @@ from kingen.planning.options import (
     with_waves,
 )
 from kingen.planning.plan import specify
-from kingen.results.solution import Solution
 from kingen.scheme.stencil import Stencil
 from kingen.scheme.tableau import Tableau
+from kingen.solution import Solution
 
 
 @dataclass(frozen=True, repr=False)

@@ -6,10 +6,10 @@ from typing import Any
 from kingen.api.arguments import keywords_of, require_known, require_problem
 from kingen.api.solving import solve
 from kingen.api.together import led_by_rank_0
-from kingen.keeping import resumption
 from kingen.model.problem import Problem
-from kingen.results.solution import Solution
-from kingen.results.storage.destination import read_path
+from kingen.output import resumption
+from kingen.solution import Solution
+from kingen.storage.destination import read_path
 
 
 @led_by_rank_0

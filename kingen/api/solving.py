@@ -11,11 +11,13 @@ from numpy.typing import ArrayLike
 from kingen import pipeline
 from kingen.api.arguments import read_progress, require_problem
 from kingen.api.together import led_by_rank_0
-from kingen.diagnosis.accuracy import warn_of_model_error
+from kingen.diagnostics.accuracy import warn_of_model_error
 from kingen.errors import OptionError, RunError
-from kingen.keeping.request import read_request
+from kingen.grid.axes import shape_text
 from kingen.kinetic.waves import Waves
 from kingen.model.problem import Problem
+from kingen.mpi.leading import run_shared
+from kingen.output.request import read_request
 from kingen.planning.limits_of_dimension import require_one_dimension
 from kingen.planning.limits_of_waves import require_series_in_a
 from kingen.planning.options import (
@@ -29,11 +31,9 @@ from kingen.planning.options import (
     with_waves,
 )
 from kingen.planning.plan import Plan
-from kingen.results.solution import Solution
-from kingen.results.space import shape_text
 from kingen.scheme.stencil import Stencil
 from kingen.scheme.tableau import Tableau
-from kingen.sharing.leading import run_shared
+from kingen.solution import Solution
 from kingen.studies.extrapolation import solve_extrapolated
 from kingen.studies.tolerance import solve_to_tolerance
 

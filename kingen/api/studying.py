@@ -10,9 +10,9 @@ from kingen.model.problem import Problem
 from kingen.planning.options import (
     whole_number,
 )
-from kingen.results.convergence import Convergence
 from kingen.runtime.threads import usable_cores
 from kingen.studies.convergence import study_convergence
+from kingen.studies.convergence_result import Convergence
 from kingen.studies.sweep import run_sweep
 
 if TYPE_CHECKING:

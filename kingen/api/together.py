@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
-from kingen.runtime.team import Team
+from kingen.mpi.team import Team
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")

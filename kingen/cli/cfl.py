@@ -62,7 +62,7 @@ def cfl(
         ],
     )
     if plot:
-        from kingen.results.stability_plot import save_stability_plot
+        from kingen.plotting.stability import save_stability_plot
 
         save_stability_plot(plot, selection.regions(), selection.stencils)
     if output or not as_json:

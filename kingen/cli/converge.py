@@ -25,7 +25,7 @@ from kingen.cli.grids import has_shapes, read_grid
 from kingen.cli.progress import progress_bar
 from kingen.cli.reporting import AsJson, print_json, require_one_format
 from kingen.cli.tables import TableFormat, choose_format, emit
-from kingen.results.plots.files import require_image_file
+from kingen.plotting.files import require_image_file
 
 
 def converge(

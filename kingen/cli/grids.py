@@ -6,8 +6,8 @@ import typer
 
 from kingen.cli.arguments import read_number, read_numbers
 from kingen.errors import OptionError
+from kingen.grid.axes import AXIS_NAMES
 from kingen.model.problem import Problem
-from kingen.results.space import AXIS_NAMES
 
 _DEFAULT_CELLS = {1: 200, 2: 100, 3: 32}  # along each axis, by the dimension
 

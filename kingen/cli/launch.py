@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from kingen.errors import OptionError
-from kingen.runtime.team import Team
+from kingen.mpi.team import Team
 
 # The size and the rank, as Open MPI, MPICH and its kin, and Slurm's srun tell them.
 _LAUNCHERS = (

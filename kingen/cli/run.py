@@ -39,7 +39,7 @@ from kingen.cli.run_files import (
 from kingen.cli.run_plot import Plot, frames_for
 from kingen.cli.run_summary import Json, in_words, reporting_failure, summarise
 from kingen.model.problem import Problem
-from kingen.results.solution import Solution
+from kingen.solution import Solution
 
 
 def run(

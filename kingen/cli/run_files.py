@@ -13,10 +13,10 @@ import typer
 from kingen.api import resume
 from kingen.cli.arguments import read_numbers
 from kingen.errors import OptionError
-from kingen.keeping.request import beside
-from kingen.keeping.resumption import find_checkpoint
 from kingen.model.problem import Problem
-from kingen.results.solution import Solution
+from kingen.output.request import beside
+from kingen.output.resumption import find_checkpoint
+from kingen.solution import Solution
 
 Frames = Annotated[
     int | None, typer.Option(min=2, max=10**7, help="In place of --times, so many evenly spaced ones.")

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from kingen.results.plots.files import image_format, require_image_file
+from kingen.plotting.files import image_format, require_image_file
 
 Plot = Annotated[
     Path | None, typer.Option(help="Draw the result in this image file; a .gif is an animation.")

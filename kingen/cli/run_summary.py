@@ -13,7 +13,7 @@ from kingen.cli.tables import TableFormat, TextTable, render
 from kingen.errors import KingenError
 from kingen.model.display import one_line
 from kingen.results.figures import last_error, last_figures
-from kingen.results.solution import Solution
+from kingen.solution import Solution
 
 Json = Annotated[bool, typer.Option("--json", help="Print the summary as JSON, for scripts.")]
 

@@ -28,7 +28,7 @@ from kingen.cli.reporting import AsJson, print_json
 from kingen.cli.sweep_summary import member_records, member_table
 from kingen.errors import OptionError
 from kingen.model.display import one_line
-from kingen.results.sweep_file import require_sweep_file, save_sweep
+from kingen.studies.sweep_file import require_sweep_file, save_sweep
 
 
 def sweep(

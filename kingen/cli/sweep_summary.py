@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from kingen.cli.tables import TableFormat, TextTable, render
-from kingen.results.sweep import free_name
+from kingen.results.origin import free_name
 
 if TYPE_CHECKING:
     from xarray import Dataset

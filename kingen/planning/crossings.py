@@ -13,8 +13,8 @@ import numpy as np
 import sympy as sp
 
 from kingen.errors import RunError
+from kingen.grid.axes import Array
 from kingen.model.coordinates import t
-from kingen.runtime.state import Array
 from kingen.symbolic.calculus import derivative
 from kingen.symbolic.evaluation import numpy_function
 from kingen.symbolic.lookups import Lookup

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from kingen.grid.axes import Array
 from kingen.model.boundary import Boundary
 from kingen.model.coefficients import coefficients_of
 from kingen.model.coordinates import Points, axes_of, shape_of
 from kingen.model.equation import Equation
 from kingen.model.setting import Setting
-from kingen.runtime.state import Array
 from kingen.scheme.closure import END_WEIGHTS
 from kingen.symbolic.evaluation import numpy_function
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from kingen.errors import warn
+from kingen.grid.axes import Array
 from kingen.planning.crossings import MOST_MARKS
-from kingen.runtime.state import Array
 
 Signal = Callable[[Array], Array]  # times to values of shape (positions, times)
 

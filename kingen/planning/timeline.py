@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from kingen.grid.axes import Array
 from kingen.model.boundary import SIDES, Boundary
 from kingen.model.coordinates import AXES, Points, axes_of, shape_of, t
 from kingen.model.equation import Equation
 from kingen.model.setting import Setting
 from kingen.planning.crossings import SWITCHES, Probe, Prober, Search, require_few
 from kingen.planning.resolution import resolving_times
-from kingen.runtime.state import Array
 from kingen.symbolic.evaluation import numpy_function
 from kingen.symbolic.lookups import Lookup
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from kingen.grid.axes import Array
 from kingen.model.boundary import SIDES
-from kingen.runtime.state import Array
 
 ACCOUNTS = (*SIDES[:2], "source", *SIDES[2:])  # the rows of a ledger
 

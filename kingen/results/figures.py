@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from kingen.grid.axes import Array
 from kingen.results.rows import piece, pieces
-from kingen.results.solution import Field, Solution, series_of
-from kingen.runtime.state import Array
+from kingen.solution import Field, Solution, series_of
 
 
 def last_figures(solution: Solution, name: str) -> dict[str, float]:

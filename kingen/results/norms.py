@@ -3,8 +3,7 @@
 import numpy as np
 
 from kingen.errors import OptionError, choices
-from kingen.results.space import last_axes, over_space
-from kingen.runtime.state import Array
+from kingen.grid.axes import Array, last_axes, over_space
 
 NORMS = ("l2", "l1", "max")
 

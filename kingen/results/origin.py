@@ -1,6 +1,6 @@
 """What a solution knows of the problem that it solves."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -52,3 +52,8 @@ def _viscous_fluxes(equation: Equation) -> list[sp.ImmutableMatrix]:
     names = [str(q) if q.is_Symbol else f"({q})" for q in diffused]
     slopes = sp.Matrix([sp.Symbol(f"{name}_{axis}") for axis in equation.axes for name in names])
     return [sp.ImmutableMatrix.hstack(*matrices) * slopes for matrices in equation.diffusion]
+
+
+def free_name(name: str, taken: Collection[str]) -> str:
+    """The model's names come first."""
+    return free_name(f"{name}_", taken) if name in taken else name

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from kingen.grid.axes import Array
+from kingen.grid.gradients import gradient
 from kingen.model.coordinates import AXES, GRADIENTS, Points, axes_of, t
 from kingen.model.problem import Problem
-from kingen.results.gradients import gradient
-from kingen.runtime.state import Array
 from kingen.symbolic.evaluation import numpy_function
 from kingen.symbolic.ranges import require_in_range
 from kingen.tables.curve import OVERSHOOT

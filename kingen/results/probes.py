@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 
 from kingen.errors import OptionError
+from kingen.grid.axes import AXIS_NAMES, Array
 from kingen.model.expressions import is_sequence
 from kingen.results.origin import Origin
 from kingen.results.probing import probe, read_points, resample
 from kingen.results.selection import off_grid
-from kingen.results.solution import Field, Solution, series_of
-from kingen.results.space import AXIS_NAMES
-from kingen.runtime.state import Array
+from kingen.solution import Field, Solution, series_of
 
 
 def read_probes(given: Any, intervals: Sequence[tuple[float, float]]) -> Array:

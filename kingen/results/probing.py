@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from kingen.errors import OptionError
+from kingen.grid.axes import Array
+from kingen.grid.interpolation import interpolate
 from kingen.model.parameters import finite_number
-from kingen.results.interpolation import interpolate
 from kingen.results.rows import Series, blocks
-from kingen.runtime.state import Array
 
 _SLACK = 1e-12  # what np.arange may overshoot by
 

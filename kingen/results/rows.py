@@ -5,8 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import product
 
-from kingen.runtime.blocks import Box
-from kingen.runtime.state import Array
+from kingen.grid.axes import Array, Box
 
 _BLOCK = 2**20  # numbers
 

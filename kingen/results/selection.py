@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 
 from kingen.errors import OptionError
+from kingen.grid.axes import AXIS_NAMES, Array, beyond_x, position_text
 from kingen.results.probing import among, is_near, probe, read_points, resample
-from kingen.results.solution import Field, Solution, series_of
-from kingen.results.space import AXIS_NAMES, beyond_x, position_text
-from kingen.runtime.state import Array
+from kingen.solution import Field, Solution, series_of
 
 _Choice = tuple[Callable[[Array], Array], list[Array]]  # what becomes of a field, and of the axes
 

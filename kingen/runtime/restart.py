@@ -5,7 +5,8 @@ from ctypes import Structure
 from dataclasses import dataclass
 from typing import Any
 
-from kingen.runtime.state import Array, State
+from kingen.grid.axes import Array
+from kingen.runtime.state import State
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,10 @@ from types import ModuleType
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from kingen.grid.axes import Array
 from kingen.layout import Clock, Control, Fault, Grid, Part, Peaks, Record
 from kingen.runtime.threads import scratch
-
-Array = NDArray[np.float64]
 
 
 class State:
@@ -115,26 +113,3 @@ class State:
 def _address(array: Array) -> int:
     """It fails unless the array is contiguous."""
     return addressof(c_char.from_buffer(array.data)) if array.size else 0
-
-
-def uniform_grid(domain: tuple[float, float], cells: int) -> Grid:
-    return Grid(cells, domain[0], (domain[1] - domain[0]) / cells)
-
-
-def centres(grid: Grid) -> Array:
-    return grid.left + np.arange(0.5, grid.cells) * grid.dx
-
-
-def uniform_grids(
-    intervals: tuple[tuple[float, float], ...], cells: int | tuple[int, ...]
-) -> tuple[Grid, ...]:
-    return tuple(
-        map(uniform_grid, intervals, cells if isinstance(cells, tuple) else (cells,) * len(intervals))
-    )
-
-
-def points_of(grids: tuple[Grid, ...]) -> Array | tuple[Array, ...]:
-    """The centres: an array in one dimension, and otherwise one for each axis, which broadcast."""
-    if len(grids) == 1:
-        return centres(grids[0])
-    return tuple(np.meshgrid(*map(centres, grids), indexing="ij", sparse=True))

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from kingen.diagnosis.snapshot import Snapshot
+from kingen.diagnostics.snapshot import Snapshot
+from kingen.grid.axes import Array
+from kingen.grid.uniform import points_of, uniform_grids
+from kingen.output.recorder import Recorder
 from kingen.pipeline import initial_state
 from kingen.planning.plan import Plan
-from kingen.results.recorder import Recorder
-from kingen.results.solution import Solution
-from kingen.runtime.state import Array, points_of, uniform_grids
+from kingen.solution import Solution
 from kingen.studies.comparison import stack
 
 _MOST_ROUNDS = 20

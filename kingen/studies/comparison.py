@@ -4,11 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from kingen.grid.axes import Array, last_axes, over_space
+from kingen.grid.interpolation import regrid
 from kingen.model.problem import Problem
-from kingen.results.interpolation import regrid
-from kingen.results.solution import Solution
-from kingen.results.space import last_axes, over_space
-from kingen.runtime.state import Array
+from kingen.solution import Solution
 
 _ORDERS = np.linspace(0.05, 12, 240)
 

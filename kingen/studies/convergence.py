@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from kingen.diagnosis.accuracy import model_error_expected
+from kingen.diagnostics.accuracy import model_error_expected
 from kingen.errors import OptionError, choices
+from kingen.grid.axes import Array
 from kingen.model.expressions import is_sequence
 from kingen.model.problem import Problem
 from kingen.planning.options import as_cells, positive, read_shape
 from kingen.planning.plan import scaled_shape
-from kingen.results.convergence import Convergence, level_of
 from kingen.results.norms import NORMS, relative_norm
-from kingen.results.solution import Solution
-from kingen.runtime.state import Array
+from kingen.solution import Solution
 from kingen.studies.comparison import observed_order, on_grid, remainder
+from kingen.studies.convergence_result import Convergence, level_of
 
 _DEFAULT_CELLS = {1: (32, 64, 128, 256), 2: (16, 32, 64, 128), 3: (16, 24, 32, 48)}  # by the dimension
 _LEAST_ORDER = 0.25  # what is assumed of differences that hardly fall, or do not

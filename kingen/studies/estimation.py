@@ -6,10 +6,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from kingen.diagnosis.accuracy import ROUND_OFF
+from kingen.diagnostics.accuracy import ROUND_OFF
+from kingen.grid.axes import Array
+from kingen.grid.uniform import points_of, uniform_grids
 from kingen.planning.plan import Plan
-from kingen.results.solution import Solution
-from kingen.runtime.state import Array, points_of, uniform_grids
+from kingen.solution import Solution
 from kingen.studies.comparison import (
     fewest_cells,
     observed_order,

@@ -6,15 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from kingen.codegen.cache import load_kernel
-from kingen.diagnosis.accuracy import ROUND_OFF
-from kingen.diagnosis.diagnostics import amend
-from kingen.diagnosis.watch import Progress
+from kingen.diagnostics.accuracy import ROUND_OFF
+from kingen.diagnostics.diagnostics import amend
+from kingen.diagnostics.watch import Progress
 from kingen.errors import RunError
 from kingen.planning.control import SAFETY
 from kingen.planning.options import Speeds
 from kingen.planning.plan import Plan
 from kingen.results.norms import relative_norm
-from kingen.results.solution import Solution
+from kingen.solution import Solution
 from kingen.studies.combination import combine
 from kingen.studies.comparison import fewest_cells, stack
 from kingen.studies.runs import Runs

@@ -4,10 +4,10 @@ import math
 from dataclasses import replace
 
 from kingen import pipeline
-from kingen.diagnosis.watch import Progress
+from kingen.diagnostics.watch import Progress
 from kingen.planning.options import Method, Speeds
 from kingen.planning.plan import Plan, scaled_shape
-from kingen.results.solution import Solution
+from kingen.solution import Solution
 
 _OVERHEAD = 2e4  # the work that takes as long as setting up a run
 

@@ -9,11 +9,11 @@ import numpy as np
 import sympy as sp
 
 from kingen.errors import OptionError
+from kingen.grid.axes import AXIS_NAMES, Array, last_axes
+from kingen.grid.uniform import points_of, uniform_grids
 from kingen.model.coordinates import axes_of, t
 from kingen.model.equation import Equation
 from kingen.planning.plan import Plan
-from kingen.results.space import AXIS_NAMES, last_axes
-from kingen.runtime.state import Array, points_of, uniform_grids
 from kingen.symbolic.evaluation import numpy_function
 
 # Cells along each axis, by the dimension. Like the grids that they check, they have faces at most simple fractions.

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from kingen.diagnosis.watch import Progress
+from kingen.diagnostics.watch import Progress
 from kingen.errors import BuildError, KingenError, OptionError, RunError, warn
 from kingen.model.expressions import name_of
 from kingen.model.parameters import override
 from kingen.model.problem import Problem
-from kingen.results.solution import Solution
-from kingen.results.sweep import Member, sweep_dataset
+from kingen.solution import Solution
+from kingen.studies.sweep_result import Member, sweep_dataset
 from kingen.studies.threads import Abandoned, run_all
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ from contextvars import copy_context
 from functools import partial
 from typing import TypeVar
 
-from kingen.diagnosis.watch import Progress
+from kingen.diagnostics.watch import Progress
 
 Result = TypeVar("Result")
 

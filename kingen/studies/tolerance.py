@@ -6,13 +6,13 @@ One is the default a, whose model error falls with the grid's. The other is a mo
 import math
 from dataclasses import dataclass, replace
 
-from kingen.diagnosis.diagnostics import amend
-from kingen.diagnosis.watch import Progress
+from kingen.diagnostics.diagnostics import amend
+from kingen.diagnostics.watch import Progress
 from kingen.errors import RunError, warn
+from kingen.grid.axes import shape_text
 from kingen.planning.options import Speeds
 from kingen.planning.plan import Plan
-from kingen.results.solution import Solution
-from kingen.results.space import shape_text
+from kingen.solution import Solution
 from kingen.studies.comparison import fewest_cells
 from kingen.studies.estimation import Estimate, estimate
 from kingen.studies.extrapolation import (

@@ -5,11 +5,11 @@ import pytest
 from sympy import Heaviside, sin, symbols
 
 from kingen import Dirichlet, KingenError, Model, Outflow, Problem, Table, solve, t, x, y
-from kingen.diagnosis.faults import _middle_of_first_patch
-from kingen.diagnosis.wall_waves import require_sound_walls
+from kingen.diagnostics.faults import _middle_of_first_patch
+from kingen.diagnostics.wall_waves import require_sound_walls
+from kingen.grid.uniform import points_of, uniform_grids
 from kingen.planning.fields import sample_fields
 from kingen.planning.timeline import marks
-from kingen.runtime.state import points_of, uniform_grids
 from tests.dimensions.cases import PLANE_SIDES
 from tests.dimensions.results_cases import MODEL, WAVE
 

@@ -15,8 +15,8 @@ import pytest
 import xarray as xr
 
 from kingen import KingenError, KingenWarning, RunError, StorageError, open_solution, resume, solve
-from kingen.results.storage import files
-from kingen.results.storage.conversion import to_contents
+from kingen.storage import files
+from kingen.storage.conversion import to_contents
 from tests.results.cases import assert_same, bundled, files_here, wave
 
 NAMES = ["=1+1", "a,b", "$x_", "ρ/2", "ρ_2", "weights", "two\nlines", ".", 'say "u" ', "u_flux_left"]

@@ -14,8 +14,8 @@ import numpy as np
 import pytest
 
 from kingen import Dirichlet, KingenError, Outflow, StorageError, open_solution, resume, solve
-from kingen.keeping import workspace
-from kingen.keeping.resumption import find_checkpoint
+from kingen.output import workspace
+from kingen.output.resumption import find_checkpoint
 from kingen.runtime import loop
 from tests.results.cases import assert_same, bundled, files_here, interrupt, wave
 

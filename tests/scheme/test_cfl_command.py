@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 from kingen.cli.cfl import cfl
 from kingen.cli.tables import TableFormat, TextTable, render
 from kingen.errors import OptionError
-from kingen.results.stability_plot import stability_figure
+from kingen.plotting.stability import stability_figure
 from tests.scheme.paper_tables import EXACT_ZEROS, PAPER
 
 

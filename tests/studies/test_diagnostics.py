@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from kingen import KingenWarning, Problem, load, solve
-from kingen.diagnosis import duration
+from kingen.diagnostics import duration
 
 SINE, HEAT, ADVECTION = (load(name).problem() for name in ("burgers", "diffusion", "advection_diffusion"))
 

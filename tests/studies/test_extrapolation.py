@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from kingen import KingenWarning, load, solve
+from kingen.grid.interpolation import interpolate, regrid
 from kingen.planning.options import Speeds, read_method
 from kingen.planning.plan import Plan
-from kingen.results.interpolation import interpolate, regrid
 from kingen.studies.combination import combine
 
 SINE, GAS = load("burgers").problem("sine"), load("navier_stokes").problem("smooth")

@@ -9,7 +9,7 @@ from scipy.integrate import solve_ivp
 from scipy.special import erf
 
 from kingen import KingenError, KingenWarning, Maxwellian, Problem, load, solve, t, x
-from kingen.results.interpolation import regrid
+from kingen.grid.interpolation import regrid
 from kingen.studies import tolerance as search
 
 HEAT, ADVECTION, BURGERS, GAS = map(load, ["diffusion", "advection_diffusion", "burgers", "navier_stokes"])

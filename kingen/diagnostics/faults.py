@@ -1,0 +1,135 @@
+"""Turns the fault that stopped a kernel into an error that gives the time, the place and the remedy."""
+
+import numpy as np
+
+from kingen.codegen.limits import least_speed_at_closures
+from kingen.diagnostics.posedness import ill_posed, inadmissible
+from kingen.diagnostics.saturation import saturation
+from kingen.diagnostics.snapshot import Snapshot
+from kingen.diagnostics.table_ranges import outside_table
+from kingen.errors import RunError
+from kingen.layout import Fault
+
+_MAY_BE_SATURATION = (
+    Fault.NOT_FINITE,
+    Fault.NOT_ADMISSIBLE,
+    Fault.NOT_PARABOLIC,
+    Fault.TOO_LONG,
+    Fault.STALLED,
+)
+
+
+def explain(fault: Fault, snapshot: Snapshot) -> RunError:
+    explanations = {
+        Fault.NOT_FINITE: _not_finite,
+        Fault.NOT_HYPERBOLIC: _ill_posed,
+        Fault.NOT_PARABOLIC: _ill_posed,
+        Fault.NO_WAVE_SPEED: _no_wave_speed,
+        Fault.TOO_SLOW: _too_slow,
+        Fault.STALLED: _stalled,
+        Fault.TOO_LONG: _stalled,
+        Fault.NOT_ADMISSIBLE: _not_admissible,
+        Fault.NOT_CONVERGED: _not_converged,
+        Fault.OUTSIDE_TABLE: outside_table,
+    }
+    is_saturated = fault in _MAY_BE_SATURATION and snapshot.state.clock.steps
+    return RunError((is_saturated and saturation(snapshot)) or explanations[fault](snapshot))
+
+
+def _not_finite(snapshot: Snapshot) -> str:
+    state, equation = snapshot.state, snapshot.equation
+    fields = [
+        *zip(equation.names, snapshot.conserved, strict=True),
+        *zip(map(str, equation.primitives), snapshot.primitives, strict=True),
+        *zip(("the wave speed", "the diffusivity"), snapshot.bounds, strict=True),
+    ]
+    name, values = next((field for field in fields if not np.isfinite(field[1]).all()), fields[0])
+    broken = np.flatnonzero(~np.isfinite(values))
+    cell = int(_middle_of_first_patch(broken, state.shape) if len(broken) else np.argmax(abs(values)))
+    if state.clock.t == state.clock.t_before:
+        return (
+            f"The run cannot start: {name} is not finite at {snapshot.describe(cell)}. The flux, its derivative "
+            "and D must be finite at the initial and boundary states."
+        )
+    remedy = (
+        "The solution may blow up there, or the grid may not resolve it: use more cells or a lower order."
+    )
+    if snapshot.plan.speeds.cfl:
+        remedy = f"Lower `cfl`, which is {snapshot.plan.speeds.cfl:g}, or leave it out."
+    return f"The run turned non-finite: {name} is {values[cell]} at {snapshot.place(cell)}. {remedy}"
+
+
+def _middle_of_first_patch(cells: np.ndarray, shape: tuple[int, ...]) -> int:
+    for axis in range(len(shape)):
+        indices = np.unravel_index(cells, shape)[axis]
+        cells = cells[indices == _middle_of_first_run(np.unique(indices))]
+    return cells[0]
+
+
+def _middle_of_first_run(cells: np.ndarray) -> int:
+    """A NaN spreads as far to the left as to the right within a step."""
+    gaps = np.flatnonzero(np.diff(cells) > 1)
+    return cells[(gaps[0] if len(gaps) else len(cells) - 1) // 2]
+
+
+def _ill_posed(snapshot: Snapshot) -> str:
+    cause = ill_posed(snapshot, everywhere=True) or (
+        f"The equation is not well posed at a boundary's state at t = {snapshot.state.clock.t:.6g}: f′ must "
+        "have real eigenvalues, and D none with a negative real part. Correct `boundary`."
+    )
+    left = inadmissible(snapshot)
+    return f"The run left the admissible states: {left}. {cause}" if left else cause
+
+
+def _no_wave_speed(snapshot: Snapshot) -> str:
+    return (
+        "`speed_ratio` sets a as a multiple of the largest wave speed c, but c = 0 at "
+        f"t = {snapshot.state.clock.t:.6g}. Give `kinetic_speed`, or neither."
+    )
+
+
+def _too_slow(snapshot: Snapshot) -> str:
+    state = snapshot.state
+    if least := least_speed_at_closures(snapshot.plan.specification):
+        c, spread = state.peaks.speed, state.peaks.diffusivity / min(grid.dx for grid in state.grids)
+        return (
+            f"With these sides in {len(state.grids)}-D, the kinetic speed a must exceed {least.speed_ratio:g} c + "
+            f"{least.diffusion_ratio:g} D/Δx = {np.dot(least, (c, spread)):.6g} to be stable, but a = "
+            f"{state.control.fixed_speed + state.control.speed_ratio * c:.6g} at t = {state.clock.t:.6g}, where c = "
+            f"{c:.6g} and D/Δx = {spread:.6g}. Raise a, or leave it to kingen."
+        )
+    return (
+        f"The kinetic speed a must exceed {snapshot.plan.method.wave_set.times_c} (the subcharacteristic "
+        f"condition), but a = {state.control.fixed_speed:.6g} and c = {state.peaks.speed:.6g} at "
+        f"{snapshot.describe(int(np.argmax(snapshot.bounds[0])))}. Raise `kinetic_speed`, or give `speed_ratio`."
+    )
+
+
+def _stalled(snapshot: Snapshot) -> str:
+    state, peaks = snapshot.state, snapshot.state.peaks
+    rates = snapshot.bounds[0] + snapshot.bounds[1] / min(grid.dx for grid in state.grids)
+    cause = f"the wave speed reaches {peaks.speed:.3g} and the diffusivity {peaks.diffusivity:.3g}"
+    if peaks.source_rate * state.clock.stable_step > 1:
+        rates, cause = (
+            abs(snapshot.conserved).max(axis=0),
+            f"the source's rate reaches {peaks.source_rate:.3g}",
+        )
+    return (
+        f"The step has shrunk below the precision of the time at {snapshot.describe(int(np.argmax(rates)))}: "
+        f"{cause}. The solution may blow up there, or the run may be unstable."
+    )
+
+
+def _not_admissible(snapshot: Snapshot) -> str:
+    failure = inadmissible(snapshot) or f"an inequality fails at t = {snapshot.state.clock.t:.6g}"
+    return (
+        f"The solution leaves the admissible states, however short the step: {failure}. The equation itself takes "
+        "it there: check the source, the boundary and `admissible`."
+    )
+
+
+def _not_converged(snapshot: Snapshot) -> str:
+    return (
+        f"Newton's iteration for the stiff source fails at t = {snapshot.state.clock.t:.6g}, however short the step. "
+        "The source may jump or be singular in the state: make it continuous, or check whether the solution blows up."
+    )

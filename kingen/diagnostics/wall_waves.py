@@ -1,0 +1,142 @@
+"""Tests the conditions at each wall against the waves that enter there.
+
+The state at a wall changes during a run, so a count is refused only if it fits none of the likely states.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+import sympy as sp
+
+from kingen.diagnostics.spots import SPREADS, spots_on
+from kingen.diagnostics.wall_counts import wave_speeds, wrong_count
+from kingen.diagnostics.wall_states import HeldState, Place, scattered_states, state_function
+from kingen.errors import ModelError
+from kingen.grid.axes import Array
+from kingen.kinetic.physics import physics_of
+from kingen.model.boundary import Boundary, Rule
+from kingen.model.coordinates import t
+from kingen.model.equation import Equation
+from kingen.model.pairing import parity, velocities
+from kingen.model.setting import Setting
+from kingen.symbolic.blocks import coupled_blocks
+
+_BETWEEN = np.linspace(0, 1, 17)  # from the wall's state to the interior's
+
+
+def require_sound_walls(equation: Equation, boundary: Boundary, setting: Setting, primitives: Array) -> None:
+    """Raises ModelError for an inadmissible Dirichlet state, or for a number of conditions that cannot hold.
+
+    `primitives` are the initial ones, of shape (equations, *cells).
+    """
+    for wall in _walls(equation, boundary):
+        with np.errstate(all="ignore"):
+            wall.check(setting, primitives)
+
+
+@lru_cache(maxsize=64)
+def _walls(equation: Equation, boundary: Boundary) -> list["_Wall"]:
+    closures = [index for index, side in boundary.walls.items() if side.kind == "closure" and side.rules]
+    return [_Wall(equation, boundary, index) for index in closures]
+
+
+class _Wall:
+    def __init__(self, equation: Equation, boundary: Boundary, index: int) -> None:
+        self._equation, self._index, self._rules = equation, index, boundary.walls[index].rules
+        physics = physics_of(equation).along(index // 2)
+        self._blocks = coupled_blocks([physics.jacobian, physics.diffusion])
+        self._held = HeldState(equation, boundary, index)
+        self._jacobian = state_function(equation, boundary, physics.jacobian)
+        self._diffusion = state_function(equation, boundary, physics.diffusion)
+        self._given = state_function(equation, boundary, (rule.coefficients[-1] for rule in self._rules))
+        varies = sp.Tuple(equation.terms, *(rule.coefficients for rule in self._rules)).has(t)
+        # With no bounds, one variable whose D is constant and positive can be given any value.
+        is_scalar = [rule.variable for rule in self._rules] == list(
+            equation.primitives
+        ) and equation.size == 1
+        is_constant = physics.diffusion.free_symbols <= set(equation.parameters)
+        self._is_simple = is_scalar and is_constant and not equation.admissible
+        self._fractions = np.append(SPREADS[0, :31], 1) if varies else SPREADS[0, :1]
+
+    def check(self, setting: Setting, primitives: Array) -> None:
+        """In more dimensions the waves may enter on a part of a side, so a count need fit at one spot only."""
+        state, zero = primitives.reshape(len(primitives), -1)[:, :1], np.zeros(len(setting.intervals))
+        if self._is_simple and self._diffusion(state, zero, zero[0], setting.data) > 0:
+            return
+        times = setting.t_start + (setting.t_end - setting.t_start) * self._fractions
+        spots = []
+        for position, interior in spots_on(self._index, setting.intervals, primitives):
+            place = Place(position, times, setting.data)
+            spots.append((place, interior, self._held.states(interior, place)))
+        complaints = self._complaints(setting, *spots[0])
+        for spot in spots[1:]:
+            if complaints:
+                others = self._complaints(setting, *spot)
+                complaints = {block: text for block, text in complaints.items() if block in others}
+        for complaint in complaints.values():
+            raise ModelError(complaint)
+
+    def _complaints(self, setting: Setting, place: Place, interior: Array, held: Array) -> dict[int, str]:
+        """By the first row of each block of equations whose count does not fit."""
+        times, found = place.times, {}
+        scattered = scattered_states(len(interior))
+        inside = [np.interp(s, (0, 1), ends) for s, ends in zip(SPREADS, setting.intervals, strict=False)]
+        anywhere = (scattered, inside, np.resize(times, SPREADS.shape[1]))
+        between = (held[..., None] + (interior[:, None] - held)[..., None] * _BETWEEN).reshape(len(held), -1)
+        likely = (between, place.position, times.repeat(len(_BETWEEN)))
+        # A row diffuses unless the parameters switch it off at every state, place and time.
+        diffusion = np.hstack([self._diffusion(*where, place.data) for where in (likely, anywhere)])
+        diffuses = (abs(diffusion) > 0).reshape(len(held), -1).max(axis=1)
+        for block in self._blocks:
+            rules = [rule for rule in self._rules if rule.row in block]
+            if not rules or diffuses[block].all():
+                continue
+            speeds = self._speeds(block, diffuses, likely, anywhere, place)
+            if any(rule.kind in ("flux", "robin") for rule in rules):  # these leave the wall's state open
+                unknown = (scattered, place.position, anywhere[2])
+                others = self._speeds(block, diffuses, unknown, anywhere, place)
+                speeds = np.vstack([speeds, others[np.isfinite(others).all(axis=1)]])
+            diffusing = int(diffuses[block].sum())
+            if not self._count_fits(rules, diffusing, speeds, held, place):
+                names = [self._equation.names[row] for row in block]
+                found[block[0]] = wrong_count(self._index, names, rules, diffusing, speeds[0])
+        return found
+
+    def _speeds(
+        self, block: list[int], diffuses: np.ndarray, at: tuple, anywhere: tuple, place: Place
+    ) -> Array:
+        """Inward, of the rows that do not diffuse: shape (states, waves). Round-off is 0, and unknown is NaN."""
+        shape = (-1, len(diffuses), len(diffuses))
+        a, d = (f(*at, place.data).T.reshape(shape) for f in (self._jacobian, self._diffusion))
+        speeds = wave_speeds(a[:, block][:, :, block], d[:, block][:, :, block], diffuses[block])
+        sizes = abs(self._jacobian(*anywhere, place.data).T.reshape(shape)[:, block, block]).max(axis=1)
+        typical = np.sort(np.nan_to_num(sizes, posinf=0))[len(sizes) // 2]
+        # A double eigenvalue is known only to the root of round-off.
+        noise = 1e-7 * abs(speeds).max(axis=1, keepdims=True) + 1e-13 * typical
+        return np.where(abs(speeds) <= noise, 0, -speeds if self._index % 2 else speeds)
+
+    def _count_fits(
+        self, rules: list[Rule], diffusing: int, speeds: Array, held: Array, place: Place
+    ) -> bool:
+        most = diffusing + (~(speeds < 0)).sum(axis=1)
+        least = np.zeros_like(most) if diffusing else (speeds > 0).sum(axis=1)
+        # A flux that depends on the state may be the equation's own, as in free drainage.
+        binding = [rule for rule in rules if not rule.coefficients[0].has(*self._equation.primitives)]
+        if np.any((least <= len(rules)) & (len(binding) <= most)):
+            return True
+        return self._is_closed(rules, held, place) and sum(r.kind == "dirichlet" for r in rules) <= most.max()
+
+    def _is_closed(self, rules: list[Rule], held: Array, place: Place) -> bool:
+        """Whether a rule stops a flux or a velocity."""
+        given = self._given(held, place.position, place.times, place.data)
+        zeros = [r for r, values in zip(self._rules, given, strict=True) if r in rules and not values.any()]
+        return any(
+            r.kind == "flux"
+            or (r.kind == "dirichlet" and parity(r.variable, _odd(self._equation, self._index // 2)) == -1)
+            for r in zeros
+        )
+
+
+@lru_cache(maxsize=64)
+def _odd(equation: Equation, axis: int) -> tuple[sp.Symbol, ...]:
+    return velocities(equation, axis) or ()

@@ -1,0 +1,1 @@
+"""Axes, uniform grids, and quadrature, differences and interpolation on them."""

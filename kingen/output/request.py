@@ -1,0 +1,98 @@
+"""The options that say what a run keeps and when it ends, checked before it starts."""
+
+import os
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from kingen.errors import OptionError, StorageError
+from kingen.grid.axes import Array
+from kingen.output.checkpoint import Checkpoint
+from kingen.planning.options import positive
+from kingen.planning.plan import Plan
+from kingen.planning.stop import Stop, read_stop
+from kingen.results.probes import as_option, probed, read_probes
+from kingen.solution import Solution
+from kingen.storage.destination import read_path, result_path, writable
+
+INTERVAL = 60.0  # seconds between checkpoints
+
+
+@dataclass(frozen=True)
+class Resumption:
+    """What `resume` gives `solve` as its `checkpoint`."""
+
+    earlier: Checkpoint
+    path: Any
+
+
+@dataclass(frozen=True)
+class Request:
+    stop: Stop | None = None
+    probes: Array | None = None  # of shape (axes, probes)
+    output: Path | None = None
+    checkpoint: Path | None = None  # one that the user named, which outlasts the run
+    interval: float = INTERVAL
+    earlier: Checkpoint | None = None
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        probes = {} if self.probes is None else {"probes": as_option(self.probes)}
+        return probes | ({"stop": self.stop.text} if self.stop else {})
+
+    def require_one_run(self) -> None:
+        for name in ("stop", "checkpoint"):
+            if getattr(self, name):
+                raise OptionError(
+                    f"`{name}` needs a single run, but `tolerance` and `extrapolate` combine several. Give `cells` "
+                    f"and neither of those, or drop `{name}`."
+                )
+
+    def apply(self, solution: Solution) -> Solution:
+        """Probes and output for a solution that is already whole."""
+        if self.probes is not None:
+            solution = replace(probed(solution, self.probes), settings={**solution.settings, **self.settings})
+        if self.output:
+            try:
+                solution.save(self.output)
+            except StorageError as error:
+                error.solution = solution
+                raise
+        return solution
+
+
+PLAIN = Request()
+
+
+def read_request(plan: Plan, stop: Any, probes: Any, output: Any, checkpoint: Any, interval: Any) -> Request:
+    earlier = None
+    if isinstance(checkpoint, Resumption):
+        earlier, checkpoint = checkpoint.earlier, checkpoint.path
+    elif stop is probes is output is checkpoint is interval is None:
+        return PLAIN
+    output = None if output is None else result_path(output, "`output`")
+    return Request(
+        stop=None if stop is None or stop is False else read_stop(stop, plan.problem),
+        probes=None if probes is None else read_probes(probes, plan.setting.intervals),
+        output=output,
+        checkpoint=_read_checkpoint(checkpoint, output),
+        interval=positive("checkpoint_interval", interval) or INTERVAL,
+        earlier=earlier,
+    )
+
+
+def _read_checkpoint(given: Any, output: Path | None) -> Path | None:
+    if given is None:
+        return None
+    path = writable(read_path(given, "`checkpoint`"))
+    if output and (is_same(path, output) or is_same(path, beside(output, "frames"))):
+        raise OptionError(f"`checkpoint` and `output` must be two files, but both need {path}. Rename one.")
+    return path
+
+
+def beside(output: Path, suffix: str) -> Path:
+    return output.with_name(f"{output.name}.{suffix}")
+
+
+def is_same(path: Path, other: Path) -> bool:
+    return os.path.realpath(path) == os.path.realpath(other)

@@ -1,0 +1,71 @@
+"""Profiles along an axis at a few times, and histories in t at a few positions."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from kingen.grid.axes import Array
+from kingen.plotting.panels import AS_TEXT, finite, label, panels, spread
+from kingen.plotting.subject import Subject
+
+MOST_CURVES = 6
+EXACT_STYLE: dict[str, Any] = {"color": "black", "linestyle": (0, (4, 3)), "linewidth": 1}
+_FEW_POINTS = 12
+
+
+def profiles(subject: Subject) -> Figure:
+    rows = subject.rows(MOST_CURVES)
+    return _curves(subject, subject.along, subject.x, legend_of(subject.t[rows]), lambda values: values[rows])
+
+
+def legend_of(times: Array) -> list[str]:
+    return [f"t = {time:.6g}" for time in times]
+
+
+def histories(subject: Subject) -> Figure:
+    rows, columns = subject.rows(len(subject.t)), spread(len(subject.x), 2 * MOST_CURVES)
+    columns = columns if len(columns) == len(subject.x) else spread(len(subject.x), MOST_CURVES)
+    legend = list(map(subject.place, columns))
+    return _curves(subject, "t", subject.t[rows], legend, lambda values: values[np.ix_(rows, columns)].T)
+
+
+def _curves(
+    subject: Subject, along: str, abscissa: Array, legend: Sequence[str], pick: Callable[[Array], Array]
+) -> Figure:
+    figure, axes = panels(subject.names, subject.title, along)
+    handles = draw_curves(subject, axes, abscissa, legend, pick)
+    figure.legend(handles.values(), handles.keys(), loc="outside right center", frameon=False)
+    return figure
+
+
+def draw_curves(
+    subject: Subject,
+    axes: dict[str, Axes],
+    abscissa: Array,
+    legend: Sequence[str],
+    pick: Callable[[Array], Array],
+) -> dict[str, Line2D]:
+    """Gives a line for each entry of the legend."""
+    colours = colormaps["viridis"](np.linspace(0.25, 0.8, len(legend)))[::-1]
+    marker = "o" if len(abscissa) <= _FEW_POINTS else ""
+    handles = {}
+    for name, panel in axes.items():
+        for entry, colour, curve in zip(legend, colours, pick(subject.values(name)), strict=True):
+            (handles[entry],) = panel.plot(
+                abscissa, finite(curve), color=colour, linewidth=2.2, marker=marker
+            )
+        for curve in pick(subject.exact(name)) if name in subject.known else ():
+            (handles["exact"],) = panel.plot(abscissa, finite(curve), marker=marker and "x", **EXACT_STYLE)
+        dress(panel, name)
+    return handles
+
+
+def dress(panel: Axes, name: str) -> None:
+    panel.set_ylabel(label(name), **AS_TEXT)
+    panel.margins(x=0)
+    panel.grid(alpha=0.3)

@@ -1,0 +1,54 @@
+"""A figure with one panel for each variable, on which a user's names stay text."""
+
+import io
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from kingen.grid.axes import Array
+from kingen.model.display import one_line
+
+AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
+_LONGEST_LABEL = 70
+
+
+class Picture(Figure):
+    """Jupyter shows a plain Figure only after pyplot has been used."""
+
+    def _repr_png_(self) -> bytes:
+        stream = io.BytesIO()
+        self.savefig(stream, format="png")
+        return stream.getvalue()
+
+
+def panels(names: Sequence[str], title: str, along: str) -> tuple[Figure, dict[str, Axes]]:
+    columns = 2 if len(names) == 4 else min(len(names), 3)
+    rows = math.ceil(len(names) / columns)
+    size = (7.5, 4.2) if len(names) == 1 else (4 * columns + 1.2, 2.9 * rows + 0.5)
+    figure = Picture(figsize=size, layout="constrained")
+    figure.suptitle(label(title), **AS_TEXT)
+    axes = {name: figure.add_subplot(rows, columns, k + 1, xlabel=along) for k, name in enumerate(names)}
+    return figure, axes
+
+
+def label(text: str) -> str:
+    line = one_line(text)
+    return line if len(line) <= _LONGEST_LABEL else f"{line[: _LONGEST_LABEL - 1]}…"
+
+
+def spread(count: int, most: int) -> np.ndarray:
+    """Evenly spread indices, with the first and the last.
+
+    >>> spread(101, 5).tolist(), spread(2, 5).tolist()
+    ([0, 25, 50, 75, 100], [0, 1])
+    """
+    return np.linspace(0, count - 1, min(count, most)).round().astype(int)
+
+
+def finite(values: Array) -> Array:
+    """NaN leaves a gap, where an infinity would spoil the scale."""
+    return np.where(np.isfinite(values), values, np.nan)

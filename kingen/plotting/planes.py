@@ -1,0 +1,108 @@
+"""Colour maps of planes, still or in motion."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.collections import QuadMesh
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+
+from kingen.grid.axes import AXIS_NAMES, Array
+from kingen.plotting.animation import Move, require_motion, write_gif
+from kingen.plotting.cuts import caption, free_axes
+from kingen.plotting.panels import AS_TEXT, Picture, finite, label, spread
+from kingen.solution import Solution
+
+_MOST_PIXELS = 1200  # along an axis; more than a panel has
+_MOST_ELONGATED = 6  # a longer domain is not drawn to scale
+
+
+class _Plane:
+    """A solution with two free axes."""
+
+    def __init__(self, solution: Solution) -> None:
+        self._solution, self._axes = solution, free_axes(solution)
+        lines = [solution.axes[axis] for axis in self._axes]
+        self._kept = [np.argsort(line)[spread(len(line), _MOST_PIXELS)] for line in lines]
+        self._lines = [line[kept] for line, kept in zip(lines, self._kept, strict=True)]
+        width, height = (np.ptp(line) * len(line) / (len(line) - 1) for line in self._lines)
+        ratio = height / width if width and height else math.inf
+        self._is_to_scale = 1 / _MOST_ELONGATED <= ratio <= _MOST_ELONGATED
+        self.height = float(np.clip(ratio, 0.3, 1.5))  # of a panel, over its width
+
+    def frames(self, name: str) -> Array:
+        """Of shape (times, rows, columns), as an image is."""
+        shape = [len(self._solution.axes[axis]) for axis in self._axes]
+        values = self._solution[name].reshape(-1, *shape)
+        return finite(values[:, *np.ix_(*self._kept)]).swapaxes(1, 2)
+
+    def draw(self, panel: Axes, frame: Array, scale: Normalize) -> QuadMesh:
+        across, up = (AXIS_NAMES[axis] for axis in self._axes)
+        panel.set(xlabel=across, ylabel=up, aspect="equal" if self._is_to_scale else "auto")
+        return panel.pcolormesh(*self._lines, frame, norm=scale, shading="nearest", rasterized=True)
+
+
+def colour_maps(cuts: Sequence[Solution], title: str) -> Figure:
+    """A panel for each variable, plane and saved time. Those of one variable share a row and a scale."""
+    planes, names = list(map(_Plane, cuts)), list(cuts[0])
+    headings = [caption(cut, f"t = {time:.6g}") for cut in cuts for time in cut.t]
+    is_single = len(headings) == 1
+    figure, rows = _panels(len(names), len(headings), max(plane.height for plane in planes))
+    figure.suptitle(label(", ".join(filter(None, [title, *headings * is_single]))), **AS_TEXT)
+    for name, row in zip(names, rows, strict=True):
+        frames = [(plane, frame) for plane in planes for frame in plane.frames(name)]
+        scale = _scale([frame for _, frame in frames])
+        for panel, (plane, frame), heading in zip(row, frames, headings, strict=True):
+            mesh = plane.draw(panel, frame, scale)
+            panel.set_title("" if is_single else heading, fontsize="medium")
+        _add_bar(figure, row[-1], mesh, name)
+    return figure
+
+
+def animate_plane(cut: Solution, title: str, file: Path) -> Figure:
+    """Writes the file, and gives the figure at its last frame."""
+    require_motion(len(cut.t))
+    plane, title = _Plane(cut), caption(cut, title)
+    figure, rows = _panels(len(cut.variables), 1, plane.height)
+    figure.suptitle(f"{label(title)} t", **AS_TEXT)
+    moves: dict[Artist, Move] = {}
+    for name, (panel,) in zip(cut, rows, strict=True):
+        frames = plane.frames(name)
+        mesh = plane.draw(panel, frames[0], _scale([frames]))
+        _add_bar(figure, panel, mesh, name)
+        moves[mesh] = partial(_set_frame, mesh, frames)
+    write_gif(file, figure, moves, title, cut.t)
+    return figure
+
+
+def _set_frame(mesh: QuadMesh, frames: Array, index: int) -> None:
+    mesh.set_array(frames[index])
+
+
+def _panels(variables: int, each: int, height: float) -> tuple[Figure, list[list[Axes]]]:
+    """So many for each variable. Single ones fill the rows."""
+    columns = each if each > 1 else 2 if variables == 4 or height < 0.6 else 3
+    columns = min(columns, variables * each)
+    rows, width = math.ceil(variables * each / columns), 5.5 if variables * each == 1 else 3.3
+    bars = columns if each == 1 else 1
+    size = columns * (width + 0.6) + bars * 1.1, rows * (width * height + 0.6 + 0.3 * (each > 1)) + 0.4
+    figure = Picture(figsize=size, layout="compressed")
+    panels = [figure.add_subplot(rows, columns, k + 1) for k in range(variables * each)]
+    return figure, [panels[k : k + each] for k in range(0, len(panels), each)]
+
+
+def _scale(frames: Sequence[Array]) -> Normalize:
+    """Round-off about a constant is drawn as that constant."""
+    low, high = (bound.reduce([bound.reduce(f, None) for f in frames]) for bound in (np.fmin, np.fmax))
+    low, high = np.nan_to_num([low, high])
+    margin = 0.0 if high - low > 1e-12 * abs(high) else 0.05 * abs(high) or 1.0
+    return Normalize(low - margin, high + margin)
+
+
+def _add_bar(figure: Figure, panel: Axes, mesh: QuadMesh, name: str) -> None:
+    figure.colorbar(mesh, ax=panel).set_label(label(name), **AS_TEXT)

@@ -1,0 +1,115 @@
+"""`Solution.plot`: reads the request, and chooses the picture."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from kingen.errors import OptionError, choices
+from kingen.grid.axes import Array
+from kingen.model.parameters import finite_number
+from kingen.plotting.animation import MOST_FRAMES, animate
+from kingen.plotting.curves import MOST_CURVES, histories, profiles
+from kingen.plotting.cuts import caption, free_axes, narrowed, subject_of, through_middle
+from kingen.plotting.files import image_format, require_image_file, save_figure
+from kingen.plotting.maps import maps
+from kingen.plotting.panels import spread
+from kingen.plotting.planes import animate_plane, colour_maps
+from kingen.plotting.slices import line_slices, plane_slices
+from kingen.solution import Solution
+
+KINDS = ("profiles", "map", "slices", "history", "animation")
+
+
+def plot(solution: Solution, path: Any, variables: Any, kind: Any, times: Any, title: str) -> Figure:
+    if isinstance(path, str) and path in solution:
+        raise OptionError(f"The first argument of plot is a file. For a variable, give variables={path!r}.")
+    file = None if path is None else require_image_file(path, animated=True)
+    chosen = None if times is None else _nearest(solution.t, times)
+    solution = narrowed(solution, _read_variables(solution, variables))
+    kind = _read_kind(kind, file, solution)
+    if kind == "animation":
+        assert file is not None
+        return _animation(solution, title, chosen, file)
+    figure = _still(solution, kind, title, chosen)
+    if file is not None:
+        save_figure(figure, file)
+    return figure
+
+
+def _animation(solution: Solution, title: str, chosen: np.ndarray | None, file: Path) -> Figure:
+    free = free_axes(solution)
+    if len(free) < 2:
+        return animate(subject_of(solution, caption(solution, title), chosen), file)
+    rows = spread(len(solution.t), MOST_FRAMES) if chosen is None else chosen
+    return animate_plane(through_middle(solution, free[:2]).at(t=solution.t[rows]), title, file)
+
+
+def _still(solution: Solution, kind: str, title: str, chosen: np.ndarray | None) -> Figure:
+    free = free_axes(solution)
+    if kind == "history":
+        return histories(subject_of(solution, title, chosen))
+    if kind == "profiles" or len(free) == 1:
+        line = through_middle(solution, free[:1])
+        return (maps if kind == "map" else profiles)(subject_of(line, caption(line, title), chosen))
+    if kind == "slices" and len(free) == 2:
+        return line_slices(solution, title, chosen)
+    shown = solution.at(t=solution.t[[-1] if chosen is None else chosen])
+    return (
+        plane_slices(shown, title)
+        if kind == "slices"
+        else colour_maps([through_middle(shown, free[:2])], title)
+    )
+
+
+def _default_kind(solution: Solution) -> str:
+    free, positions = free_axes(solution), solution.weights.size
+    if not free or (positions <= 2 * MOST_CURVES and len(solution.t) > positions):
+        return "history"
+    return "profiles" if len(free) == 1 else "map"
+
+
+def _read_kind(kind: Any, file: Path | None, solution: Solution) -> str:
+    is_gif = file is not None and image_format(file) == "gif"
+    if kind is None:
+        kind = "animation" if is_gif else _default_kind(solution)
+    if kind not in KINDS:
+        raise OptionError(f"There is no kind of plot {kind!r}. {choices(str(kind), KINDS)}")
+    if is_gif != (kind == "animation"):
+        raise OptionError(
+            f"An animation, and nothing else, goes in a .gif file, but the kind is {kind!r} and the file is "
+            f"{file or 'not given'}. Change one of them."
+        )
+    if kind != "history" and not free_axes(solution):
+        raise OptionError(
+            f"The kind {kind!r} needs a line or a plane, but this solution holds separate points. Draw their "
+            "'history', or plot a solution of the whole grid."
+        )
+    return str(kind)
+
+
+def _read_variables(solution: Solution, variables: Any) -> list[str]:
+    listed = solution.variables if variables is None else _as_list(variables)
+    names = list(dict.fromkeys(getattr(variable, "name", str(variable)) for variable in listed))
+    if not names:
+        raise OptionError(f"`variables` must name at least one of: {', '.join(solution.variables)}.")
+    for name in names:
+        if name not in solution:
+            raise OptionError(f"The solution has no variable {name!r}. {choices(name, solution.variables)}")
+    return names
+
+
+def _nearest(saved: Array, times: Any) -> np.ndarray:
+    wanted = [finite_number(time, "Each of `times`", OptionError) for time in _as_list(times)]
+    slack = 1e-5 * abs(saved).max()  # a time may be copied from a legend
+    if not wanted or min(wanted) < saved[0] - slack or max(wanted) > saved[-1] + slack:
+        raise OptionError(
+            f"`times` must be one or more times from {saved[0]:g} to {saved[-1]:g}, where the solution is saved, "
+            f"not {wanted}."
+        )
+    return np.unique([abs(saved - time).argmin() for time in wanted])
+
+
+def _as_list(value: Any) -> list[Any]:
+    return list(value) if np.iterable(value) and not isinstance(value, str) else [value]

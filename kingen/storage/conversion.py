@@ -1,0 +1,127 @@
+"""A `Solution` as the contents of a file."""
+
+import json
+import re
+from collections.abc import Iterator
+from functools import cache
+from importlib.metadata import PackageNotFoundError, version
+from typing import Any
+
+import numpy as np
+
+from kingen.errors import ModelError, warn
+from kingen.grid.axes import AXIS_NAMES
+from kingen.model.boundary import SIDES
+from kingen.results.balance import ACCOUNTS
+from kingen.results.rows import Series
+from kingen.results.selection import is_scattered
+from kingen.solution import Solution, series_of
+from kingen.storage.contents import FORMAT, VERSION, Contents, Entry
+
+PARTS = {"flux": SIDES, "balance": ACCOUNTS}
+_UNSTORABLE = re.compile(r"[/\\\x00-\x1f\x7f\ud800-\udfff]|^\.$|\s$|^_nc")  # in HDF5, NetCDF or ZIP
+
+
+def to_contents(solution: Solution) -> Contents:
+    return Contents(attributes_of(solution), arrays_of(solution))
+
+
+def attributes_of(solution: Solution) -> dict[str, Any]:
+    origin = solution._origin.resolved()
+    space = ["domain", "periodic", "geometry", "on_grid", *["chosen"] * (len(origin.domain) > 1)]
+    with np.errstate(all="ignore"):  # a failed run's estimates may overflow
+        diagnostics = dict(solution.diagnostics)
+    return {
+        "format": FORMAT,
+        "format_version": VERSION,
+        "kind": "result",
+        "source": f"kingen {_release()}",
+        "model": origin.model,
+        "equation": origin.equation,
+        "steps": solution.steps,
+        "space": to_json({key: getattr(origin, key) for key in space}),
+        "parameters": to_json(dict(solution.settings["parameters"])),
+        "settings": to_json(dict(solution.settings)),
+        "diagnostics": to_json(diagnostics),
+    }
+
+
+def arrays_of(solution: Solution) -> dict[str, Entry]:
+    """The user's variables have the first claim on a name."""
+    arrays = dict(_coordinates(solution))
+    for name, entry in _entries(solution):
+        key = _UNSTORABLE.sub("_", name)
+        while (
+            key in arrays or key in (*AXIS_NAMES, *_dimensions(solution)) or (key != name and key in solution)
+        ):
+            key += "_"
+        arrays[key] = entry
+    return arrays
+
+
+def _dimensions(solution: Solution) -> tuple[str, ...]:
+    return ("probe",) if is_scattered(solution) else AXIS_NAMES[: len(solution.axes)]
+
+
+def _coordinates(solution: Solution) -> Iterator[tuple[str, Entry]]:
+    """On a grid in more dimensions, t has the "axis" of the CF conventions.
+
+    x and y have none, as ParaView would take them for a longitude and a latitude, and draw a sphere.
+    """
+    for name, values in zip(("t", *AXIS_NAMES), (solution.t, *solution.axes), strict=False):
+        dimension = "probe" if name != "t" and is_scattered(solution) else name
+        labels = {"axis": "T"} if name == "t" and solution.weights.ndim > 1 else {}
+        yield name, Entry((dimension,), values, {"role": "coordinate"} | labels)
+
+
+def _entries(solution: Solution) -> Iterator[tuple[str, Entry]]:
+    dimensions = ("t", *_dimensions(solution))
+    for name in solution.variables:
+        yield (
+            name,
+            Entry(dimensions, series_of(solution._fields, name), {"role": "variable", "long_name": name}),
+        )
+    for name in solution._exact:
+        yield f"{name}_exact", Entry(dimensions, _exact(solution, name), {"role": "exact", "long_name": name})
+    for role, fields in ("flux", solution._fluxes), ("balance", solution._accounts):
+        for name in fields:
+            for part, values in zip(PARTS[role], series_of(fields, name)[:], strict=False):
+                yield (
+                    f"{name}_{role}_{part}",
+                    Entry(("t",), values, {"role": role, "long_name": name, "part": part}),
+                )
+    if solution.speeds is not None:
+        for wave, names in enumerate(solution._population_names):
+            labels = {"role": "speed", "wave": str(wave + 1), "populations": to_json(names)}
+            yield f"F{wave + 1}_speed", Entry(("t",), solution.speeds[:, wave], labels)
+    yield "weights", Entry(dimensions[1:], solution.weights, {"role": "weights"})
+
+
+def _exact(solution: Solution, name: str) -> Series:
+    try:
+        return series_of(solution._exact, name)
+    except ModelError as error:
+        warn(f"The exact values of {name!r} are stored as NaN, since {error}")
+        return np.broadcast_to(np.nan, (len(solution.t), *solution.weights.shape))
+
+
+def to_dataset(solution: Solution) -> Any:
+    import xarray
+
+    contents = to_contents(solution).in_memory()
+    variables = {
+        key: (entry.dimensions, entry.values, entry.labels) for key, entry in contents.arrays.items()
+    }
+    return xarray.Dataset(variables, attrs=contents.attributes).set_coords(AXIS_NAMES[: len(solution.axes)])
+
+
+def to_json(value: Any) -> str:
+    return json.dumps(value, default=lambda other: other.tolist() if hasattr(other, "tolist") else str(other))
+
+
+@cache
+def _release() -> str:
+    try:
+        return version("kingen")
+    except PackageNotFoundError:
+        return "(not installed)"

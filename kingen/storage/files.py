@@ -1,0 +1,100 @@
+"""Writes a file in the format of its suffix, and reads one in the format of its first bytes."""
+
+import json
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from kingen.errors import KingenError, StorageError
+from kingen.solution import Solution
+from kingen.storage import netcdf, npz, spreadsheet
+from kingen.storage.contents import Contents, Unreadable
+from kingen.storage.conversion import to_contents
+from kingen.storage.destination import read_path, replacing, result_path
+from kingen.storage.frames import FrameFile
+from kingen.storage.reconstruction import to_solution
+
+_WRITERS = {".npz": npz.write, ".csv": spreadsheet.write}
+_READERS = {netcdf.MAGIC: netcdf.read, npz.MAGIC: npz.read}
+
+
+def save(solution: Solution, path: Any) -> Path:
+    checked = result_path(path, "The argument of `save`")
+    write(checked, to_contents(solution))
+    return checked
+
+
+def write(path: Path, contents: Contents, tag: str | None = None) -> None:
+    suffix = ".npz" if contents.attributes["kind"] == "checkpoint" else path.suffix.lower()
+    with replacing(path, tag) as temporary:
+        _WRITERS.get(suffix, netcdf.write)(temporary, contents)
+
+
+def open_solution(path: str | os.PathLike[str]) -> Solution:
+    """Read a NetCDF or .npz result, or the saved times of a checkpoint. It needs no model, and runs no code."""
+    file = read_path(path, "The argument of `open_solution`")
+    with opened(file) as contents, reading(file):
+        solution = to_solution(contents.in_memory())
+        if not len(solution.t):
+            raise Unreadable("holds no saved time yet. Resume its run")
+        return solution
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[Contents]:
+    """Its arrays are read on demand, while it is open."""
+    with ExitStack() as stack:
+        with reading(path):
+            stream = stack.enter_context(path.open("rb"))
+            reader = _READERS.get(magic := stream.read(4))
+            if reader is None:
+                raise Unreadable(_what_else(path, magic))
+            stream.seek(0)
+            contents = _with_frames(path, stack.enter_context(reader(stream)))
+        yield contents
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """HDF5, ZIP and JSON raise errors of many types for a damaged file."""
+    try:
+        yield
+    except (KingenError, ImportError):
+        raise
+    except Unreadable as reason:
+        raise StorageError(f"{path} {reason}.") from None
+    except MemoryError:
+        raise StorageError(
+            f"{path} cannot fit in memory. Read a part of it with xarray.open_dataset."
+        ) from None
+    except (FileNotFoundError, PermissionError, IsADirectoryError, NotADirectoryError) as error:
+        raise StorageError(
+            f"{error.filename or path} cannot be read: {error.strerror}. Check the path."
+        ) from None
+    except Exception as error:
+        raise StorageError(
+            f"{path} is truncated or damaged. Restore it from a copy, or run again."
+        ) from error
+
+
+def _what_else(path: Path, magic: bytes) -> str:
+    if path.suffix.lower() == ".csv" or magic == b"t,x,":
+        return (
+            "is a table of values, with no settings or state. Save the result as .nc or .npz to read it back"
+        )
+    if len(magic) < 4:
+        return "is empty or truncated. Restore it from a copy, or run again"
+    return "is not a kingen result or checkpoint. Give a file from `save`, `output`, `checkpoint` or -o"
+
+
+def _with_frames(path: Path, contents: Contents) -> Contents:
+    """The checkpoint of a run that streams has its saved times in another file."""
+    if "frames" not in contents.attributes:
+        return contents
+    link = json.loads(contents.attributes["frames"])
+    store = FrameFile(path.parent / link["file"], contents.arrays, link["run"], writes=False)
+    store.attach(link["count"])
+    return replace(contents, arrays=store.arrays())

@@ -1,0 +1,156 @@
+"""The saved times of a run under way: one row of numbers for each, in memory or in an append-only file."""
+
+import fcntl
+import json
+import math
+import os
+import weakref
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from kingen.errors import StorageError
+from kingen.grid.axes import Array, Box
+from kingen.results.rows import Rows, is_small, piece, pieces
+from kingen.storage.contents import FORMAT, VERSION, Entry, Unreadable
+from kingen.storage.destination import cannot_write
+
+
+class Frames:
+    """`layout` has the arrays of a result. Those along t are kept here, and the others as they are."""
+
+    def __init__(self, layout: Mapping[str, Entry]) -> None:
+        self.count = 0
+        self._layout = layout
+        self._shapes = {key: e.values.shape[1:] for key, e in layout.items() if e.dimensions[0] == "t"}
+        self.width = sum(map(math.prod, self._shapes.values()))
+        self._rows: list[Array] = []
+
+    def append(self, arrays: Mapping[str, Entry], index: int) -> None:
+        self._write(np.concatenate([arrays[key].values[index : index + 1].ravel() for key in self._shapes]))
+        self.count += 1
+
+    def arrays(self, count: int | None = None) -> dict[str, Entry]:
+        arrays, offset = dict(self._layout), 0
+        for key, shape in self._shapes.items():
+            readers = partial(self._column, offset, shape), partial(self._box, offset, shape)
+            rows = Rows((self.count if count is None else count, *shape), *readers)
+            arrays[key] = replace(arrays[key], values=rows)
+            offset += math.prod(shape)
+        return arrays
+
+    def _column(self, offset: int, shape: tuple[int, ...], start: int, stop: int) -> Array:
+        values = np.empty((stop - start, math.prod(shape)))
+        for index, row in enumerate(values, start):
+            row[:] = self._read(index, offset, len(row))
+        return values.reshape(-1, *shape)
+
+    def _box(self, offset: int, shape: tuple[int, ...], box: Box) -> Array:
+        if is_small(shape):
+            return self._column(offset, shape, box[0].start, box[0].stop)[:, *box[1:]]
+        rows = (self._view(index, offset, shape) for index in range(box[0].start, box[0].stop))
+        return np.array([row[box[1:]] for row in rows])
+
+    def _view(self, index: int, offset: int, shape: tuple[int, ...]) -> Array:
+        return self._read(index, offset, math.prod(shape)).reshape(shape)
+
+    def _write(self, row: Array) -> None:
+        self._rows.append(row)
+
+    def _read(self, index: int, offset: int, size: int) -> Array:
+        return self._rows[index][offset : offset + size]
+
+
+class FrameFile(Frames):
+    """A line of JSON, and then the rows. A checkpoint says how many count, so a torn last row does no harm.
+
+    It stays open while anything can read from it, even once its name is gone.
+    """
+
+    def __init__(self, path: Path, layout: Mapping[str, Entry], run: str, writes: bool) -> None:
+        super().__init__(layout)
+        self.path, self.run = path, run
+        self._descriptor = os.open(path, os.O_RDWR | os.O_CREAT if writes else os.O_RDONLY, 0o666)
+        weakref.finalize(self, os.close, self._descriptor)
+        self._start = 0
+        if writes:
+            self._lock()
+
+    def append(self, arrays: Mapping[str, Entry], index: int) -> None:
+        if is_small((self.width,)):
+            super().append(arrays, index)
+            return
+        offset = 0
+        for key, shape in self._shapes.items():
+            for box in pieces(shape):
+                values = piece(arrays[key].values, (slice(index, index + 1), *box))
+                self._put(values.astype("<f8", copy=False).tobytes(), self._position(self.count, offset))
+                offset += values.size
+        self.count += 1
+
+    def begin(self) -> None:
+        header = {"format": FORMAT, "format_version": VERSION, "kind": "frames", "run": self.run}
+        line = json.dumps(header | {"columns": list(self._shapes.items())}).encode() + b"\n"
+        self._put(line, 0)
+        self._start = len(line)
+
+    def attach(self, count: int) -> None:
+        """Take up the first rows of an existing file."""
+        with open(self._descriptor, "rb", closefd=False) as stream:
+            line = stream.readline(2**24)
+        self._start, self.count = len(line), count
+        if self.run.encode() not in line:
+            raise Unreadable(f"needs its saved times, but {self.path} is of another run. Start the run again")
+        if os.fstat(self._descriptor).st_size < self._position(count):
+            raise Unreadable(
+                f"needs its saved times, but {self.path} is truncated. Restore it, or start again"
+            )
+
+    def is_empty(self) -> bool:
+        return not os.fstat(self._descriptor).st_size
+
+    def sync(self) -> None:
+        try:
+            os.fsync(self._descriptor)
+        except OSError as error:
+            raise cannot_write(self.path, error) from None
+
+    def unlock(self) -> None:
+        with suppress(OSError):
+            fcntl.flock(self._descriptor, fcntl.LOCK_UN)
+
+    def _lock(self) -> None:
+        """The system drops this lock when its process ends, so it cannot go stale."""
+        try:
+            fcntl.flock(self._descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise StorageError(
+                f"Another run is writing {self.path}. Wait for it, or choose another output."
+            ) from None
+        except OSError:  # a file system without locks
+            pass
+
+    def _position(self, index: int, offset: int = 0) -> int:
+        return self._start + 8 * (index * self.width + offset)
+
+    def _put(self, data: bytes, position: int) -> None:
+        done = 0
+        try:
+            while done < len(data):
+                done += os.pwrite(self._descriptor, memoryview(data)[done:], position + done)
+        except OSError as error:
+            raise cannot_write(self.path, error) from None
+
+    def _view(self, index: int, offset: int, shape: tuple[int, ...]) -> Array:
+        with open(self._descriptor, "rb", closefd=False) as stream:
+            return np.memmap(stream, "<f8", "r", self._position(index, offset), shape)
+
+    def _write(self, row: Array) -> None:
+        self._put(row.astype("<f8", copy=False).tobytes(), self._position(self.count))
+
+    def _read(self, index: int, offset: int, size: int) -> Array:
+        return np.frombuffer(os.pread(self._descriptor, 8 * size, self._position(index, offset)), "<f8")

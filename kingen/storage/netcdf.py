@@ -1,0 +1,116 @@
+"""NetCDF-4. It is written with xarray's own engine, h5netcdf, which unlike xarray takes a block at a time."""
+
+import io
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from kingen.grid.axes import Array
+from kingen.results.rows import Rows, blocks, is_small, piece, pieces, tiles
+from kingen.storage.cf_order import with_space_reversed
+from kingen.storage.contents import Contents, Entry, require_format
+
+MAGIC = b"\x89HDF"
+_CHUNK = 2**16  # numbers under one checksum
+_TILE = 2**18
+
+
+class _Patient(io.FileIO):
+    """HDF5 cannot close a file after a failed write, and may crash. So the error waits until it has closed."""
+
+    error: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        rest = memoryview(data).cast("B")
+        size = len(rest)
+        try:
+            while rest and not self.error:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self.error = error
+        return size
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            super().truncate(size)
+        except OSError as error:
+            self.error = self.error or error
+        return size or 0
+
+
+def write(path: Path, contents: Contents) -> None:
+    import h5netcdf
+
+    with _Patient(path, "w+") as stream:
+        try:
+            with h5netcdf.File(stream, "w") as file:
+                _write_group(file, contents, stream)
+                if contents.restart:
+                    _write_group(file.create_group("restart"), contents.restart, stream)
+        finally:
+            if stream.error:
+                raise stream.error
+
+
+def _write_group(group: Any, contents: Contents, stream: _Patient) -> None:
+    group.attrs.update({name: _storable(value) for name, value in contents.attributes.items()})
+    entries = contents.arrays.values()
+    group.dimensions = {d: n for e in entries for d, n in zip(e.dimensions, e.values.shape, strict=True)}
+    for key, entry in zip(contents.arrays, map(with_space_reversed, entries), strict=True):
+        shape = entry.values.shape
+        chunks = _chunks(shape)
+        variable = group.create_variable(key, entry.dimensions, "f8", chunks=chunks, fletcher32=True)
+        variable.attrs.update({name: _storable(value) for name, value in entry.labels.items()})
+        if "axis" in entry.labels:  # as characters, the only text that ParaView reads
+            variable.attrs["axis"] = np.bytes_(entry.labels["axis"])
+        for box in pieces(shape) if is_small(shape[1:]) else tiles(shape, chunks):
+            variable[box] = piece(entry.values, box)
+            if stream.error:
+                return
+
+
+def _chunks(shape: tuple[int, ...]) -> tuple[int, ...]:
+    """Whole rows. Long ones go in tiles of even sides, which cost the same whichever way they are transposed."""
+    if is_small(shape[1:]):
+        return (next(blocks(shape, _CHUNK)).stop, *shape[1:])
+    sides = [1, *shape[1:]]
+    while math.prod(sides) > _TILE:
+        sides[sides.index(max(sides))] = -(-max(sides) // 2)
+    return tuple(sides)
+
+
+def _storable(value: Any) -> Any:
+    """HDF5's text is UTF-8 with no zero byte. A file name, and so a model's, may be neither."""
+    return value.replace("\0", " ").encode(errors="replace").decode() if isinstance(value, str) else value
+
+
+@contextmanager
+def read(stream: BinaryIO) -> Iterator[Contents]:
+    import h5netcdf
+
+    with h5netcdf.File(stream, "r", phony_dims="access") as file:
+        require_format(file.attrs)
+        restart = _read_group(file["restart"], None) if "restart" in file.groups else None
+        yield _read_group(file, restart)
+
+
+def _read_group(group: Any, restart: Contents | None) -> Contents:
+    arrays = {
+        key: Entry(
+            variable.dimensions,
+            Rows(variable.shape, partial(_rows, variable), variable.__getitem__),
+            dict(variable.attrs),
+        )
+        for key, variable in group.variables.items()
+    }
+    attributes = {k: v.item() if isinstance(v, np.generic) else v for k, v in group.attrs.items()}
+    return Contents(attributes, {key: with_space_reversed(e) for key, e in arrays.items()}, restart)
+
+
+def _rows(variable: Any, start: int, stop: int) -> Array:
+    return np.asarray(variable[start:stop], dtype=float)

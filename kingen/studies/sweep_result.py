@@ -1,0 +1,119 @@
+"""The members of a sweep, and the one dataset that they make."""
+
+import json
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from kingen.errors import KingenError, RunError
+from kingen.grid.axes import AXIS_NAMES, Array
+from kingen.results.origin import free_name
+from kingen.solution import Solution
+from kingen.tables.curve import RangeError
+
+if TYPE_CHECKING:
+    from xarray import Dataset
+
+_INDICES = ("time", "cell", "cell_y", "cell_z")  # the dimensions where the members' coordinates differ
+
+
+@dataclass(frozen=True)
+class Member:
+    """The numbers of one run, without the state that a Solution keeps alive."""
+
+    axes: tuple[Array, ...] = ()
+    t: Array = field(default_factory=lambda: np.empty(0))
+    fields: Mapping[str, Array] = field(default_factory=dict)
+    steps: int = 0
+    diagnostics: Mapping[str, float] = field(default_factory=dict)
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    failure: str = ""
+    cause: type[Exception] | None = None
+
+    @staticmethod
+    def of(solution: Solution) -> "Member":
+        fields = {name: solution[name] for name in solution}
+        return Member(
+            solution.axes, solution.t, fields, solution.steps, dict(solution.diagnostics), solution.settings
+        )
+
+    @staticmethod
+    def failed(error: Exception) -> "Member":
+        """It keeps the saved times that it reached, but not its last state, whose time no other member has."""
+        text = str(error) if isinstance(error, KingenError) else f"{type(error).__name__}: {error}"
+        member = Member(failure=text, cause=type(error))
+        if not isinstance(error, RunError) or (reached := error.solution) is None:
+            return member
+        kept = np.isin(reached.t, reached.settings["times"])
+        fields = {}
+        for name in reached:
+            with suppress(RangeError):  # an output may hold the table that the run has left
+                fields[name] = reached[name][kept]
+        return replace(member, axes=reached.axes, t=reached.t[kept], fields=fields, steps=reached.steps)
+
+
+def sweep_dataset(
+    model: str, axes: Mapping[str, list[float]], held: Mapping[str, float], members: Sequence[Member]
+) -> "Dataset":
+    """The members come in the order of the product of `axes`. At least one has finished."""
+    from xarray import Dataset
+
+    whole = next(member for member in members if not member.cause)
+    taken, shape = {*axes, *whole.fields}, tuple(map(len, axes.values()))
+
+    def stacked(values: Any) -> Any:
+        array = np.asarray(values)
+        return array.reshape(shape + array.shape[1:])
+
+    coordinates: dict[str, Any] = dict(axes)
+    absent = np.empty((0,) * next(iter(whole.fields.values())).ndim)
+    is_scattered = absent.ndim <= len(whole.axes)  # probes in more dimensions
+    for k, name in enumerate(("t", *AXIS_NAMES[: len(whole.axes)])):
+        each = [(member.t, *member.axes)[k] if member.axes else np.empty(0) for member in members]
+        index = free_name("probe" if k and is_scattered else _INDICES[k], taken)
+        if (shared := _shared(each)) is not None:
+            coordinates[name] = (index if k and is_scattered else name,), shared
+        else:
+            coordinates[name] = (*axes, index), stacked(_padded(each))
+    dimensions = (*axes, *(coordinates[name][0][-1] for name in ("t", *AXIS_NAMES)[: absent.ndim]))
+    fields = {
+        name: (dimensions, stacked(_padded([m.fields.get(name, absent) for m in members])))
+        for name in whole.fields
+    }
+    facts = {
+        free_name(name, taken): (tuple(axes), stacked(values)) for name, values in _facts(members).items()
+    }
+    settings = {name: value for name, value in whole.settings.items() if name not in ("times", "parameters")}
+    attributes = {
+        "model": model,
+        "parameters": json.dumps(held),
+        "settings": json.dumps(settings, default=str),
+    }
+    return Dataset(fields | facts, coordinates, attributes)
+
+
+def _facts(members: Sequence[Member]) -> dict[str, list[Any]]:
+    names = dict.fromkeys(name for member in members for name in member.diagnostics)
+    return {
+        "failed": [member.cause is not None for member in members],
+        "failure": [member.failure for member in members],
+        "steps": [member.steps for member in members],
+        **{name: [member.diagnostics.get(name, np.nan) for member in members] for name in names},
+    }
+
+
+def _shared(coordinates: Sequence[Array]) -> Array | None:
+    """The longest, if each of the others is a start of it."""
+    longest = max(coordinates, key=len)
+    return longest if all(np.array_equal(each, longest[: len(each)]) for each in coordinates) else None
+
+
+def _padded(arrays: Sequence[Array]) -> Array:
+    """Stacked, with NaN where one is shorter."""
+    result = np.full((len(arrays), *np.max([array.shape for array in arrays], axis=0)), np.nan)
+    for row, array in zip(result, arrays, strict=True):
+        row[tuple(map(slice, array.shape))] = array
+    return result

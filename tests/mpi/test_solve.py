@@ -1,0 +1,71 @@
+"""`solve` and `resume` with a communicator."""
+
+import subprocess
+import sys
+
+import pytest
+
+from kingen import load, solve
+from kingen.errors import OptionError
+from tests.mpi.launching import check, needs_mpi
+
+CASES = [
+    "plane",
+    *("line", "shock_tube", "finite_speed", "layers", "cylinder", "soil"),
+    *("plane_at_a_finite_speed", "plane_probes", "plane_from_array", "dry_bed", "gas_in_a_box", "space"),
+]
+
+
+@needs_mpi
+@pytest.mark.slow
+@pytest.mark.parametrize("case", CASES)
+def test_one_to_four_ranks_give_identical_results(case):
+    check("identical", case)
+
+
+@needs_mpi
+@pytest.mark.slow
+@pytest.mark.parametrize("suffix", [".nc", ".npz"])
+def test_a_run_resumes_on_another_number_of_ranks(tmp_path, suffix):
+    check("resumes", tmp_path, suffix)
+
+
+@needs_mpi
+@pytest.mark.slow
+def test_rank_0_needs_less_than_one_whole_field_more_than_the_others(tmp_path):
+    check("holds_no_whole_grid", tmp_path)
+
+
+@needs_mpi
+@pytest.mark.slow
+def test_an_error_in_one_block_is_raised_on_all_ranks():
+    check("fails_as_one_rank_does")
+
+
+@needs_mpi
+@pytest.mark.slow
+def test_what_cannot_be_shared_is_refused():
+    check("refuses")
+
+
+@needs_mpi
+@pytest.mark.slow
+def test_spare_ranks_idle_and_a_plain_solve_stays_on_its_rank():
+    check("idles_or_runs_alone")
+
+
+@pytest.mark.slow
+def test_a_communicator_must_be_one():
+    code = "import kingen; kingen.solve(kingen.load('burgers').problem(), 32, communicator=4)"
+    assert (
+        "must be one of mpi4py"
+        in subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr
+    )
+
+
+def test_a_serial_run_does_not_import_mpi4py(monkeypatch):
+    monkeypatch.setitem(sys.modules, "mpi4py", None)
+    problem = load("burgers").problem()
+    solve(problem, 32)
+    with pytest.raises(OptionError, match=r"kingen\[mpi\]"):
+        solve(problem, 32, communicator=4)
