@@ -24,7 +24,7 @@ from kingen.codegen.lookups import slotted
 from kingen.codegen.specification import Specification
 from kingen.errors import BuildError
 from kingen.paths import PACKAGE, TEMPLATES, cache_folder, source_digest
-from kingen.symbolic.fingerprint import fingerprint
+from kingen.symbolic.forms import fingerprint
 
 _GENERATOR = TEMPLATES, *(PACKAGE / name for name in ("codegen", "kinetic", "scheme", "model", "symbolic"))
 _ENVIRONMENT = ("KINGEN_CACHE_DIR", "CC", "KINGEN_CFLAGS")

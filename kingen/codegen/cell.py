@@ -9,12 +9,11 @@ import sympy as sp
 from kingen.codegen.printer import larger
 from kingen.codegen.program import Program, entry_name
 from kingen.codegen.specification import Specification
-from kingen.kinetic.directions import by_axis
-from kingen.kinetic.physics import Physics, physics_of
 from kingen.model.coefficients import coefficients_of
 from kingen.model.coordinates import t
 from kingen.model.equation import Equation
-from kingen.symbolic.switches import decided_at
+from kingen.model.physics import Physics, by_axis, physics_of
+from kingen.symbolic.calculus import decided_at
 
 BRANCH_TIME = sp.Dummy("branch_time", dummy_index=0, real=True)
 _EMPTY = 1e-13  # of a variable's largest value: below this, a quotient by it is round-off

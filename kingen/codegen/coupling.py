@@ -12,8 +12,8 @@ from kingen.codegen.cell import Cell
 from kingen.codegen.linear import inverse
 from kingen.codegen.program import Listing
 from kingen.codegen.specification import Specification
-from kingen.kinetic.directions import joined
 from kingen.model.coefficients import coefficients_of
+from kingen.model.physics import joined
 from kingen.symbolic.calculus import jacobian
 
 

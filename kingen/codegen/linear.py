@@ -6,7 +6,7 @@ import sympy as sp
 
 from kingen.codegen.printer import select
 from kingen.codegen.program import Program
-from kingen.symbolic.blocks import coupled_blocks
+from kingen.symbolic.matrices import coupled_blocks
 
 _SMALLEST_PIVOT = 1e-8
 _LARGEST_ADJUGATE = 4  # its cost is exponential in the size

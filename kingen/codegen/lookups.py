@@ -8,7 +8,7 @@ import numpy as np
 
 from kingen.codegen.specification import Specification
 from kingen.model.boundary import Rule
-from kingen.symbolic.slots import Tables, without_data
+from kingen.symbolic.forms import Tables, without_data
 from kingen.tables.curve import OVERSHOOT, Array, Curve
 
 

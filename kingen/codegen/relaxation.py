@@ -22,11 +22,11 @@ from kingen.codegen.linear import inverse, solve_stages
 from kingen.codegen.moments import Equilibrium, place_of
 from kingen.codegen.program import Listing, Program
 from kingen.codegen.specification import Specification
-from kingen.kinetic.directions import by_pair, joined
 from kingen.model.coefficients import coefficients_of
 from kingen.model.coordinates import t
-from kingen.symbolic.blocks import coupled_blocks
+from kingen.model.physics import by_pair, joined
 from kingen.symbolic.calculus import jacobian
+from kingen.symbolic.matrices import coupled_blocks
 
 _LARGEST_UNROLLED = 4  # coupled equations; the code grows with the cube of their number
 

@@ -24,7 +24,7 @@ from kingen.codegen.walls import WallCode
 from kingen.paths import TEMPLATES
 from kingen.scheme import schedule
 from kingen.scheme.closure import END_WEIGHTS, closure
-from kingen.symbolic.slots import has_slots
+from kingen.symbolic.forms import has_slots
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,7 @@ import sympy as sp
 from kingen.kinetic.wave_set import WaveSet
 from kingen.model.boundary import Boundary
 from kingen.model.equation import Equation
-from kingen.scheme.choice import scheme_of
-from kingen.scheme.scheme import Scheme
+from kingen.scheme.scheme import Scheme, scheme_of
 from kingen.scheme.stencil import Stencil
 from kingen.scheme.tableau import Tableau
 

@@ -14,8 +14,8 @@ from kingen.codegen.printer import larger, select
 from kingen.codegen.program import Listing
 from kingen.codegen.specification import Specification
 from kingen.codegen.table_ranges import beyond_tables
-from kingen.kinetic.physics import Physics
-from kingen.symbolic.spectrum import Pair, Spectrum
+from kingen.model.physics import Physics
+from kingen.symbolic.matrices import Pair, Spectrum
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import sympy as sp
 from kingen.codegen.cell import Cell
 from kingen.codegen.printer import beyond, larger
 from kingen.codegen.signals import position_on
-from kingen.symbolic.ranges import reads
+from kingen.symbolic.evaluation import reads
 
 
 def beyond_tables(cell: Cell) -> sp.Expr:

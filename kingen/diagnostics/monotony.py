@@ -9,9 +9,9 @@ import numpy as np
 from kingen.diagnostics.snapshot import Snapshot
 from kingen.errors import OptionError
 from kingen.grid.axes import Array
-from kingen.kinetic.physics import physics_of
 from kingen.kinetic.wave_set import A, WaveSet
 from kingen.model.equation import Equation
+from kingen.model.physics import physics_of
 from kingen.symbolic.calculus import jacobian
 from kingen.symbolic.evaluation import numpy_function
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from kingen.diagnostics.snapshot import Snapshot
-from kingen.kinetic.physics import physics_of
+from kingen.model.physics import physics_of
 
 _VANISHED = 0.05  # of the largest capacity on the grid
 

@@ -7,7 +7,7 @@ import numpy as np
 from kingen.diagnostics.snapshot import Snapshot
 from kingen.diagnostics.spots import directions, spread
 from kingen.grid.axes import Array
-from kingen.kinetic.physics import physics_of
+from kingen.model.physics import physics_of
 
 _SAMPLES = 512
 _MOST_CELLS = 2**16  # that are examined for the cause of a failure, in more dimensions

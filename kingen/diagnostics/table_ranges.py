@@ -12,8 +12,8 @@ from kingen.model.boundary import Boundary
 from kingen.model.coordinates import AXES, Points, axes_of, t
 from kingen.model.equation import Equation
 from kingen.planning.plan import Plan
+from kingen.symbolic.evaluation import require_in_range
 from kingen.symbolic.lookups import Lookup
-from kingen.symbolic.ranges import require_in_range
 from kingen.tables.curve import OVERSHOOT, RangeError
 
 _SAMPLES = {1: 65, 2: 17, 3: 5}  # along each axis, by the dimension

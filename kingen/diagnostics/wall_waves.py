@@ -13,13 +13,13 @@ from kingen.diagnostics.wall_counts import wave_speeds, wrong_count
 from kingen.diagnostics.wall_states import HeldState, Place, scattered_states, state_function
 from kingen.errors import ModelError
 from kingen.grid.axes import Array
-from kingen.kinetic.physics import physics_of
 from kingen.model.boundary import Boundary, Rule
 from kingen.model.coordinates import t
 from kingen.model.equation import Equation
 from kingen.model.pairing import parity, velocities
+from kingen.model.physics import physics_of
 from kingen.model.setting import Setting
-from kingen.symbolic.blocks import coupled_blocks
+from kingen.symbolic.matrices import coupled_blocks
 
 _BETWEEN = np.linspace(0, 1, 17)  # from the wall's state to the interior's
 

@@ -11,8 +11,8 @@ from functools import lru_cache
 import sympy as sp
 
 from kingen.model.equation import Equation
-from kingen.symbolic.slots import with_data, without_data
-from kingen.symbolic.switches import branches
+from kingen.symbolic.calculus import branches
+from kingen.symbolic.forms import with_data, without_data
 
 
 @dataclass(frozen=True)

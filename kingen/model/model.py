@@ -10,11 +10,8 @@ from typing import Any
 import sympy as sp
 
 from kingen.errors import ModelError, choices
-from kingen.model.capacity import content
 from kingen.model.constraints import Constraint, WholeNumber, assumed_sign, inequalities
 from kingen.model.coordinates import COORDINATES, expand_gradients
-from kingen.model.diffusion import read_diffusion
-from kingen.model.directions import by_axis, read_axes
 from kingen.model.display import equation_latex
 from kingen.model.equation import Equation, conserved_symbols
 from kingen.model.expressions import (
@@ -26,9 +23,9 @@ from kingen.model.expressions import (
     require_declared,
     symbols_in,
 )
-from kingen.model.parameters import read_parameters
-from kingen.model.terms import TermReader
-from kingen.model.variables import Variables, read_variables
+from kingen.model.setting import read_parameters
+from kingen.model.terms import TermReader, by_axis, read_axes, read_diffusion
+from kingen.model.variables import Variables, content, read_variables
 
 # The stem of the model file that is being loaded.
 default_name: ContextVar[str | None] = ContextVar("default_name", default=None)

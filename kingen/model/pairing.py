@@ -7,7 +7,7 @@ from itertools import combinations
 import sympy as sp
 
 from kingen.model.equation import Equation
-from kingen.symbolic.blocks import coupled_blocks
+from kingen.symbolic.matrices import coupled_blocks
 from kingen.symbolic.rational import tidy
 
 

@@ -1,26 +1,39 @@
 """`Problem`: a model with a domain, a boundary and an initial state."""
 
+import pickle
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from functools import cached_property
-from types import MappingProxyType
+from types import FunctionType, MappingProxyType
 from typing import Any
 
 import sympy as sp
 
 from kingen.errors import ModelError, choices
+from kingen.model.boundary import SIDES
 from kingen.model.constraints import assumed_sign
-from kingen.model.expressions import real_symbol, symbols_in
-from kingen.model.extent import extent_roles, read_extent, read_grid
-from kingen.model.initial import InitialState
+from kingen.model.expressions import (
+    as_sympy,
+    entries_of,
+    is_sequence,
+    make_real,
+    real_symbol,
+    require_declared,
+    symbols_in,
+)
+from kingen.model.initial import InitialState, with_files_read
 from kingen.model.model import Model
-from kingen.model.parameters import finite_number, override, read_parameters, require_signs
-from kingen.model.pickling import portable
-from kingen.model.profile_files import with_files_read
 from kingen.model.profiles import read_profiles
-from kingen.model.setting import Setting, require_consistent
+from kingen.model.setting import (
+    Setting,
+    finite_number,
+    override,
+    read_parameters,
+    require_consistent,
+    require_signs,
+)
 from kingen.model.sides import read_boundary
-from kingen.symbolic.evaluation import numpy_function
-from kingen.symbolic.ranges import require_in_range
+from kingen.symbolic.evaluation import numpy_function, require_in_range
 
 
 class Problem:
@@ -187,3 +200,86 @@ def _own_parameters(model: Model, declared: Any) -> dict[str, float]:
     for name in values.keys() & set(model.variables):
         raise ModelError(f"{name!r} is a variable of the model and cannot name a parameter. Rename it.")
     return values
+
+
+def read_extent(
+    model: Model, domain: Any, t_start: Any, t_end: Any, parameters: tuple[sp.Symbol, ...]
+) -> list[sp.Expr]:
+    """The position of each side in the order of SIDES, and then the two times."""
+    extent = []
+    for role, value in {**_ends(model, domain), "t_start": t_start, "t_end": t_end}.items():
+        extent.append(make_real(as_sympy(value, role), role))
+        require_declared(extent[-1], parameters, role)
+    return extent
+
+
+def extent_roles(dimension: int) -> list[str]:
+    return [*(f"The {side} end of `domain`" for side in SIDES[: 2 * dimension]), "`t_start`", "`t_end`"]
+
+
+def read_grid(model: Model, cells: Any) -> Any:
+    """In more dimensions a tuple, for which one number means as many along each axis."""
+    dimension = len(model._equation.axes)
+    if cells is None or dimension == 1:
+        return cells
+    counts = tuple(entries_of(cells)) if is_sequence(cells) else (cells,) * dimension
+    if len(counts) != dimension:
+        raise ModelError(
+            f"`cells` must give a number for each of the model's {dimension} dimensions, as in "
+            f"{(100,) * dimension}, not {cells!r}."
+        )
+    return counts
+
+
+def _ends(model: Model, domain: Any) -> dict[str, Any]:
+    dimension = len(model._equation.axes)
+    if dimension == 1 and _is_interval(domain):
+        return {f"domain[{end}]": domain[end] for end in (0, 1)}
+    intervals = entries_of(domain) if is_sequence(domain) else []
+    given = len(intervals) if all(map(_is_interval, intervals)) else int(_is_interval(domain))
+    if given == dimension > 1:
+        return {f"domain[{i}][{end}]": intervals[i][end] for i in range(dimension) for end in (0, 1)}
+    raise ModelError(_wrong_domain(model, domain, given))
+
+
+def _is_interval(value: Any) -> bool:
+    return is_sequence(value) and len(value) == 2 and not any(map(is_sequence, value))
+
+
+def _wrong_domain(model: Model, domain: Any, given: int) -> str:
+    axes = model._equation.axes
+    form = f"one interval for each axis, as in {((0, 1),) * len(axes)}"
+    rule = f"`domain` must be {form if len(axes) > 1 else 'an interval (left, right)'}, not {domain!r}."
+    if given in (0, len(axes)):
+        return rule
+    return (
+        f"{rule} The domain is {given}-D, but the model {model.name!r} is {len(axes)}-D. A model has the "
+        "directions that its terms name, up to three: flux={x: ..., y: ...} or diffusion={(x, x): ..., (y, y): ...}."
+    )
+
+
+@dataclass(frozen=True)
+class _ByValue:
+    """It unpickles as the function itself."""
+
+    function: Any
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        import cloudpickle
+
+        file = getattr(getattr(self.function, "__code__", None), "co_filename", None)
+        return _rebuilt, (cloudpickle.dumps(self.function), file)
+
+
+def _rebuilt(pickled: bytes, file: str | None) -> Any:
+    """cloudpickle drops the name of a function's file, which its errors give."""
+    function = pickle.loads(pickled)
+    if isinstance(function, FunctionType) and file and function.__code__.co_filename != file:
+        function.__code__ = function.__code__.replace(co_filename=file)
+    return function
+
+
+def portable(declared: Any) -> Any:
+    if isinstance(declared, Mapping):
+        return {key: portable(value) for key, value in declared.items()}
+    return _ByValue(declared) if callable(declared) and not isinstance(declared, sp.Basic) else declared

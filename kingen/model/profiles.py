@@ -15,9 +15,8 @@ from kingen.errors import KingenError, ModelError
 from kingen.model.coordinates import Points, axes_of, gradient_in, shape_of, t
 from kingen.model.expressions import as_sympy, is_sequence, real_symbol, require_declared
 from kingen.model.model import Model
-from kingen.symbolic.evaluation import numpy_function
+from kingen.symbolic.evaluation import numpy_function, require_in_range
 from kingen.symbolic.lookups import Lookup
-from kingen.symbolic.ranges import require_in_range
 
 Array = NDArray[np.float64]
 

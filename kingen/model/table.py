@@ -12,8 +12,7 @@ from kingen.errors import ModelError, choices
 from kingen.model.coordinates import t
 from kingen.model.expressions import as_sympy
 from kingen.symbolic.lookups import lookup
-from kingen.tables.curve import Array
-from kingen.tables.interpolation import KINDS, interpolate
+from kingen.tables.curve import KINDS, Array, interpolate
 from kingen.tables.sheet import Sheet, read_sheet
 
 

@@ -11,7 +11,7 @@ from kingen.model.equation import Equation
 from kingen.output.checkpoint import Checkpoint
 from kingen.scheme.stencil import Stencil
 from kingen.scheme.tableau import Tableau
-from kingen.symbolic.fingerprint import fingerprint
+from kingen.symbolic.forms import fingerprint
 
 
 def digests(options: Mapping[str, Any], equation: Equation) -> dict[str, str]:

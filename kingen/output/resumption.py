@@ -7,9 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from kingen.errors import OptionError, StorageError
-from kingen.model.parameters import read_parameters
 from kingen.model.problem import Problem
-from kingen.model.setting import Setting
+from kingen.model.setting import Setting, read_parameters
 from kingen.output.checkpoint import Checkpoint, read_checkpoint
 from kingen.output.identity import describe, differences
 from kingen.output.own_parts import given_again

@@ -12,9 +12,9 @@ from kingen.kinetic.wave_set import TWO_WAVES, WaveSet
 from kingen.kinetic.waves import Waves
 from kingen.model.equation import Equation
 from kingen.model.expressions import entries_of, is_sequence
-from kingen.model.parameters import finite_number
-from kingen.scheme.choice import read_iterations, read_order, read_stencil, read_tableau
-from kingen.scheme.choice import whole_number as whole_number
+from kingen.model.setting import finite_number
+from kingen.scheme.arguments import whole_number as whole_number
+from kingen.scheme.scheme import read_iterations, read_order, read_stencil, read_tableau
 from kingen.scheme.stencil import Stencil
 from kingen.scheme.tableau import Tableau
 

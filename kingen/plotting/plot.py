@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from kingen.errors import OptionError, choices
 from kingen.grid.axes import Array
-from kingen.model.parameters import finite_number
+from kingen.model.setting import finite_number
 from kingen.plotting.animation import MOST_FRAMES, animate
 from kingen.plotting.curves import MOST_CURVES, histories, profiles
 from kingen.plotting.cuts import caption, free_axes, narrowed, subject_of, through_middle

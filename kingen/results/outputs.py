@@ -11,8 +11,7 @@ from kingen.grid.axes import Array
 from kingen.grid.gradients import gradient
 from kingen.model.coordinates import AXES, GRADIENTS, Points, axes_of, t
 from kingen.model.problem import Problem
-from kingen.symbolic.evaluation import numpy_function
-from kingen.symbolic.ranges import require_in_range
+from kingen.symbolic.evaluation import numpy_function, require_in_range
 from kingen.tables.curve import OVERSHOOT
 
 

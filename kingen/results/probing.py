@@ -8,7 +8,7 @@ import numpy as np
 from kingen.errors import OptionError
 from kingen.grid.axes import Array
 from kingen.grid.interpolation import interpolate
-from kingen.model.parameters import finite_number
+from kingen.model.setting import finite_number
 from kingen.results.rows import Series, blocks
 
 _SLACK = 1e-12  # what np.arange may overshoot by

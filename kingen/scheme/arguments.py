@@ -22,6 +22,14 @@ def positive_integer(name: str, value: Any) -> int:
     return int(value)
 
 
+def whole_number(name: str, value: Any, least: int, most: int) -> int:
+    is_whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
+    if isinstance(value, bool) or not is_whole or not least <= value <= most:
+        limits = f"from {least} to {most}" if most < 1e6 else f"of at least {least} that fits in memory"
+        raise OptionError(f"`{name}` must be a whole number {limits}, not {value!r}.")
+    return int(value)
+
+
 def exact_number(name: str, value: Any) -> sp.Expr:
     """The value as an exact real number. A float stands for the simple fraction that it rounds.
 

@@ -1,14 +1,14 @@
 """The CFL limit with a proof: first a rational enclosure, then the algebraic number within it."""
 
 from functools import cache, reduce
+from itertools import count, islice
+from math import comb, lcm
 
+import numpy as np
 import sympy as sp
 
 from kingen.errors import OptionError
-from kingen.scheme.algebraic import discriminant, roots_between
-from kingen.scheme.bernstein import is_positive_somewhere
-from kingen.scheme.cfl import sampled_limit
-from kingen.scheme.growth import Growth, y
+from kingen.scheme.growth import Growth, sampled_limit, y
 
 _WIDTH = sp.Rational(1, 10**10)
 _LARGEST_ELIMINATION = 350  # degree in λ × degree in y. The cost grows as about its fourth power.
@@ -87,3 +87,125 @@ def algebraic_limit(growth: Growth) -> sp.Expr | None:
     candidates = (sign.eval(y, 0), sign.eval(y, 1), discriminant(sign))
     roots = {root for candidate in candidates for root in roots_between(candidate, low, high)}
     return roots.pop() if len(roots) == 1 else None
+
+
+_MOST_HALVINGS = 300
+
+
+def is_positive_somewhere(polynomial: sp.Poly, width: sp.Expr) -> bool | None:
+    """On [0, width] × [0, 1], for integer coefficients and a rational or infinite width.
+
+    The answer is None if the polynomial touches zero in a way that halving does not resolve.
+
+    >>> x, y = sp.symbols("x y")
+    >>> hill = sp.Poly(x - 2 - (3 * y - 1) ** 2, x, y)
+    >>> [is_positive_somewhere(hill, sp.Rational(width)) for width in ("1.999999", "2", "2.000001")]
+    [False, None, True]
+    """
+    boxes = [(_bernstein_coefficients(polynomial, width), 0)]
+    while boxes:
+        box, halvings = boxes.pop()
+        if box.max() <= 0:
+            continue
+        if max(box[0, 0], box[0, -1], box[-1, 0], box[-1, -1]) > 0:
+            return True
+        if halvings == _MOST_HALVINGS:
+            return None
+        boxes += [(half, halvings + 1) for half in sorted(_halves(box), key=np.max)]
+    return False
+
+
+def _bernstein_coefficients(polynomial: sp.Poly, width: sp.Expr) -> np.ndarray:
+    """Python integers, up to a positive factor. An infinite width is mapped to 1 by x/(1 + x)."""
+    m, n = polynomial.degree_list()
+    powers = np.zeros((m + 1, n + 1), dtype=object)
+    for exponents, coefficient in polynomial.terms():
+        powers[exponents] = int(coefficient)
+    if width.is_finite:
+        across = _from_powers(m) * np.array(
+            [width.p**k * width.q ** (m - k) for k in range(m + 1)], dtype=object
+        )
+    else:
+        across = np.diag(_from_powers(m).diagonal())
+    return across @ powers @ _from_powers(n).T
+
+
+def _from_powers(degree: int) -> np.ndarray:
+    """Coefficient i of xᵏ on [0, 1] is C(i, k)/C(degree, k), here brought to a common denominator."""
+    indices = range(degree + 1)
+    common = lcm(*(comb(degree, k) for k in indices))
+    return np.array(
+        [[comb(i, k) * common // comb(degree, k) for k in indices] for i in indices], dtype=object
+    )
+
+
+def _halves(box: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """De Casteljau's algorithm, across the direction in which the coefficients bound least tightly."""
+    if _slack(box.T) > _slack(box):
+        box = box.T  # which variable is which no longer matters
+    first, second = np.empty_like(box), np.empty_like(box)
+    for level in range(len(box)):
+        scale = 1 << (len(box) - 1)
+        first[level], second[-1 - level] = box[0] * scale, box[-1] * scale
+        box = box[:-1] + box[1:]
+    return first, second
+
+
+def _slack(box: np.ndarray) -> int:
+    """Proportional to the bound on how far the coefficients lie from the polynomial, along the first axis."""
+    return len(box) * np.abs(np.diff(box, n=2, axis=0)).max(initial=0)
+
+
+_HIGHEST_FACTORED_DEGREE = 60
+
+
+def discriminant(polynomial: sp.Poly) -> sp.Poly:
+    """In the second of two variables, by interpolation at integer values of the first. 1 below degree 2.
+
+    >>> a, y = sp.symbols("a y")
+    >>> discriminant(sp.Poly(a * y**2 + 3 * y + a, a, y)).as_expr()
+    9 - 4*a**2
+    """
+    variable = polynomial.gens[0]
+    height, degree = polynomial.degree_list()
+    if degree < 2:
+        return sp.Poly(1, variable)
+    slices = ((node, polynomial.eval(variable, node)) for size in count(1) for node in (size, -size))
+    samples = ((node, int(part.discriminant())) for node, part in slices if part.degree() == degree)
+    return sp.Poly(_interpolate(dict(islice(samples, (2 * degree - 2) * height + 1))), variable)
+
+
+def _interpolate(samples: dict[int, int]) -> list[int]:
+    """Coefficients, highest first, by Newton's form. An integer polynomial has integer differences."""
+    nodes, differences = list(samples), list(samples.values())
+    for gap in range(1, len(nodes)):
+        for i in range(len(nodes) - 1, gap - 1, -1):
+            differences[i] = (differences[i] - differences[i - 1]) // (nodes[i] - nodes[i - gap])
+    result: list[int] = []
+    for node, difference in zip(nodes[::-1], differences[::-1], strict=True):
+        result = [a - node * b for a, b in zip([*result, difference], [0, *result], strict=True)]
+    return result
+
+
+def roots_between(polynomial: sp.Poly, low: sp.Rational, high: sp.Rational) -> list[sp.Expr]:
+    """The distinct roots in an interval of positive numbers, exactly."""
+    polynomial = polynomial.terms_gcd()[1].sqf_part()
+    found = []
+    for index, (left, right) in enumerate(polynomial.intervals(sqf=True)):
+        while left <= high and low <= right and not low <= left <= right <= high:
+            left, right = polynomial.refine_root(left, right, eps=(right - left) / 1000)
+        if low <= left <= right <= high:
+            found.append(_real_root(polynomial, index))
+    return found
+
+
+def _real_root(polynomial: sp.Poly, index: int) -> sp.Expr:
+    """Of a square-free polynomial, counting from the left.
+
+    CRootOf factors its polynomial, and again when it is first evaluated. At degree 100 that takes seconds,
+    only to find it irreducible. Isolating the roots is all that the number needs, so do just that step.
+    """
+    if polynomial.degree() <= _HIGHEST_FACTORED_DEGREE:
+        return polynomial.real_roots()[index]
+    sp.CRootOf._get_reals_sqf(sp.PurePoly(polynomial))
+    return sp.CRootOf._new(polynomial, index)

@@ -1,11 +1,13 @@
-"""A discretisation in time and space."""
+"""A discretisation in time and space, and the options that choose it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from kingen.errors import OptionError
-from kingen.scheme.arguments import positive_integer
-from kingen.scheme.stencil import Stencil
-from kingen.scheme.tableau import Tableau
+from kingen.scheme.arguments import positive_integer, whole_number
+from kingen.scheme.stencil import Stencil, standard_stencil
+from kingen.scheme.tableau import Tableau, lobatto
 
 
 @dataclass(frozen=True)
@@ -21,3 +23,47 @@ class Scheme:
             if not isinstance(value, kind):
                 raise OptionError(f"A scheme's `{name}` must be a {kind.__name__}, but it is {value!r}.")
         object.__setattr__(self, "iterations", positive_integer("iterations", self.iterations))
+
+
+# Upwind-biased, to damp the sawtooth, and above the order in time wherever that is stable.
+DEFAULT_STENCILS = {1: 1, 2: 3, 3: 5, 4: 5, 5: 5, 6: 7, 7: 9, 8: 9}
+_WIDEST_STENCIL = 16
+_MOST_ITERATIONS = 32
+
+
+def read_tableau(tableau: Any) -> Tableau | None:
+    if tableau is None:
+        return None
+    if not isinstance(tableau, Tableau):
+        raise OptionError(f"`tableau` must be a Tableau(A, c), not {tableau!r}.")
+    tableau.require_invertible()
+    return tableau
+
+
+def read_order(order: Any, tableau: Tableau | None) -> int:
+    if order is None:
+        return 4 if tableau is None else tableau.order
+    return whole_number("order", order, 1, max(DEFAULT_STENCILS))
+
+
+def read_stencil(stencil: Any, order: int) -> int | Stencil:
+    if isinstance(stencil, Mapping):
+        stencil = Stencil(stencil)
+    if not isinstance(stencil, Stencil):
+        given = DEFAULT_STENCILS[order] if stencil is None else stencil
+        return whole_number("stencil", given, 1, _WIDEST_STENCIL)
+    if 2 * stencil.radius > _WIDEST_STENCIL:
+        raise OptionError(
+            f"A stencil may reach {_WIDEST_STENCIL // 2} cells to each side, but this one reaches "
+            f"{stencil.radius}. Take a narrower one."
+        )
+    return stencil
+
+
+def read_iterations(iterations: Any, order: int) -> int:
+    return order if iterations is None else whole_number("iterations", iterations, 1, _MOST_ITERATIONS)
+
+
+def scheme_of(order: int, tableau: Tableau | None, stencil: int | Stencil, iterations: int) -> Scheme:
+    weights = stencil if isinstance(stencil, Stencil) else standard_stencil(stencil)
+    return Scheme(tableau or lobatto(order), weights, iterations)

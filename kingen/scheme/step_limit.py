@@ -7,7 +7,7 @@ from functools import cache, partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kingen.scheme.cfl import transport_cfl
+from kingen.scheme.growth import transport_cfl
 from kingen.scheme.scheme import Scheme
 
 _WAVES = np.linspace(0, np.pi, 49)[1:]

@@ -2,15 +2,15 @@
 
 from dataclasses import dataclass
 from functools import cache, cached_property
+from math import isfinite, sqrt
 from typing import Any
 
+import mpmath
 import numpy as np
 import sympy as sp
 
 from kingen.errors import OptionError, choices
 from kingen.scheme.arguments import exact_number, positive_integer
-from kingen.scheme.order_conditions import classical_order
-from kingen.scheme.surds import quadratic_surd
 
 FAMILIES = ("IIIC", "IIIA")
 _DIGITS = 60
@@ -198,3 +198,48 @@ def _lobatto(stages: int, family: str) -> Tableau:
     kernel = lobatto_integration(stages, family) * coefficients
     matrix = powers * kernel * powers.T
     return Tableau(matrix if matrix.has(sp.CRootOf) else matrix.expand(), tuple(nodes))
+
+
+_HIGHEST_ORDER = 8
+
+
+def classical_order(matrix: np.ndarray) -> int:
+    """Up to 8, for the weights b in the last row. Each tree with the stage values Φ needs b·Φ = 1/γ.
+
+    A tree of n nodes is one of n − m nodes, with one of m nodes hung from its root.
+
+    >>> classical_order(np.array([[5, -1], [9, 3]]) / 12)
+    3
+    """
+    trees = {1: [(np.ones(len(matrix)), 1.0)]}
+    for n in range(2, _HIGHEST_ORDER + 1):
+        trees[n] = [
+            (stock * (matrix @ scion), n * density / (n - m) * other)
+            for m in range(1, n)
+            for stock, density in trees[n - m]
+            for scion, other in trees[m]
+        ]
+        if any(abs(density * matrix[-1] @ stages - 1) > 1e-10 for stages, density in trees[n]):
+            return n - 1
+    return _HIGHEST_ORDER
+
+
+_RADICANDS = (2, 3, 5, 6, 7, 15, 21)
+
+
+def quadratic_surd(value: float) -> sp.Expr | None:
+    """The (p + q√d)/r with small integers, none of them 0, that rounds to this float.
+
+    >>> quadratic_surd((4 - 6**0.5) / 10)
+    2/5 - sqrt(6)/10
+    """
+    if not isfinite(value) or abs(value) < 1e-6:
+        return None
+    for radicand in _RADICANDS:
+        relation = mpmath.pslq([value, 1, sqrt(radicand)], tol=1e-13, maxcoeff=5000, maxsteps=1000)
+        if relation and all(relation):
+            r, p, q = relation
+            surd = sp.expand(-(p + q * sp.sqrt(radicand)) / r)
+            if abs(float(surd) - value) < 1e-15 * (1 + abs(value)):
+                return surd
+    return None

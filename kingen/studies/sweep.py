@@ -10,8 +10,8 @@ import numpy as np
 from kingen.diagnostics.watch import Progress
 from kingen.errors import BuildError, KingenError, OptionError, RunError, warn
 from kingen.model.expressions import name_of
-from kingen.model.parameters import override
 from kingen.model.problem import Problem
+from kingen.model.setting import override
 from kingen.solution import Solution
 from kingen.studies.sweep_result import Member, sweep_dataset
 from kingen.studies.threads import Abandoned, run_all

@@ -8,8 +8,7 @@ import sympy as sp
 
 from kingen.symbolic.calculus import derivative
 from kingen.symbolic.evaluation import numpy_function
-from kingen.symbolic.lookups import Lookup
-from kingen.symbolic.table_integrals import antiderivative
+from kingen.symbolic.lookups import Lookup, antiderivative
 from kingen.symbolic.time_limit import Budget, OutOfTime
 
 _SECONDS = 15.0

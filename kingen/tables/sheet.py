@@ -9,9 +9,7 @@ import numpy as np
 
 from kingen.errors import ModelError, choices
 from kingen.tables.curve import Array
-from kingen.tables.header import body, find_header
-from kingen.tables.numbers import evident_marks, readings
-from kingen.tables.text import Row, likeness, read_lines
+from kingen.tables.text import Row, body, evident_marks, find_header, likeness, read_lines, readings
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,9 @@
-"""From the bytes of a table file to rows of cells."""
+"""From the bytes of a table file to its header, its rows of cells and their numbers."""
 
 import codecs
 import csv
 import re
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -85,3 +86,79 @@ def likeness(heading: str, name: str) -> int:
 
 def _folded(name: str) -> str:
     return re.sub(r"[\s_-]+", "", name.casefold())
+
+
+_SPELLINGS = str.maketrans({"−": "-", "–": "-", "d": "e", "D": "e", "E": "e"})
+_GAP = re.compile(r"(?<=\d)[ '’\u00a0\u2009\u202f](?=\d{3}(?!\d))")
+_OTHER = {".": ",", ",": "."}
+_PATTERNS = {
+    mark: re.compile(rf"[+-]?((\d+|[1-9]\d{{0,2}}([{other}]\d{{3}})+)([{mark}]\d*)?|[{mark}]\d+)(e[+-]?\d+)?")
+    for mark, other in _OTHER.items()
+}
+
+
+def readings(text: str) -> dict[str, float]:
+    """The value under each decimal mark that makes the text a number.
+
+    >>> readings("1,5"), readings("1,500"), readings("n/a")
+    ({',': 1.5}, {'.': 1500.0, ',': 1.5}, {})
+    """
+    text = _GAP.sub("", text.translate(_SPELLINGS))
+    found = {}
+    for mark, pattern in _PATTERNS.items():
+        # Nobody groups the thousands before an exponent.
+        if pattern.fullmatch(text) and not ("e" in text and _OTHER[mark] in text):
+            found[mark] = float(text.replace(_OTHER[mark], "").replace(mark, "."))
+    return found
+
+
+def evident_marks(cells: Iterable[str]) -> list[str]:
+    """The decimal marks of those cells that allow only one, in the order of their appearance."""
+    return list(dict.fromkeys(mark for found in map(readings, cells) if len(found) == 1 for mark in found))
+
+
+_PREAMBLE = 200  # lines, among which the header must be
+
+
+def find_header(lines: list[str], names: Sequence[str]) -> tuple[Row, str] | None:
+    """The row above the numbers that is most like the names, and its delimiter."""
+    candidates = [
+        (_rank(header, following, names), header, delimiter)
+        for delimiter in DELIMITERS
+        for header, following in _headers(split(lines[:_PREAMBLE], delimiter), delimiter, names)
+    ]
+    return max(candidates, key=lambda candidate: candidate[0])[1:] if candidates else None
+
+
+def body(lines: list[str], header: Row, delimiter: str) -> list[Row]:
+    """Without comments, repeats of the header, a row of units above the numbers, and notes below them."""
+    rows = [row for row in split(lines, delimiter) if row.number > header.number]
+    rows = [row for row in rows if not row.is_comment and row.cells != header.cells]
+    first = next((index for index, row in enumerate(rows) if _has_number(row)), 0)
+    last = next((index for index in reversed(range(len(rows))) if _has_number(rows[index])), -1)
+    return rows[first : last + 1]
+
+
+def _has_number(row: Row) -> bool:
+    return any(map(readings, row.cells))
+
+
+def _headers(rows: list[Row], delimiter: str, names: Sequence[str]) -> Iterator[tuple[Row, Row]]:
+    """Each row of several names, with the next row of numbers. A name such as a depth may be a number."""
+    numeric = [row for row in rows if _has_number(row) and not row.is_comment]
+    for row in rows:
+        is_named = sum(map(bool, _scores(row, names))) > 1 and not all(map(readings, row.cells))
+        if is_named or (sum(map(bool, row.cells)) > 1 and not _has_number(row)):
+            following = next((other for other in numeric if other.number > row.number), None)
+            if following and (delimiter != " " or len(following.cells) > 1):
+                yield row, following
+
+
+def _scores(header: Row, names: Sequence[str]) -> list[int]:
+    return [max(likeness(heading, name) for heading in header.cells) for name in names]
+
+
+def _rank(header: Row, following: Row, names: Sequence[str]) -> tuple[int, ...]:
+    """Of equal rows the one that is just above the first numbers wins, over a title and over repeats."""
+    scores, fits = _scores(header, names), len(header.cells) == len(following.cells)
+    return sum(map(bool, scores)), fits, not header.is_comment, sum(scores), -following.number, header.number

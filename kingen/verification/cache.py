@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import sympy as sp
 
 from kingen.paths import PACKAGE, cache_folder, source_digest
-from kingen.symbolic.fingerprint import fingerprint
+from kingen.symbolic.forms import fingerprint
 
 _PROVER = tuple(PACKAGE / name for name in ("verification", "kinetic", "model", "symbolic"))
 

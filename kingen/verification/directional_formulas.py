@@ -6,8 +6,8 @@ from itertools import product
 
 import sympy as sp
 
-from kingen.kinetic.physics import Physics
 from kingen.model.display import latex, text
+from kingen.model.physics import Physics
 from kingen.verification.subject import Subject
 from kingen.verification.writing import (
     CONDITION,

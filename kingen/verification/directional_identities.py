@@ -4,9 +4,8 @@ from itertools import product
 
 import sympy as sp
 
-from kingen.kinetic.directional_model import DirectionalModel
-from kingen.kinetic.directions import by_axis, by_pair, joined, weighted
-from kingen.kinetic.physics import Physics
+from kingen.kinetic.kinetic_model import DirectionalModel
+from kingen.model.physics import Physics, by_axis, by_pair, joined, weighted
 from kingen.symbolic.calculus import jacobian
 from kingen.verification.identities import AreZero, apply
 

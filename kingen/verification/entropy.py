@@ -2,7 +2,7 @@
 
 import sympy as sp
 
-from kingen.kinetic.physics import Physics
+from kingen.model.physics import Physics
 from kingen.symbolic.calculus import jacobian
 from kingen.symbolic.rational import tidy
 from kingen.verification.proving.functions import JUMPS, SWITCHES

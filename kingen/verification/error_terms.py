@@ -11,7 +11,7 @@ from itertools import product
 
 import sympy as sp
 
-from kingen.kinetic.physics import Physics
+from kingen.model.physics import Physics
 from kingen.symbolic.calculus import jacobian
 from kingen.verification.waves import Weights
 

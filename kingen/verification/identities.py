@@ -10,7 +10,7 @@ from typing import Any
 import sympy as sp
 
 from kingen.kinetic.kinetic_model import KineticModel
-from kingen.kinetic.physics import Physics
+from kingen.model.physics import Physics
 from kingen.symbolic.calculus import jacobian
 
 AreZero = Callable[[Iterable[sp.Expr]], bool]

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from kingen.scheme import choice
-from kingen.scheme.cfl import transport_cfl
+from kingen.scheme.growth import transport_cfl
+from kingen.scheme.scheme import read_iterations, read_order, read_stencil, read_tableau, scheme_of
 from kingen.verification.report import Verdict
 
 _NAME, _STATEMENT = "scheme", "the scheme is stable for transport up to a positive CFL number"
@@ -11,11 +11,9 @@ _NAME, _STATEMENT = "scheme", "the scheme is stable for transport up to a positi
 
 def judge_scheme(order: Any, tableau: Any, stencil: Any, iterations: Any) -> Verdict:
     """The arguments are those of `solve`. Whether the limit is 0 is settled in exact arithmetic."""
-    tableau = choice.read_tableau(tableau)
-    order = choice.read_order(order, tableau)
-    scheme = choice.scheme_of(
-        order, tableau, choice.read_stencil(stencil, order), choice.read_iterations(iterations, order)
-    )
+    tableau = read_tableau(tableau)
+    order = read_order(order, tableau)
+    scheme = scheme_of(order, tableau, read_stencil(stencil, order), read_iterations(iterations, order))
     parts = (
         f"a tableau of order {scheme.tableau.order}, a stencil of order {scheme.stencil.order} and "
         f"iterations = {scheme.iterations}"

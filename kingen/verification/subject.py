@@ -7,10 +7,10 @@ from typing import Any
 
 import sympy as sp
 
-from kingen.kinetic.physics import Physics, physics_of
 from kingen.model.constraints import Constraint
 from kingen.model.coordinates import t
 from kingen.model.equation import Equation
+from kingen.model.physics import Physics, physics_of
 from kingen.symbolic.rational import rationalize
 from kingen.verification.table_facts import covered_states
 from kingen.verification.waves import MakeKinetic, Weights, waves_of

@@ -7,8 +7,8 @@ import sympy as sp
 
 from kingen.model.constraints import Constraint
 from kingen.model.equation import Equation
+from kingen.symbolic.evaluation import reads
 from kingen.symbolic.lookups import Lookup
-from kingen.symbolic.ranges import reads
 
 
 def covered_states(equation: Equation) -> Iterator[Constraint]:

@@ -19,9 +19,8 @@ from kingen.model.coordinates import AXES, t
 from kingen.model.display import equation_latex, equation_lines, is_readable, latex, text
 from kingen.model.expressions import real_symbol
 from kingen.model.model import Model
-from kingen.model.parameters import finite_number, override
 from kingen.model.problem import Problem
-from kingen.model.setting import Setting
+from kingen.model.setting import Setting, finite_number, override
 from kingen.scheme.stencil import Stencil
 from kingen.scheme.tableau import Tableau
 from kingen.symbolic.time_limit import TIME_LIMIT

@@ -5,10 +5,9 @@ from dataclasses import dataclass, replace
 
 import sympy as sp
 
-from kingen.kinetic.directional_model import DirectionalModel
-from kingen.kinetic.kinetic_model import KineticModel
-from kingen.kinetic.physics import Physics
+from kingen.kinetic.kinetic_model import DirectionalModel, KineticModel
 from kingen.model.equation import Equation
+from kingen.model.physics import Physics
 
 MakeKinetic = Callable[[Physics], KineticModel | DirectionalModel]
 

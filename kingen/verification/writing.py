@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import sympy as sp
 
-from kingen.kinetic.directions import by_axis
 from kingen.model.display import is_readable, latex, text
-from kingen.symbolic.spectrum import Spectrum
+from kingen.model.physics import by_axis
+from kingen.symbolic.matrices import Spectrum
 from kingen.verification.subject import Subject
 
 CONDITION = "Subcharacteristic condition"

@@ -15,8 +15,7 @@ from hypothesis import strategies as st
 
 from kingen.errors import OptionError
 from kingen.scheme import certify
-from kingen.scheme.cfl import amplification, transport_cfl
-from kingen.scheme.growth import Growth
+from kingen.scheme.growth import Growth, amplification, transport_cfl
 from kingen.scheme.scheme import Scheme
 from kingen.scheme.stability import cfl_enclosure, critical_cfl, stability_polynomial
 from kingen.scheme.stencil import Stencil, standard_stencil

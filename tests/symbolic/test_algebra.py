@@ -10,8 +10,8 @@ from sympy import Abs, Heaviside, Max, Min, Piecewise, exp, log, sign, sqrt
 from kingen.symbolic.calculus import derivative, jacobian
 from kingen.symbolic.evaluation import numpy_function
 from kingen.symbolic.inversion import invert
+from kingen.symbolic.matrices import spectrum
 from kingen.symbolic.rational import tidy
-from kingen.symbolic.spectrum import spectrum
 
 u, v, w, k, n, g = SYMBOLS = sp.symbols("u v w k n g", real=True)
 POINT = dict(zip(SYMBOLS, map(sp.Float, [0.731, 1.379, 0.457, 0.913, 1.571, 1.213]), strict=True))

@@ -18,8 +18,8 @@ from kingen.model.coefficients import coefficients_of
 from kingen.planning.options import read_method
 from kingen.planning.plan import specify
 from kingen.planning.timeline import marks
-from kingen.symbolic.slots import without_data
-from kingen.symbolic.table_integrals import antiderivative
+from kingen.symbolic.forms import without_data
+from kingen.symbolic.lookups import antiderivative
 
 u = sp.Symbol("u", real=True)
 rows = st.lists(

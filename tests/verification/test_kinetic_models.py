@@ -10,7 +10,7 @@ import sympy as sp
 
 from kingen import Model, derive
 from kingen.kinetic.kinetic_model import KineticModel, two_waves
-from kingen.kinetic.physics import physics_of
+from kingen.model.physics import physics_of
 from kingen.verification.error_terms import Jets, error_terms
 from kingen.verification.verify import examine
 from kingen.verification.waves import waves_of

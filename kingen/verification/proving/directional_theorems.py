@@ -4,9 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import sympy as sp
 
-from kingen.kinetic.directions import by_axis, by_pair, joined, plane_wave, weighted
-from kingen.kinetic.physics import Physics
-from kingen.symbolic.blocks import coupled_blocks
+from kingen.model.physics import Physics, by_axis, by_pair, joined, plane_wave, weighted
+from kingen.symbolic.matrices import coupled_blocks
 from kingen.symbolic.rational import tidy
 from kingen.verification.proving import matrices, theorems
 from kingen.verification.proving.prover import Prover

@@ -6,9 +6,8 @@ from itertools import combinations
 import sympy as sp
 from sympy.polys.matrices import DomainMatrix
 
-from kingen.symbolic.blocks import coupled_blocks
+from kingen.symbolic.matrices import Spectrum, coupled_blocks
 from kingen.symbolic.rational import Mask
-from kingen.symbolic.spectrum import Spectrum
 from kingen.verification.proving.prover import Prover
 
 _LARGEST_BY_MINORS = 4

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from kingen.kinetic.directions import by_axis, by_pair, joined
 from kingen.model.constraints import Constraint
-from kingen.symbolic.blocks import coupled_blocks
+from kingen.model.physics import by_axis, by_pair, joined
+from kingen.symbolic.matrices import coupled_blocks
 from kingen.symbolic.rational import rationalize
 from kingen.verification.entropy import has_kinks, symmetriser
 from kingen.verification.identities import Identity

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from kingen.kinetic.physics import Physics
+from kingen.model.physics import Physics
 from kingen.verification.entropy import has_kinks
 from kingen.verification.identities import Identity
 from kingen.verification.sampling import defects

@@ -7,8 +7,7 @@ import numpy as np
 import sympy as sp
 
 from kingen.errors import ModelError
-from kingen.kinetic.directions import by_axis, by_pair, joined, plane_wave
-from kingen.kinetic.physics import Physics
+from kingen.model.physics import Physics, by_axis, by_pair, joined, plane_wave
 from kingen.verification.entropy import derivatives
 from kingen.verification.sampling.directions import in_many_directions, unit
 from kingen.verification.sampling.linear_algebra import radius, solve

@@ -1,4 +1,4 @@
-"""Takes the data out of tables, so that what is left depends on the form of a declaration alone."""
+"""The form of a declaration, which caches are keyed on: its expressions without their tables' data."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import fields, is_dataclass, replace
@@ -6,8 +6,17 @@ from typing import Any, TypeVar
 
 import sympy as sp
 
-from kingen.symbolic.fingerprint import fingerprint
 from kingen.symbolic.lookups import Lookup, Slot, SlotLookup, slot_lookup
+
+
+def fingerprint(value: Any) -> str:
+    """Text that is the same for equal values, in any process."""
+    if is_dataclass(value):
+        return fingerprint([getattr(value, field.name) for field in fields(value)])
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(fingerprint, value))}]"
+    return sp.srepr(value)
+
 
 Nest = TypeVar("Nest")  # of dataclasses, tuples, matrices and expressions
 Tables = tuple[type[Lookup], ...]
