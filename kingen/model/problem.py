@@ -8,7 +8,9 @@ from typing import Any
 import sympy as sp
 
 from kingen.errors import ModelError, choices
+from kingen.model.boundary import Boundary
 from kingen.model.constraints import assumed_sign
+from kingen.model.equation import Equation
 from kingen.model.expressions import real_symbol, symbols_in
 from kingen.model.extent import extent_roles, read_extent, read_grid
 from kingen.model.initial import InitialState
@@ -166,6 +168,20 @@ class Problem:
 
     def __repr__(self) -> str:
         return f"<Problem of {self.model.name!r} on {self.domain} to t = {self.t_end:g}>"
+
+
+def equation_of(subject: Model | Problem) -> Equation:
+    """Return the validated equation. This is a function, as an attribute would be public."""
+    return (subject if isinstance(subject, Model) else subject.model)._equation
+
+
+def boundary_of(subject: Model | Problem) -> Boundary:
+    """Return the validated boundary, which for a bare model is periodic."""
+    return Boundary() if isinstance(subject, Model) else subject._boundary
+
+
+def initial_of(problem: Problem) -> InitialState:
+    return problem._initial
 
 
 def _rebuild(declared: dict[str, Any]) -> Problem:
