@@ -1,6 +1,7 @@
-"""The kinetic model of Wissocq and Abgrall, whose first-order Chapman-Enskog limit is the equation."""
+"""Derives the kinetic model of Wissocq and Abgrall (2024), whose Chapman-Enskog limit is the equation."""
 
-from dataclasses import dataclass, fields
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,84 +11,150 @@ from kingen.errors import OptionError
 from kingen.kinetic.binding import bind
 from kingen.kinetic.wave_set import TWO_WAVES, A, WaveSet
 from kingen.kinetic.waves import Waves
+from kingen.model.equation import Equation
 from kingen.model.model import Model
-from kingen.model.physics import Physics, by_axis, by_pair, joined, physics_of, weighted
+from kingen.model.physics import Physics, by_axis, by_pair, joined, physics_of
+from kingen.model.problem import equation_of
 from kingen.symbolic.calculus import jacobian
-from kingen.symbolic.matrices import adjugate_and_determinant
+from kingen.symbolic.matrices import LARGEST_INVERTED, adjugate_and_determinant
 from kingen.symbolic.rational import tidy
 
 
 @dataclass(frozen=True)
 class KineticModel:
-    """∂_t F_i + speeds_i ∂_x F_i = T⁻¹ (maxwellians_i − F_i), with u = Σ F_i.
+    """The waves obey ∂_t F_i + speeds_i ∂_x F_i = T⁻¹ (maxwellians_i − F_i), with u = Σ F_i.
 
     Matrices act on the conserved variables, and their entries are written in the primitives.
     """
 
-    kinetic_speed: sp.Expr  # a symbol, unless the waves have plain numbers for speeds
+    kinetic_speed: sp.Expr  # It is a symbol, unless the waves have plain numbers for speeds.
     conserved: sp.ImmutableMatrix
-    flux: sp.ImmutableMatrix
-    jacobian: sp.ImmutableMatrix
-    diffusion: sp.ImmutableMatrix
-    speeds: tuple[sp.Expr, ...]
+    flux: Any
+    jacobian: Any
+    diffusion: Any
+    speeds: tuple[Any, ...]
     maxwellians: tuple[sp.ImmutableMatrix, ...]
-    m2: sp.ImmutableMatrix
-    m2_prime: sp.ImmutableMatrix
+    m2: Any
+    m2_prime: Any
 
     @cached_property
     def K(self) -> sp.ImmutableMatrix:
-        """m₂′ − f′², which the subcharacteristic condition keeps positive."""
-        return tidied(self.m2_prime - self.jacobian * self.jacobian)
+        """The subcharacteristic condition keeps m₂′ − f′² positive. Its blocks are m₂′[i][j] − f_i′ f_j′."""
+        slopes = as_vector(self.jacobian)
+        K = joined(as_tensor(self.m2_prime)) - joined([J] for J in slopes) * joined([slopes])
+        return K.applyfunc(tidy) if K.rows <= LARGEST_INVERTED else K
 
     @cached_property
     def T(self) -> sp.ImmutableMatrix | sp.MatrixExpr:
-        """The matrix of relaxation times, D K⁻¹. The inverse of a large K is left unevaluated."""
-        return over(self.diffusion, self.K)
+        """The relaxation times are D K⁻¹. The inverse of a large K is left unevaluated."""
+        return _times_inverse(joined(as_tensor(self.diffusion)), self.K)
 
     @cached_property
     def collision_matrix(self) -> sp.ImmutableMatrix | sp.MatrixExpr:
-        """I ⊗ T, the paper's εωΩ⁻¹. Ω itself does not exist where D is singular, and is never needed."""
-        blocks = [self.T] * len(self.speeds)
-        is_explicit = isinstance(self.T, sp.MatrixBase)
-        return sp.ImmutableMatrix(sp.diag(*blocks)) if is_explicit else sp.BlockDiagMatrix(*blocks)
+        """I ⊗ T is the paper's εωΩ⁻¹. Ω itself does not exist where D is singular, and is never needed."""
+        return relaxing_alike(self)
 
 
-def kinetic_model(waves: WaveSet, physics: Physics) -> "KineticModel | DirectionalModel":
-    """In the equation's own real symbols."""
-    equation = physics.equation
-    a = _unused_symbol("a", {*equation.names, *map(str, equation.primitives), *map(str, equation.parameters)})
-    return directional_model(physics, a) if len(equation.axes) > 1 else _on_a_line(waves, physics, a)
+@dataclass(frozen=True)
+class DirectionalModel(KineticModel):
+    """In more dimensions the moments obey ∂_t u + Σ ∂_i v_i = 0 and ∂_t v_i + ∂_i m_i = −(T⁻¹ (v − f))_i.
+
+    `flux` and `jacobian` take the index [i] of an axis; `diffusion`, `m2` and `m2_prime` take [i][j]. Each of
+    `speeds` is a vector. K and T act on the fluxes (v_x, v_y, …), as one column.
+    """
+
+    maxwellian_primes: tuple[sp.ImmutableMatrix, ...]
+
+    @cached_property
+    def collision_matrix(self) -> sp.ImmutableMatrix | sp.MatrixExpr:
+        """The C of F = M − C (∂_t + speed·∇) F is G K⁻¹ T Λ, where Λ takes the fluxes of the waves.
+
+        G K⁻¹ gives the waves of a flux: G has the blocks M′ (speed_j − f_j′), the shape of F − M to first
+        order. All other departures from M relax at once.
+        """
+        identity, fluxes = sp.eye(self.conserved.rows), flux_moment(self)
+        if not joined(self.diffusion).todok():
+            return sp.ImmutableMatrix.zeros(fluxes.cols)
+        shapes = joined(
+            [slope * (s * identity - J) for s, J in zip(speed, self.jacobian, strict=True)]
+            for speed, slope in zip(self.speeds, self.maxwellian_primes, strict=True)
+        )
+        lift = _times_inverse(shapes, self.K)
+        if isinstance(lift, sp.MatrixBase):
+            return lift * self.T * fluxes
+        return sp.MatMul(*lift.args, *self.T.args, fluxes)
 
 
-def _on_a_line(waves: WaveSet, physics: Physics, a: sp.Symbol) -> KineticModel:
-    equation = physics.equation
-    u, (f,) = equation.conserved, equation.flux
-    value = (waves.fixed_speed or a) if waves.general else a  # general Maxwellians hold for their own a only
-    m2 = waves.moment(2, u, f).xreplace({A: value})
+def as_vector(value: Any) -> tuple[Any, ...]:
+    """Index a field of a kinetic model by axis, in one dimension too."""
+    return value if isinstance(value, tuple) else (value,)
+
+
+def as_tensor(value: Any) -> tuple[tuple[Any, ...], ...]:
+    return tuple(map(as_vector, as_vector(value)))
+
+
+def flux_moment(kinetic: KineticModel) -> sp.ImmutableMatrix:
+    """Return the matrix Λ that takes the waves to their fluxes Σ speed_i F, with a row of blocks for each axis."""
+    identity = sp.eye(kinetic.conserved.rows)
+    return joined([s * identity for s in along] for along in zip(*as_tensor(kinetic.speeds), strict=True))
+
+
+def relaxing_alike(kinetic: KineticModel) -> sp.ImmutableMatrix | sp.MatrixExpr:
+    """Return I ⊗ T, the collision matrix with which every wave relaxes in the same times."""
+    blocks = [kinetic.T] * len(kinetic.speeds)
+    is_explicit = isinstance(kinetic.T, sp.MatrixBase)
+    return sp.ImmutableMatrix(sp.diag(*blocks)) if is_explicit else sp.BlockDiagMatrix(*blocks)
+
+
+def substituted(kinetic: KineticModel, values: Mapping[sp.Expr, sp.Expr]) -> KineticModel:
+    def put(value: Any) -> Any:
+        return tuple(map(put, value)) if isinstance(value, tuple) else value.xreplace(values)
+
+    return replace(kinetic, **{field.name: put(getattr(kinetic, field.name)) for field in fields(kinetic)})
+
+
+def speed_symbol(equation: Equation) -> sp.Symbol:
+    """Return the symbol a, renamed if the equation has one of its own."""
+    name, taken = "a", {*equation.names, *map(str, equation.primitives), *map(str, equation.parameters)}
+    while name in taken:
+        name += "_k"
+    return sp.Symbol(name, positive=True)
+
+
+def kinetic_model(waves: WaveSet, physics: Physics) -> KineticModel:
+    """Give each axis these waves and an equal share of u, in the equation's own real symbols."""
+    equation, a = physics.equation, speed_symbol(physics.equation)
+    u, f, d = equation.conserved, equation.flux, len(equation.axes)
+    J, identity = tuple(along.jacobian for along in by_axis(physics)), sp.ImmutableMatrix.eye(equation.size)
+    value = (waves.general and waves.fixed_speed) or a  # General Maxwellians hold for their own a only.
+
+    def maxwellians(u: sp.ImmutableMatrix, f: tuple[Any, ...]) -> tuple[Any, ...]:
+        return tuple(maxwellian for f_i in f for maxwellian in waves.maxwellians(u / d, f_i, value))
+
+    def second_moment(u: sp.ImmutableMatrix, f: tuple[Any, ...]) -> tuple[Any, ...]:
+        moments = (waves.moment(2, u / d, f_i).xreplace({A: value}) for f_i in f)
+        return tuple(tuple(int(i == j) * m for j in range(d)) for i, m in enumerate(moments))
+
+    m2, speeds = second_moment(u, f), tuple(speed * value for speed in waves.speeds)
     if waves.general:
-        m2_prime = (jacobian(m2, equation.primitives) * physics.dw_du).applyfunc(tidy)
+        m2_prime = (((jacobian(m2[0][0], equation.primitives) * physics.dw_du).applyfunc(tidy),),)
     else:
-        m2_prime = waves.moment(2, sp.ImmutableMatrix.eye(equation.size), physics.jacobian).xreplace({A: a})
-    return KineticModel(
-        kinetic_speed=a,
-        conserved=u,
-        flux=f,
-        jacobian=physics.jacobian,
-        diffusion=physics.diffusion,
-        speeds=tuple(speed * value for speed in waves.speeds),
-        maxwellians=waves.maxwellians(u, f, value),
-        m2=m2,
-        m2_prime=m2_prime,
-    )
+        m2_prime = second_moment(identity, J)
+    D, M = tuple(tuple(pair.diffusion for pair in row) for row in by_pair(physics)), maxwellians(u, f)
+    if d == 1:
+        return KineticModel(a, u, f[0], J[0], D[0][0], speeds, M, m2[0][0], m2_prime[0][0])
+    vectors = tuple(tuple(speed * sp.eye(d)[i, :]) for i in range(d) for speed in speeds)
+    return DirectionalModel(a, u, f, J, D, vectors, M, m2, m2_prime, maxwellians(identity, J))
 
 
-def two_waves(physics: Physics) -> "KineticModel | DirectionalModel":
-    """The waves ∓a along each of d axes, with the Maxwellians (u/d ∓ f/a)/2."""
+def two_waves(physics: Physics) -> KineticModel:
+    """Return the model with the waves ∓a along each of d axes, whose Maxwellians are (u/d ∓ f/a)/2."""
     return kinetic_model(TWO_WAVES, physics)
 
 
-def derive(model: Model, waves: int | Waves | None = None) -> "KineticModel | DirectionalModel":
-    """The kinetic model as SymPy objects, in the symbols that the model and the waves were written with.
+def derive(model: Model, waves: int | Waves | None = None) -> KineticModel:
+    """Return the kinetic model as SymPy objects, in the symbols that the model and the waves were written with.
 
     `waves` is 2, which is the default, 3 or a `Waves`. In two and three dimensions there are two waves along
     each axis, and the result is by direction: `.jacobian[i]`, `.diffusion[i][j]`.
@@ -101,120 +168,18 @@ def derive(model: Model, waves: int | Waves | None = None) -> "KineticModel | Di
     """
     if not isinstance(model, Model):
         raise OptionError(f"derive takes a Model, not {model!r}. For a file, pass load(path).model.")
-    bound = bind(waves, model._equation)
-    kinetic = kinetic_model(bound, physics_of(model._equation))
+    bound = bind(waves, equation_of(model))
+    kinetic = kinetic_model(bound, physics_of(equation_of(model)))
     a = bound.fixed_speed or (isinstance(waves, Waves) and waves.symbol) or kinetic.kinetic_speed
-
-    def as_written(value: Any) -> Any:
-        if isinstance(value, tuple):
-            return tuple(map(as_written, value))
-        return value.xreplace(model._written_symbols | {kinetic.kinetic_speed: a})
-
-    return type(kinetic)(
-        **{field.name: as_written(getattr(kinetic, field.name)) for field in fields(kinetic)}
-    )
+    return substituted(kinetic, model._written_symbols | {kinetic.kinetic_speed: a})
 
 
-def _unused_symbol(name: str, taken: set[str]) -> sp.Symbol:
-    while name in taken:
-        name += "_k"
-    return sp.Symbol(name, positive=True)
-
-
-Vector = tuple[sp.ImmutableMatrix, ...]
-Tensor = tuple[Vector, ...]
-
-
-@dataclass(frozen=True)
-class DirectionalModel:
-    """∂_t u + Σ ∂_i v_i = 0 and ∂_t v_i + ∂_i m_i = −(T⁻¹ (v − f))_i, for the moments u, v and m of the waves.
-
-    `flux` and `jacobian` take the index [i] of an axis; `diffusion`, `m2` and `m2_prime` take [i][j]. Each of
-    `speeds` is a vector. K and T act on the fluxes (v_x, v_y, …), as one column.
-    """
-
-    kinetic_speed: sp.Expr
-    conserved: sp.ImmutableMatrix
-    flux: Vector
-    jacobian: Vector
-    diffusion: Tensor
-    speeds: tuple[tuple[sp.Expr, ...], ...]
-    maxwellians: Vector
-    maxwellian_primes: Vector
-    m2: Tensor
-    m2_prime: Tensor
-
-    @cached_property
-    def K(self) -> sp.ImmutableMatrix:
-        """Of the blocks m₂′[i][j] − f_i′ f_j′."""
-        return tidied(joined(self.m2_prime) - joined([J] for J in self.jacobian) * joined([self.jacobian]))
-
-    @cached_property
-    def T(self) -> sp.ImmutableMatrix | sp.MatrixExpr:
-        """D K⁻¹, for the matrix of the blocks D[i][j]. The inverse of a large K is left unevaluated."""
-        return over(joined(self.diffusion), self.K)
-
-    @cached_property
-    def collision_matrix(self) -> sp.ImmutableMatrix | sp.MatrixExpr:
-        """The C of F = M − C (∂_t + speed·∇) F, which is G K⁻¹ T Λ.
-
-        Λ takes the fluxes of the waves, and G K⁻¹ gives the waves of a flux: G has the blocks
-        M′ (speed_j − f_j′), the shape of F − M to first order. All other departures from M relax at once.
-        """
-        identity = sp.eye(self.conserved.rows)
-        fluxes = joined([s * identity for s in along] for along in zip(*self.speeds, strict=True))
-        if not joined(self.diffusion).todok():
-            return sp.ImmutableMatrix.zeros(fluxes.cols)
-        shapes = joined(
-            [slope * (s * identity - J) for s, J in zip(speed, self.jacobian, strict=True)]
-            for speed, slope in zip(self.speeds, self.maxwellian_primes, strict=True)
-        )
-        lift = over(shapes, self.K)
-        if isinstance(lift, sp.MatrixBase):
-            return lift * self.T * fluxes
-        return sp.MatMul(*lift.args, *self.T.args, fluxes)
-
-
-def directional_model(physics: Physics, a: sp.Symbol) -> DirectionalModel:
-    equation = physics.equation
-    u, d, identity = equation.conserved, len(equation.axes), sp.ImmutableMatrix.eye(equation.size)
-    jacobians = tuple(along.jacobian for along in by_axis(physics))
-    speeds = tuple(tuple(side * a * sp.eye(d)[i, :]) for i in range(d) for side in (-1, 1))
-
-    def maxwellians(u: sp.ImmutableMatrix, f: Vector) -> Vector:
-        return tuple(u / (2 * d) + weighted((s / (2 * a**2) for s in speed), f) for speed in speeds)
-
-    def second_moment(u: sp.ImmutableMatrix) -> Tensor:
-        return tuple(tuple(int(i == j) * a**2 / d * u for j in range(d)) for i in range(d))
-
-    return DirectionalModel(
-        kinetic_speed=a,
-        conserved=u,
-        flux=equation.flux,
-        jacobian=jacobians,
-        diffusion=tuple(tuple(pair.diffusion for pair in row) for row in by_pair(physics)),
-        speeds=speeds,
-        maxwellians=maxwellians(u, equation.flux),
-        maxwellian_primes=maxwellians(identity, jacobians),
-        m2=second_moment(u),
-        m2_prime=second_moment(identity),
-    )
-
-
-_LARGEST_INVERTED = 3
-
-
-def tidied(matrix: sp.ImmutableMatrix) -> sp.ImmutableMatrix:
-    return matrix.applyfunc(tidy) if matrix.rows <= _LARGEST_INVERTED else matrix
-
-
-def over(matrix: sp.ImmutableMatrix, K: sp.ImmutableMatrix) -> sp.ImmutableMatrix | sp.MatrixExpr:
-    """matrix · K⁻¹. The inverse of a large K is left unevaluated."""
+def _times_inverse(matrix: sp.ImmutableMatrix, K: sp.ImmutableMatrix) -> sp.ImmutableMatrix | sp.MatrixExpr:
     if not matrix.todok():
         return matrix
     if all(row == column for row, column in K.todok()):
         return matrix * sp.diag(*(1 / entry for entry in K.diagonal()))
-    if K.rows > _LARGEST_INVERTED:
+    if K.rows > LARGEST_INVERTED:
         return sp.MatMul(matrix, sp.Inverse(K))
     adjugate, determinant = adjugate_and_determinant(K)
     return (matrix * adjugate).applyfunc(tidy) / determinant

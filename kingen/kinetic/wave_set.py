@@ -88,12 +88,15 @@ class WaveSet:
         return self.fastest**2 if self.general else float(self.weights(2)[0] / A**2) / self.axes
 
     @cached_property
-    def least_ratio(self) -> float:
-        """The a/c below which some M′ has a negative eigenvalue. For general Maxwellians, a bound on it."""
-        if self.general:
-            return 1 / self.fastest
+    def exact_ratio(self) -> sp.Expr:
+        """Below this a/c some M′ has a negative eigenvalue. General Maxwellians have no such number."""
         pairs = zip(self.of_u, self.of_f, strict=True)
-        return self.axes * max(abs(float(beta / alpha)) for alpha, beta in pairs)
+        return self.axes * max((abs(beta) / alpha for alpha, beta in pairs), key=float)
+
+    @cached_property
+    def least_ratio(self) -> float:
+        """This is `exact_ratio` as a float, or for general Maxwellians a bound on the least a/c."""
+        return 1 / self.fastest if self.general else float(self.exact_ratio)
 
     @property
     def refused_ratio(self) -> float:

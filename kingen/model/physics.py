@@ -9,10 +9,8 @@ import sympy as sp
 from kingen.errors import ModelError
 from kingen.model.equation import Equation
 from kingen.symbolic.calculus import jacobian
-from kingen.symbolic.matrices import Spectrum, coupled_blocks, inverse_by_blocks, spectrum
+from kingen.symbolic.matrices import LARGEST_INVERTED, Spectrum, coupled_blocks, inverse_by_blocks, spectrum
 from kingen.symbolic.rational import rationalize, tidy
-
-_LARGEST_INVERTED = 3
 
 
 @dataclass(frozen=True)
@@ -31,6 +29,14 @@ class Physics:
         diffusion = self.equation.diffusion[axis][axis if gradient is None else gradient]
         return _shared(replace(self.equation, flux=(self.equation.flux[axis],), diffusion=((diffusion,),)))
 
+    def plane_wave(self, n: Sequence[sp.Expr]) -> "Physics":
+        """Return the physics of states that depend on n·x alone, with Σ n_i f_i and Σ n_i n_j D_ij."""
+        if len(self.equation.flux) == 1:
+            return self
+        flux = weighted(n, self.equation.flux)
+        diffusion = weighted(n, [weighted(n, row) for row in self.equation.diffusion])
+        return Physics(replace(self.equation, flux=(flux,), diffusion=((diffusion,),)))
+
     @cached_property
     def closed_inverse(self) -> tuple[sp.Expr, ...] | None:
         """w in terms of `equation.conserved_symbols`, if a unique closed form is found."""
@@ -44,7 +50,7 @@ class Physics:
     def dw_du(self) -> sp.ImmutableMatrix:
         """The inverse of du_dw or, so that no large matrix is inverted, the derivative of the inverse map."""
         equation = self.equation
-        if max(map(len, coupled_blocks([self.du_dw]))) <= _LARGEST_INVERTED or self.closed_inverse is None:
+        if max(map(len, coupled_blocks([self.du_dw]))) <= LARGEST_INVERTED or self.closed_inverse is None:
             try:
                 return inverse_by_blocks(self.du_dw)
             except ZeroDivisionError:
@@ -70,6 +76,11 @@ class Physics:
         """B, of the viscous flux B w_x."""
         ((matrix,),) = self.equation.diffusion
         return matrix if self.equation.diffuses_primitives else self._product(matrix, self.du_dw)
+
+    @cached_property
+    def viscous_tensor(self) -> sp.ImmutableMatrix:
+        """This matrix has the block B_ij for each pair of axes."""
+        return joined([pair.viscous_matrix for pair in row] for row in by_pair(self))
 
     @cached_property
     def jacobian(self) -> sp.ImmutableMatrix:
@@ -128,12 +139,6 @@ def by_axis(physics: Physics) -> list[Physics]:
 def by_pair(physics: Physics) -> list[list[Physics]]:
     axes = range(len(physics.equation.axes))
     return [[physics.along(i, j) for j in axes] for i in axes]
-
-
-def plane_wave(equation: Equation, n: Sequence[sp.Expr]) -> Equation:
-    """For states that depend on n·x alone: the flux is Σ n_i f_i, and the diffusion Σ n_i n_j D_ij."""
-    diffusion = weighted(n, [weighted(n, row) for row in equation.diffusion])
-    return replace(equation, flux=(weighted(n, equation.flux),), diffusion=((diffusion,),))
 
 
 def weighted(weights: Iterable[sp.Expr], matrices: Sequence[sp.MatrixBase]) -> sp.ImmutableMatrix:

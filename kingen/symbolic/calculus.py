@@ -11,7 +11,9 @@ import sympy as sp
 
 from kingen.symbolic.lookups import Tabulated
 
-_PIECEWISE_CONSTANT = (sp.Heaviside, sp.sign, sp.floor, sp.ceiling)
+SWITCHES = (sp.Piecewise, sp.Abs, sp.Max, sp.Min, sp.sign, sp.Heaviside)  # These have a few smooth cases.
+JUMPS = (sp.floor, sp.ceiling, sp.Mod)  # These have endless ones.
+_STEPS = (sp.Heaviside, sp.sign, sp.floor, sp.ceiling)  # These are constant between their jumps.
 
 
 def jacobian(column: Sequence[sp.Expr], variables: Sequence[sp.Symbol]) -> sp.ImmutableMatrix:
@@ -27,7 +29,7 @@ def derivative(expression: sp.Expr, variable: sp.Symbol) -> sp.Expr:
     >>> derivative(sp.sqrt(sp.Max(u, 0)), u).subs(u, -1)
     0
     """
-    if not expression.has(variable) or isinstance(expression, _PIECEWISE_CONSTANT):
+    if not expression.has(variable) or isinstance(expression, _STEPS):
         return sp.S.Zero
     if isinstance(expression, Tabulated) and expression.degree <= 0:
         return sp.S.Zero
@@ -129,9 +131,6 @@ def _as_piecewise(extremum: sp.Max | sp.Min, variable: sp.Symbol) -> sp.Piecewis
         for index, argument in enumerate(leading)
     ]
     return sp.Piecewise(*pieces, (last, True))
-
-
-_STEPS = (sp.Heaviside, sp.sign, sp.floor, sp.ceiling)
 
 
 def switches(

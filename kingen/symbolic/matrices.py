@@ -13,6 +13,8 @@ from sympy.utilities.iterables import strongly_connected_components
 from kingen.symbolic.polynomials import Quotient, TooLarge, over_common_denominator, quotient, ring_of
 from kingen.symbolic.rational import Mask, tidy
 
+LARGEST_INVERTED = 3  # The inverse of a larger dense matrix is too long to write out.
+
 
 def coupled_blocks(matrices: Sequence[sp.MatrixBase]) -> list[list[int]]:
     """Groups of indices such that, in every matrix, a row holds only its own and earlier groups.

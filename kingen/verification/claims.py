@@ -1,15 +1,29 @@
 """The statements that are verified, each with its search and its proof."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from functools import partial
 
-from kingen.verification import directional_identities, general_waves, identities
-from kingen.verification.claim import Claim
-from kingen.verification.directional_claims import in_every_direction
+from kingen.verification import identities
 from kingen.verification.proving import theorems
 from kingen.verification.sampling import checks
+from kingen.verification.sampling.sampler import Sampler
+from kingen.verification.sampling.search import Finding
 from kingen.verification.subject import Subject
+
+
+@dataclass(frozen=True)
+class Claim:
+    """`failure` is a format for the defect. `premises` are the verdicts that the proof builds on."""
+
+    name: str
+    statement: str
+    failure: str
+    search: Callable[[Sampler], Finding]
+    theorem: theorems.Theorem
+    premises: tuple[str, ...] = ()
+    sampled_with: str = ""
+    has_direction: bool = False
 
 
 def claims(subject: Subject, least_speed: str) -> Iterator[Claim]:
@@ -21,7 +35,8 @@ def claims(subject: Subject, least_speed: str) -> Iterator[Claim]:
     # In more dimensions the proofs about wave speeds may need the entropy.
     for claim in (*((*entropy, *speeds) if subject.direction else (*speeds, *entropy)), *_stability(subject)):
         premises = (*(foundation.name for foundation in foundations), *claim.premises)
-        yield replace(in_every_direction(claim) if subject.direction else claim, premises=premises)
+        opening = "in every direction, " if subject.direction and claim.has_direction else ""
+        yield replace(claim, statement=opening + claim.statement, premises=premises)
 
 
 def _foundations(subject: Subject) -> Iterator[Claim]:
@@ -38,13 +53,12 @@ def _foundations(subject: Subject) -> Iterator[Claim]:
 
 
 def _identities(subject: Subject) -> Iterator[Claim]:
-    of = directional_identities if subject.direction else identities
     for name, statement, holds in (
-        ("moments", "the Maxwellians have the moments u, f and m₂", of.moments),
-        ("conservation", "the collisions conserve u", of.conservation),
-        ("Chapman-Enskog", "the first order of the expansion returns D", of.chapman_enskog),
+        ("moments", "the Maxwellians have the moments u, f and m₂", identities.moments),
+        ("conservation", "the collisions conserve u", identities.conservation),
+        ("Chapman-Enskog", "the first order of the expansion returns D", identities.chapman_enskog),
     ):
-        search = partial(general_waves.identity if subject.is_general else checks.identity, holds=holds)
+        search = partial(checks.identity, holds=holds)
         yield Claim(name, statement, "the identity fails", search, theorems.identity(holds))
 
 
@@ -55,15 +69,17 @@ def _speeds(subject: Subject, least_speed: str) -> Iterator[Claim]:
         "one has the imaginary part {:.6g}",
         checks.hyperbolicity,
         theorems.hyperbolicity,
+        has_direction=True,
     )
     yield _subcharacteristic(subject, least_speed)
     if subject.equation.max_speed is not None:
-        statement, failure = "`max_speed` bounds the wave speeds", "a wave is faster by {:.6g}"
+        statement = "along each axis, " * bool(subject.direction) + "`max_speed` bounds the wave speeds"
+        failure = "a wave is faster by {:.6g}"
         yield Claim("max_speed", statement, failure, checks.max_speed, theorems.max_speed, ("hyperbolicity",))
     if subject.kinetic_speed is not None and not subject.is_general:
         yield Claim(
             "kinetic speed",
-            f"{subject.waves.a} = {subject.kinetic_speed:.15g} meets the subcharacteristic condition",
+            f"{subject.a} = {subject.kinetic_speed:.15g} meets the subcharacteristic condition",
             "the largest wave speed is {:.9g}",
             checks.kinetic_speed,
             theorems.kinetic_speed,
@@ -77,12 +93,11 @@ def _subcharacteristic(subject: Subject, least_speed: str) -> Claim:
     if subject.is_general:
         speed = subject.kinetic_speed
         value = f"{speed:.15g}" if speed else f"{checks.FREE_RATIO} times the largest wave speed"
-        statement += f" at {subject.kinetic.kinetic_speed} = {value}"
-        return Claim(name, statement, failure, general_waves.subcharacteristic, lambda _: None)
+        statement += f" at {subject.a} = {value}"
+        return Claim(name, statement, failure, checks.general_subcharacteristic, lambda _: None)
     search, theorem = checks.subcharacteristic, theorems.subcharacteristic
-    return Claim(
-        name, f"{statement} if {least_speed}", failure, search, theorem, ("hyperbolicity", "moments")
-    )
+    statement += f" if {least_speed}"
+    return Claim(name, statement, failure, search, theorem, ("hyperbolicity", "moments"), has_direction=True)
 
 
 def _entropy(subject: Subject) -> Iterator[Claim]:
@@ -101,6 +116,7 @@ def _entropy(subject: Subject) -> Iterator[Claim]:
         "it is not symmetric",
         checks.symmetry,
         theorems.symmetry,
+        has_direction=True,
     )
     yield Claim(
         "entropy dissipation",
@@ -118,6 +134,7 @@ def _stability(subject: Subject) -> Iterator[Claim]:
         "one has the real part -{:.6g}",
         checks.parabolicity,
         theorems.parabolicity,
+        has_direction=True,
     )
     yield Claim(
         "stability",
@@ -125,11 +142,12 @@ def _stability(subject: Subject) -> Iterator[Claim]:
         "one grows at the rate {:.6g}",
         checks.equation_stability,
         theorems.equation_stability,
+        has_direction=True,
         sampled_with=", each with a wave number",
     )
     if subject.is_general:
         return
-    a, speed = subject.waves.a, subject.kinetic_speed
+    a, speed = subject.a, subject.kinetic_speed
     free = f" and {checks.FREE_RATIO} times the least {a}"
     yield Claim(
         "kinetic stability",
@@ -138,6 +156,7 @@ def _stability(subject: Subject) -> Iterator[Claim]:
         "one grows at the rate {:.6g}",
         checks.kinetic_stability,
         theorems.kinetic_stability,
+        has_direction=True,
         premises=("subcharacteristic", "conservation", "Chapman-Enskog"),
         sampled_with=f", each with a wave number{'' if speed else free}",
     )

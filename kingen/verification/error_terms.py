@@ -11,9 +11,9 @@ from itertools import product
 
 import sympy as sp
 
+from kingen.kinetic.wave_set import A, WaveSet
 from kingen.model.physics import Physics
 from kingen.symbolic.calculus import jacobian
-from kingen.verification.waves import Weights
 
 _LONGEST_WORD = 3  # longer ones are of the order 1/a⁴
 
@@ -28,10 +28,10 @@ class Term:
     power: int = 0
 
 
-def error_terms(waves: Weights) -> list[Term]:
+def error_terms(waves: WaveSet) -> list[Term]:
     """The flux of the kinetic system is f − D u_x + T Σ terms + O(1/a⁴)."""
     leading = (
-        term for term in _words(waves) if term.weight != 0 and term.weight.as_coeff_exponent(waves.a)[1] >= 0
+        term for term in _words(waves) if term.weight != 0 and term.weight.as_coeff_exponent(A)[1] >= 0
     )
     return [
         Term(sp.S.NegativeOne, "x", "u", power=2),
@@ -39,11 +39,11 @@ def error_terms(waves: Weights) -> list[Term]:
     ]
 
 
-def _words(waves: Weights) -> Iterator[Term]:
-    m2_prime, _ = waves.moment(2)
+def _words(waves: WaveSet) -> Iterator[Term]:
+    m2_prime, _ = waves.weights(2)
     for length in range(1, _LONGEST_WORD + 1):
         for word in map("".join, product("tx", repeat=length)):
-            for operand, weight in zip("uf", waves.moment(1 + word.count("x")), strict=True):
+            for operand, weight in zip("uf", waves.weights(1 + word.count("x")), strict=True):
                 yield Term(-weight / (-m2_prime) ** (length - 1), word, operand)
 
 

@@ -1,81 +1,81 @@
-"""What a kinetic model must satisfy, as expressions that vanish.
+"""States what a kinetic model must satisfy, in any dimension, as expressions that vanish.
 
 They read the model's waves, Maxwellians and collision matrix, and never the formulas that made these.
 """
 
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
+from itertools import product
 from typing import Any
 
 import sympy as sp
 
-from kingen.kinetic.kinetic_model import KineticModel
-from kingen.model.physics import Physics
+from kingen.kinetic.kinetic_model import KineticModel, as_tensor, as_vector, flux_moment, relaxing_alike
+from kingen.model.physics import Physics, by_axis, joined, weighted
 from kingen.symbolic.calculus import jacobian
 
 AreZero = Callable[[Iterable[sp.Expr]], bool]
-Identity = Callable[[Any, Physics, AreZero], bool]  # of a kinetic model of the right dimension
+Identity = Callable[[KineticModel, Physics, AreZero], bool]
 
 
 def moments(kinetic: KineticModel, physics: Physics, are_zero: AreZero) -> bool:
-    """Σ M = u, Σ speed M = f and Σ speed² M = m₂; and f′ and m₂′ are the derivatives of f and m₂."""
-    equation = physics.equation
-    for order, moment in enumerate((equation.conserved, *equation.flux, kinetic.m2)):
-        weighted = (s**order * m for s, m in zip(kinetic.speeds, kinetic.maxwellians, strict=True))
-        if not are_zero(sum(weighted, -moment)):
-            return False
-    return are_zero(kinetic.jacobian * physics.du_dw - physics.df_dw) and are_zero(
-        kinetic.m2_prime * physics.du_dw - jacobian(kinetic.m2, equation.primitives)
-    )
+    """Test that Σ M = u, Σ s_i M = f_i and Σ s_i s_j M = m₂[i][j], and that f′ and m₂′ are their derivatives."""
+    equation, speeds = physics.equation, as_tensor(kinetic.speeds)
+
+    def moment(*axes: int) -> sp.ImmutableMatrix:
+        return weighted((sp.prod(speed[i] for i in axes) for speed in speeds), kinetic.maxwellians)
+
+    residuals = [moment() - equation.conserved]
+    for i, (J, along) in enumerate(zip(as_vector(kinetic.jacobian), by_axis(physics), strict=True)):
+        residuals += [moment(i) - equation.flux[i], J * physics.du_dw - along.df_dw]
+    for i, j in product(range(len(equation.axes)), repeat=2):
+        m2, m2_prime = as_tensor(kinetic.m2)[i][j], as_tensor(kinetic.m2_prime)[i][j]
+        residuals += [moment(i, j) - m2, m2_prime * physics.du_dw - jacobian(m2, equation.primitives)]
+    return all(map(are_zero, residuals))
 
 
 def conservation(kinetic: KineticModel, physics: Physics, are_zero: AreZero) -> bool:
-    """P C = T P, where P sums over the waves: then collisions change Σ F by T⁻¹ Σ (M − F) = 0."""
-    for wave in range(len(kinetic.speeds)):
-        column = [block for _, j, block in _blocks(kinetic) if j == wave]
-        if column != [kinetic.T] and not are_zero(sum(map(_explicit, column), -_explicit(kinetic.T))):
-            return False
-    return True
+    """Test that P C is T P on a line and 0 in more dimensions, where P sums over the waves. Then Σ F = Σ M."""
+    total = joined([[sp.eye(physics.equation.size)] * len(kinetic.speeds)])
+    if len(physics.equation.axes) > 1:
+        return are_zero(total * _factors(kinetic.collision_matrix)[0])
+    return _relaxes_alike(kinetic) or are_zero(total * kinetic.collision_matrix - kinetic.T.doit() * total)
 
 
 def chapman_enskog(kinetic: KineticModel, physics: Physics, are_zero: AreZero) -> bool:
-    """To first order F = M − C (∂_t + speed ∂_x) M, and the flux Σ speed F must be f − D u_x.
+    """Test that with F = M − C (∂_t + s·∇) M the fluxes Σ s_i F are f_i − Σ D_ij ∂_j u.
 
-    All is written as matrices that multiply w_x. To this order, w_t = −A w_x.
+    All is written as matrices that multiply the gradient of w. To this order, w_t = −Σ A_j ∂_j w.
     """
-    transport = physics.dw_du * physics.df_dw
     slopes = [jacobian(maxwellian, physics.equation.primitives) for maxwellian in kinetic.maxwellians]
-    drifts = [speed * slope - slope * transport for speed, slope in zip(kinetic.speeds, slopes, strict=True)]
-    zero = sp.zeros(physics.equation.size)
-    relaxed: dict[Any, sp.MatrixBase] = defaultdict(lambda: zero)
-    for i, j, block in _blocks(kinetic):
-        relaxed[block] = relaxed[block] + kinetic.speeds[i] * drifts[j]
-    viscous = sum((apply(block, drift, physics.du_dw, are_zero) for block, drift in relaxed.items()), zero)
-    return are_zero(viscous - physics.viscous_matrix)
+    result = joined(
+        [s * slope - slope * along.wave_matrix for s, along in zip(speed, by_axis(physics), strict=True)]
+        for speed, slope in zip(as_tensor(kinetic.speeds), slopes, strict=True)
+    )
+    guess = sp.diag(*[physics.du_dw] * len(physics.equation.axes))
+    for factor in reversed(_flux_factors(kinetic, are_zero)):
+        if not isinstance(factor, sp.Inverse):
+            result = factor * result
+        else:  # To check a guess is far quicker than to solve.
+            result = guess if are_zero(factor.arg * guess - result) else factor.arg.LUsolve(result)
+    return are_zero(result - physics.viscous_tensor)
 
 
-def _blocks(kinetic: KineticModel) -> Iterator[tuple[int, int, Any]]:
-    """The blocks of the collision matrix that are not zero."""
-    matrix, size, waves = kinetic.collision_matrix, kinetic.jacobian.rows, range(len(kinetic.speeds))
-    for i, j in ((i, j) for i in waves for j in waves):
-        if isinstance(matrix, sp.BlockMatrix):
-            block = matrix.blocks[i, j]
-        else:
-            block = matrix[i * size : (i + 1) * size, j * size : (j + 1) * size].as_immutable()
-        if not isinstance(block, sp.ZeroMatrix) and block != sp.zeros(size):
-            yield i, j, block
+def _flux_factors(kinetic: KineticModel, are_zero: AreZero) -> list[Any]:
+    """Return the factors of Λ C, with as few inverses as possible."""
+    fluxes = flux_moment(kinetic)
+    if _relaxes_alike(kinetic):
+        return [*_factors(kinetic.T), fluxes]
+    first, *rest = _factors(kinetic.collision_matrix)
+    left = fluxes * first
+    cancels = rest and isinstance(rest[0], sp.Inverse) and are_zero(left - rest[0].arg)
+    return rest[1:] if cancels else [left, *rest]
 
 
-def apply(operator: Any, matrix: sp.MatrixBase, guess: sp.MatrixBase, are_zero: AreZero) -> sp.MatrixBase:
-    """A product with an operator that may hold an unevaluated inverse. Checking a guess beats solving."""
-    if isinstance(operator, sp.MatMul):
-        for factor in reversed(operator.args):
-            matrix = apply(factor, matrix, guess, are_zero)
-        return matrix
-    if isinstance(operator, sp.Inverse):
-        return guess if are_zero(operator.arg * guess - matrix) else operator.arg.LUsolve(matrix)
-    return operator * matrix
+def _relaxes_alike(kinetic: KineticModel) -> bool:
+    return kinetic.T.shape[0] == kinetic.conserved.rows and kinetic.collision_matrix == relaxing_alike(
+        kinetic
+    )
 
 
-def _explicit(matrix: Any) -> sp.MatrixBase:
-    return sp.ImmutableMatrix(matrix.doit())
+def _factors(matrix: Any) -> tuple[Any, ...]:
+    return matrix.args if isinstance(matrix, sp.MatMul) else (matrix,)

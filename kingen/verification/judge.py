@@ -1,13 +1,16 @@
 """From claims to verdicts. A search comes first, so that no proof can outvote a state that fails."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from kingen.model.constraints import Constraint
 from kingen.model.display import text
-from kingen.verification.claim import Claim
+from kingen.scheme.growth import transport_cfl
+from kingen.scheme.scheme import read_iterations, read_order, read_stencil, read_tableau, scheme_of
+from kingen.verification.claims import Claim
 from kingen.verification.proving.proofs import Attempt, Proofs
 from kingen.verification.report import Verdict
 from kingen.verification.sampling.points import Points, admits, count
@@ -35,6 +38,21 @@ def judge_parameters(parameters: Mapping[sp.Symbol, float], assumptions: Sequenc
             "parameters", "refuted", statement, f"{_inequalities(broken)} fails at {_values(values)}", values
         )
     return Verdict("parameters", "proved", statement, f"at {_values(values)}")
+
+
+def judge_scheme(order: Any, tableau: Any, stencil: Any, iterations: Any) -> Verdict:
+    """The arguments are those of `solve`. Whether the limit is 0 is settled in exact arithmetic."""
+    tableau = read_tableau(tableau)
+    order = read_order(order, tableau)
+    scheme = scheme_of(order, tableau, read_stencil(stencil, order), read_iterations(iterations, order))
+    parts = (
+        f"a tableau of order {scheme.tableau.order}, a stencil of order {scheme.stencil.order} and "
+        f"iterations = {scheme.iterations}"
+    )
+    statement = "the scheme is stable for transport up to a positive CFL number"
+    if limit := transport_cfl(scheme):
+        return Verdict("scheme", "proved", statement, f"the limit is {limit:.4g}, with {parts}")
+    return Verdict("scheme", "refuted", statement, f"some waves grow at every CFL number, with {parts}", {})
 
 
 def judge(claims: Iterator[Claim], sampler: Sampler, proofs: Proofs) -> Iterator[Verdict]:
@@ -70,7 +88,8 @@ def _sampled(claim: Claim, finding: Finding, attempt: Attempt, sampler: Sampler)
     is_at_speed = claim.name in _AT_GIVEN_SPEED or (subject.is_general and claim.name == "subcharacteristic")
     if is_at_speed and subject.kinetic_speed and sampler.data:
         region = "of the problem's initial and boundary data"
-    evidence = f"true at {finding.states} {claim.sampled_at} {region}{claim.sampled_with}"
+    samples = "pairs of a direction and a state" if subject.direction and claim.has_direction else "states"
+    evidence = f"true at {finding.states} {samples} {region}{claim.sampled_with}"
     evidence += ", at the parameters' values" if subject.parameters else ""
     evidence += "; the proof ran out of time" if attempt.out_of_time else ""
     return Verdict(claim.name, "sampled", claim.statement, evidence, samples=finding.states)

@@ -7,9 +7,15 @@ from typing import Literal
 
 from kingen.errors import OptionError, choices
 from kingen.model.display import one_line
-from kingen.verification.formulas import Formula
 
 Status = Literal["proved", "refuted", "sampled"]
+
+
+@dataclass(frozen=True)
+class Formula:
+    title: str
+    text: str
+    latex: str
 
 
 @dataclass(frozen=True)

@@ -1,19 +1,23 @@
 """What is verified: an equation, the states and the parameters that it is taken at, and its waves."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
+import numpy as np
 import sympy as sp
 
+from kingen.kinetic.kinetic_model import KineticModel, as_tensor, speed_symbol
+from kingen.kinetic.wave_set import WaveSet
 from kingen.model.constraints import Constraint
 from kingen.model.coordinates import t
 from kingen.model.equation import Equation
-from kingen.model.physics import Physics, physics_of
+from kingen.model.physics import Physics, by_axis, joined, physics_of
+from kingen.symbolic.calculus import JUMPS, SWITCHES, jacobian
+from kingen.symbolic.evaluation import reads
 from kingen.symbolic.rational import rationalize
-from kingen.verification.table_facts import covered_states
-from kingen.verification.waves import MakeKinetic, Weights, waves_of
+
+MakeKinetic = Callable[[Physics], KineticModel]
 
 
 @dataclass(frozen=True)
@@ -49,12 +53,21 @@ class Subject:
 
     @cached_property
     def region(self) -> tuple[Constraint, ...]:
-        bounds = dict.fromkeys([*self.equation.admissible, *covered_states(self.equation), *self.extent])
+        bounds = dict.fromkeys([*self.equation.admissible, *_covered_states(self.equation), *self.extent])
         return tuple(c for c in bounds if c.margin.has(*self.variables))
 
     @cached_property
-    def waves(self) -> Weights:
+    def a(self) -> sp.Symbol:
+        return speed_symbol(self.equation)
+
+    @cached_property
+    def waves(self) -> WaveSet:
         return waves_of(self.make_kinetic, self.equation)
+
+    @cached_property
+    def has_kinks(self) -> bool:
+        switches = sp.Tuple(self.entropy, *self.equation.conserved).atoms(*SWITCHES, *JUMPS)
+        return any(switch.has(*self.equation.primitives) for switch in switches)
 
     @cached_property
     def physics(self) -> Physics:
@@ -62,8 +75,7 @@ class Subject:
         return physics_of(self.equation.rewritten(rationalize))
 
     @cached_property
-    def kinetic(self) -> Any:
-        """A DirectionalModel if there is a `direction`, and otherwise a KineticModel."""
+    def kinetic(self) -> KineticModel:
         return self.make_kinetic(self.physics)
 
 
@@ -71,3 +83,61 @@ def round_trip(equation: Equation) -> sp.ImmutableMatrix:
     """The primitives, by way of the conserved variables and the inverse that the user gave."""
     values = dict(zip(equation.conserved_symbols, equation.conserved, strict=True))
     return sp.ImmutableMatrix(equation.given_inverse).xreplace(values)
+
+
+def waves_of(make_kinetic: MakeKinetic, equation: Equation) -> WaveSet:
+    """Read the waves along x, with their share of u, from the kinetic model of u_t + λ u_x = 0."""
+    speed, d = sp.Dummy(real=True), len(equation.axes)
+    linear = linear_equation(equation, [sp.ImmutableMatrix([speed])] * d, [[sp.ImmutableMatrix([0])] * d] * d)
+    kinetic = make_kinetic(Physics(linear))
+    unit = {kinetic.kinetic_speed: sp.S.One, linear.primitives[0]: sp.S.One}
+    waves = zip(as_tensor(kinetic.speeds), kinetic.maxwellians, strict=True)
+    along = [
+        (s.xreplace(unit), sp.expand(m[0].xreplace(unit))) for (s, *across), m in waves if not any(across)
+    ]
+    of_u, of_f = (tuple(slope.coeff(speed, power) for _, slope in along) for power in (0, 1))
+    return WaveSet(tuple(s for s, _ in along), of_u, of_f)
+
+
+def linear_equation(
+    like: Equation, jacobians: Sequence[sp.ImmutableMatrix], diffusion: Sequence[Sequence[sp.ImmutableMatrix]]
+) -> Equation:
+    """Return an equation with these constant coefficients and the axes of `like`."""
+    variables = tuple(sp.Dummy(real=True) for _ in range(jacobians[0].rows))
+    column = sp.ImmutableMatrix(variables)
+    return replace(
+        like,
+        names=tuple(map(str, variables)),
+        primitives=variables,
+        conserved=column,
+        flux=tuple(jacobian * column for jacobian in jacobians),
+        diffusion=tuple(map(tuple, diffusion)),
+        diffuses_primitives=False,
+        source=0 * column,
+        admissible=(),
+        max_speed=None,
+        given_inverse=None,
+    )
+
+
+def derivatives(function: sp.Expr, physics: Physics) -> tuple[sp.ImmutableMatrix, sp.ImmutableMatrix]:
+    """Return the gradient, as a column, and the Hessian with respect to the primitives."""
+    gradient = jacobian([function], physics.equation.primitives).T
+    return gradient, jacobian(gradient, physics.equation.primitives)
+
+
+def _covered_states(equation: Equation) -> Iterator[Constraint]:
+    """A run stops where it leaves a table, so no verdict needs to hold there."""
+    for node, where in reads(equation.terms):
+        if where is sp.true and node.has(*equation.primitives) and np.isfinite(node.curve.limits).all():
+            low, high = (sp.Rational(repr(limit)) for limit in node.curve.limits)
+            yield from (
+                Constraint(margin, strict=False) for margin in (node.args[0] - low, high - node.args[0])
+            )
+
+
+def terms_of(physics: Physics, entropy: sp.Expr | None) -> list[sp.Expr]:
+    """Return all that must be real: the declared terms, and the first derivatives of u and f."""
+    equation, slopes = physics.equation, joined([[along.df_dw for along in by_axis(physics)]])
+    terms = [*physics.viscous_tensor, *slopes, *physics.du_dw, *joined([equation.flux]), *equation.conserved]
+    return terms + [term for term in (entropy, equation.max_speed) if term is not None]

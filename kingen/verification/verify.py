@@ -7,7 +7,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import sympy as sp
 
 from kingen.errors import ModelError, OptionError
 from kingen.kinetic.binding import bind
@@ -16,27 +15,22 @@ from kingen.kinetic.wave_set import WaveSet
 from kingen.kinetic.waves import Waves
 from kingen.model.constraints import Constraint
 from kingen.model.coordinates import AXES, t
-from kingen.model.display import equation_latex, equation_lines, is_readable, latex, text
 from kingen.model.expressions import real_symbol
 from kingen.model.model import Model
-from kingen.model.problem import Problem
+from kingen.model.problem import Problem, equation_of
 from kingen.model.setting import Setting, finite_number, override
 from kingen.scheme.stencil import Stencil
 from kingen.scheme.tableau import Tableau
 from kingen.symbolic.time_limit import TIME_LIMIT
-from kingen.verification.cache import ProofCache
+from kingen.verification import formulas
 from kingen.verification.claims import claims
-from kingen.verification.formulas import Formula, formulas
-from kingen.verification.judge import broken_by, judge, judge_parameters
-from kingen.verification.proving.proofs import Proofs
+from kingen.verification.judge import broken_by, judge, judge_parameters, judge_scheme
+from kingen.verification.proving.proofs import ProofCache, Proofs
 from kingen.verification.report import Report, Verdict
 from kingen.verification.sampling.points import Points
 from kingen.verification.sampling.problem_states import problem_states
 from kingen.verification.sampling.sampler import Sampler
-from kingen.verification.scheme import judge_scheme
-from kingen.verification.subject import Subject
-from kingen.verification.waves import MakeKinetic
-from kingen.verification.writing import CONDITION
+from kingen.verification.subject import MakeKinetic, Subject
 
 _SHARE_OF_FORMULAS = 0.3
 
@@ -77,7 +71,7 @@ def verify(
         raise OptionError(f"The kinetic speed must be positive, not {kinetic_speed!r}.")
     if finite_number(time_limit, "The time limit", OptionError) < 0:
         raise OptionError(f"The time limit must be zero or more seconds, not {time_limit!r}.")
-    bound = bind(waves, (model.model if isinstance(model, Problem) else model)._equation).sorted()
+    bound = bind(waves, equation_of(model)).sorted()
     scheme = order, tableau, stencil, iterations
     verdicts = [judge_scheme(*scheme)] if any(option is not None for option in scheme) else []
     speed = bound.kinetic_speed(None if kinetic_speed is None else float(kinetic_speed))
@@ -96,7 +90,7 @@ def examine(
     """`verify`, for any kinetic model."""
     model, problem = (target.model, target) if isinstance(target, Problem) else (target, None)
     setting = problem._evaluate(values) if problem else None
-    equation, numbers = model._equation, {real_symbol(name): value for name, value in values.items()}
+    equation, numbers = equation_of(model), {real_symbol(name): value for name, value in values.items()}
     assumed = [*(problem._signs if problem else model._parameter_signs)]
     assumed += [c for c in equation.admissible if c.margin.free_symbols <= set(numbers) and c not in assumed]
     own = {symbol: numbers[symbol] for symbol in equation.parameters}
@@ -110,8 +104,8 @@ def examine(
 
     key = waves if isinstance(waves, WaveSet) else waves.__qualname__
     cache = ProofCache(equation, subject.entropy, held, subject.region, key, seconds)
-    derived = formulas(subject, cache, _SHARE_OF_FORMULAS * seconds)
-    condition = next(formula.text for formula in derived if formula.title == CONDITION)
+    derived = formulas.derived(subject, cache, _SHARE_OF_FORMULAS * seconds)
+    condition = next(formula.text for formula in derived if formula.title == formulas.CONDITION)
     verdicts = [judge_parameters(numbers, assumed)] if assumed else []
     try:
         sampler = Sampler(
@@ -125,7 +119,11 @@ def examine(
             claims(subject, condition), sampler, Proofs(subject, cache, (1 - _SHARE_OF_FORMULAS) * seconds)
         )
     return Report(
-        tuple(verdicts), model.name, tuple(_declared(subject)), derived, tuple(_notes(subject, verdicts))
+        tuple(verdicts),
+        model.name,
+        tuple(formulas.declared(subject)),
+        derived,
+        tuple(_notes(subject, verdicts)),
     )
 
 
@@ -145,20 +143,8 @@ def _data(problem: Problem | None, setting: Setting | None, is_needed: bool) -> 
     return None
 
 
-def _declared(subject: Subject) -> Iterator[Formula]:
-    yield Formula("Equation", "\n".join(equation_lines(subject.equation)), equation_latex(subject.equation))
-    lists = {
-        "Parameters": [sp.Eq(s, value, evaluate=False) for s, value in subject.parameters.items()],
-        "Admissible states": [constraint.relation for constraint in subject.region],
-        "Entropy": [subject.entropy] if subject.entropy is not None and is_readable(subject.entropy) else [],
-    }
-    for title, entries in lists.items():
-        if entries:
-            yield Formula(title, ", ".join(map(text, entries)), r", \quad ".join(map(latex, entries)))
-
-
 def _notes(subject: Subject, verdicts: list[Verdict]) -> Iterator[str]:
-    if any(entry != 0 for entry in subject.equation.source):
+    if subject.equation.has_source:
         yield "The source is left out of every verdict: it may rightly make a solution grow."
     if subject.is_general:
         yield "The Maxwellians are not α u + β f/a with α > 0, so the kinetic system's stability is not examined."

@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 from kingen import Dirichlet, KingenError, Model, Problem, derive, load, verify, x, y, z
 from kingen.cli import app
 from kingen.kinetic.kinetic_model import DirectionalModel, two_waves
-from kingen.verification.sampling.directional_defects import kinetic_growth
+from kingen.verification.sampling.defects import kinetic_growth
 from kingen.verification.verify import examine
 
 u, v, nu = sp.symbols("u v nu", real=True)

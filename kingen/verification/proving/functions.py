@@ -3,15 +3,14 @@
 from collections.abc import Callable, Iterable, Iterator
 from itertools import product
 
+import numpy as np
 import sympy as sp
 
 from kingen.model.constraints import Constraint
+from kingen.symbolic.calculus import JUMPS, SWITCHES
 from kingen.symbolic.lookups import Lookup
-from kingen.verification.proving.signs import NONNEGATIVE, POSITIVE, Signs
-from kingen.verification.table_facts import signs_of
+from kingen.verification.proving.signs import ANY, NONNEGATIVE, POSITIVE, Signs
 
-SWITCHES = (sp.Piecewise, sp.Abs, sp.Max, sp.Min, sp.sign, sp.Heaviside)
-JUMPS = (sp.floor, sp.ceiling, sp.Mod)
 Case = tuple[sp.Expr, tuple[Constraint, ...]]
 
 _KEEP_SIGN = (sp.sinh, sp.tanh, sp.asinh, sp.atanh, sp.asin, sp.atan, sp.erf, sp.sign)
@@ -33,7 +32,7 @@ def facts_about(part: sp.Expr, sign_of: Callable[[sp.Expr], Signs]) -> list[tupl
     if isinstance(part, sp.Abs | sp.cosh):
         return [(part - part.func(0), NONNEGATIVE)]
     if isinstance(part, Lookup):
-        return [(part, frozenset(signs_of(part)))]
+        return [(part, _signs_of_table(part))]
     if isinstance(part, sp.log):
         return [(part, sign_of(part.args[0] - 1))]
     facts = [(part, sign_of(part.args[0]))] if isinstance(part, _KEEP_SIGN) else []
@@ -50,6 +49,15 @@ def _facts_about_power(power: sp.Pow, sign_of: Callable[[sp.Expr], Signs]) -> li
     facts = [(power, POSITIVE if base == POSITIVE else NONNEGATIVE)]
     is_rising = power.exp.is_Rational and power.exp > 0
     return [*facts, (power - 1, sign_of(power.base - 1))] if is_rising else facts
+
+
+def _signs_of_table(node: Lookup) -> Signs:
+    """Between its points a table is monotone, unless it is a product of tables."""
+    if not node.table.is_interpolant or node.order not in (0, 1):
+        return ANY
+    values = node.table.powers[:, 0]
+    found = np.sign(np.append(np.diff(values), 0) if node.order else values)
+    return frozenset(range(int(found.min()), int(found.max()) + 1))
 
 
 def domain_of(node: sp.Expr) -> list[sp.Expr]:

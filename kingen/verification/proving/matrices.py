@@ -1,13 +1,13 @@
 """Proofs about matrices: symmetry, definiteness, and where the eigenvalues lie."""
 
 from collections.abc import Iterator
-from itertools import combinations
+from itertools import combinations, product
 
 import sympy as sp
 from sympy.polys.matrices import DomainMatrix
 
 from kingen.symbolic.matrices import Spectrum, coupled_blocks
-from kingen.symbolic.rational import Mask
+from kingen.symbolic.rational import Mask, tidy
 from kingen.verification.proving.prover import Prover
 
 _LARGEST_BY_MINORS = 4
@@ -33,6 +33,19 @@ def is_definite(prover: Prover, matrix: sp.MatrixBase) -> bool:
         for block in _symmetric_blocks(prover, matrix)
         for size in range(1, block.rows + 1)
     )
+
+
+def symmetrising_weights(prover: Prover, matrices: list[sp.MatrixBase]) -> list[sp.Expr] | None:
+    """Look for a positive diagonal S that makes each S A symmetric. S_i A_ij = S_j A_ji links the weights."""
+    size, known = matrices[0].rows, dict[int, sp.Expr]()
+    while unknown := [j for j in range(size) if j not in known]:
+        pairs = product(matrices, known, unknown)
+        links = ((j, known[i] * A[i, j] / A[j, i]) for A, i, j in pairs if A[j, i] != 0)
+        index, weight = next(links, (unknown[0], sp.S.One))
+        known[index] = tidy(weight)
+    weights = [known[index] for index in range(size)]
+    symmetrises = all(is_symmetric(prover, sp.diag(*weights) * A) for A in matrices)
+    return weights if symmetrises and all(map(prover.positive, weights)) else None
 
 
 def has_real_eigenvalues(prover: Prover, spectrum: Spectrum) -> bool:

@@ -13,7 +13,6 @@ from sympy.polys.fields import FracElement
 from sympy.polys.rings import PolyElement
 
 from kingen.verification.proving import signs
-from kingen.verification.proving.roots import sign_table
 from kingen.verification.proving.signs import ANY, NEGATIVE, NONNEGATIVE, NONZERO, POSITIVE, ZERO, Signs
 
 _MOST_ELIMINATIONS = 300
@@ -97,7 +96,7 @@ class Knowledge:
         facts = [fact for fact in self.facts if _variables(fact.polynomial) == variables]
         return frozenset(
             own
-            for own, *others in sign_table([polynomial, *(f.polynomial for f in facts)], *variables)
+            for own, *others in signs.sign_table([polynomial, *(f.polynomial for f in facts)], *variables)
             if all(sign in fact.signs for sign, fact in zip(others, facts, strict=True))
         )
 

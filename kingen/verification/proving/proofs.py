@@ -1,7 +1,14 @@
 """Runs the arguments within their time, with symbolic parameters first, and remembers what they find."""
 
+import hashlib
+import json
+import os
+import tempfile
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any, TypeVar
 
 import sympy as sp
 from sympy.polys.polyerrors import BasePolynomialError
@@ -9,15 +16,58 @@ from sympy.polys.polyerrors import BasePolynomialError
 from kingen.errors import KingenError
 from kingen.model.constraints import Constraint
 from kingen.model.display import text
+from kingen.paths import PACKAGE, cache_folder, source_digest
 from kingen.symbolic.calculus import derivative
+from kingen.symbolic.forms import fingerprint
 from kingen.symbolic.time_limit import Budget, OutOfTime
-from kingen.verification.cache import ProofCache
 from kingen.verification.proving.prover import Prover
 from kingen.verification.proving.theorems import Argument, Theorem
 from kingen.verification.subject import Subject
 
 # How SymPy says that it cannot do something; a KingenError says so of a closed form.
 BEYOND_ALGEBRA = (ArithmeticError, BasePolynomialError, KingenError, RuntimeError, TypeError, ValueError)
+_PROVER = tuple(PACKAGE / name for name in ("verification", "kinetic", "model", "symbolic"))
+
+Record = TypeVar("Record")
+_MOST_RECORDS = 32
+
+
+class ProofCache:
+    """Lists of records by topic, in one file for each declaration and version of kingen and SymPy."""
+
+    def __init__(self, *declaration: Any) -> None:
+        key = _digest([source_digest(*_PROVER), sp.__version__, fingerprint(declaration)])
+        self._path = cache_folder() / "proofs" / f"{key}.json"
+        self._topics = self._load()
+
+    def read(self, topic: str, kind: type[Record]) -> list[Record]:
+        return [kind(**record) for record in self._topics.get(topic, [])]
+
+    def write(self, topic: str, records: list[dict[str, Any]]) -> None:
+        self._topics[topic] = records[:_MOST_RECORDS]
+        with suppress(OSError):
+            self._path.parent.mkdir(parents=True, exist_ok=True)
+            handle, name = tempfile.mkstemp(dir=self._path.parent, suffix=".partial")
+            try:
+                with os.fdopen(handle, "w", encoding="utf-8") as file:
+                    json.dump({"topics": self._topics, "checksum": self._checksum(self._topics)}, file)
+                Path(name).replace(self._path)
+            finally:
+                Path(name).unlink(missing_ok=True)
+
+    def _load(self) -> dict[str, list[dict[str, Any]]]:
+        with suppress(OSError, ValueError, KeyError, TypeError, RecursionError):
+            stored = json.loads(self._path.read_text(encoding="utf-8"))
+            if stored["checksum"] == self._checksum(stored["topics"]):
+                return stored["topics"]
+        return {}
+
+    def _checksum(self, topics: Any) -> str:
+        return _digest([self._path.name, topics])
+
+
+def _digest(data: Any) -> str:
+    return hashlib.sha256(json.dumps(data).encode()).hexdigest()
 
 
 @dataclass(frozen=True)

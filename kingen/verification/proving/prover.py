@@ -7,10 +7,11 @@ import sympy as sp
 from sympy.core.evalf import PrecisionExhausted
 
 from kingen.model.constraints import Constraint
+from kingen.symbolic.calculus import SWITCHES
 from kingen.symbolic.rational import rationalize
 from kingen.verification.proving import signs
 from kingen.verification.proving.fractions import Fractions
-from kingen.verification.proving.functions import SWITCHES, cases, domain_of, facts_about
+from kingen.verification.proving.functions import cases, domain_of, facts_about
 from kingen.verification.proving.polynomials import Knowledge
 from kingen.verification.proving.signs import ANY, NONNEGATIVE, POSITIVE, ZERO, Signs
 

@@ -1,24 +1,26 @@
 """The argument for each verdict. Each returns its reason, or None if it finds no proof."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 import sympy as sp
 
+from kingen.kinetic.kinetic_model import as_vector
+from kingen.kinetic.wave_set import A
 from kingen.model.constraints import Constraint
-from kingen.model.physics import by_axis, by_pair, joined
+from kingen.model.physics import Physics, by_axis, by_pair, joined, weighted
 from kingen.symbolic.matrices import coupled_blocks
-from kingen.symbolic.rational import rationalize
-from kingen.verification.entropy import has_kinks, symmetriser
+from kingen.symbolic.rational import rationalize, tidy
 from kingen.verification.identities import Identity
 from kingen.verification.proving import matrices
 from kingen.verification.proving.prover import Prover
-from kingen.verification.subject import Subject, round_trip
+from kingen.verification.subject import Subject, derivatives, round_trip, terms_of
 
 
 @dataclass(frozen=True)
 class Argument:
-    """`uses` tells whether earlier verdicts were proved, and if so takes on their provisos."""
+    """A theorem argues from these. `uses` tells whether earlier verdicts were proved, and takes on their provisos."""
 
     subject: Subject
     prover: Prover
@@ -26,31 +28,30 @@ class Argument:
 
     @property
     def transports(self) -> list[sp.ImmutableMatrix]:
-        """For each axis, the matrix that is similar to f′ and acts on the primitives."""
+        """Each axis has a matrix that is similar to its f′ and acts on the primitives."""
+        return [along.wave_matrix for along in by_axis(self.subject.physics)]
+
+    @cached_property
+    def diffusions(self) -> list[list[sp.ImmutableMatrix]]:
+        """Each pair of axes has a matrix that is similar to its D, with the zeros that show its blocks."""
         physics = self.subject.physics
-        return [physics.dw_du * along.df_dw for along in by_axis(physics)]
+        return [[(physics.dw_du * p.viscous_matrix).applyfunc(tidy) for p in row] for row in by_pair(physics)]
 
     @property
-    def diffusion(self) -> sp.ImmutableMatrix:
-        """The same for D, with a block for each pair of axes."""
-        physics = self.subject.physics
-        return joined([physics.dw_du * pair.viscous_matrix for pair in row] for row in by_pair(physics))
+    def plane_wave(self) -> Physics:
+        return self.subject.physics.plane_wave(self.subject.direction)
 
     @property
     def symmetriser(self) -> sp.ImmutableMatrix:
-        return symmetriser(rationalize(self.subject.entropy), self.subject.physics)
+        return _symmetriser(rationalize(self.subject.entropy), self.subject.physics)
 
 
 Theorem = Callable[[Argument], str | None]
 
 
 def real_coefficients(argument: Argument) -> str | None:
-    physics, entropy = argument.subject.physics, argument.subject.entropy
-    terms = [*physics.equation.conserved, *joined([physics.equation.flux])]
-    terms += [entry for row in by_pair(physics) for pair in row for entry in pair.viscous_matrix]
-    terms += [*physics.du_dw, *(entry for along in by_axis(physics) for entry in along.df_dw)]
-    terms += [e for e in (entropy, physics.equation.max_speed) if e is not None]
-    return "each function stays in its domain" if argument.prover.real(terms) else None
+    holds = argument.prover.real(terms_of(argument.subject.physics, argument.subject.entropy))
+    return "each function stays in its domain" if holds else None
 
 
 def inverse(argument: Argument) -> str | None:
@@ -68,22 +69,31 @@ def identity(holds: Identity) -> Theorem:
 
 
 def hyperbolicity(argument: Argument) -> str | None:
-    holds = matrices.has_real_eigenvalues(argument.prover, argument.subject.physics.wave_speeds)
+    """Σ n_i f_i′ is self-adjoint in any inner product in which each f_i′ is (Friedrichs, 1954)."""
+    if argument.subject.direction and (reason := _symmetrised(argument)):
+        return reason
+    holds = matrices.has_real_eigenvalues(argument.prover, argument.plane_wave.wave_speeds)
     return "from their closed form" if holds else None
 
 
 def subcharacteristic(argument: Argument) -> str | None:
-    """M′ and K are polynomials in f′, so their eigenvalues are these polynomials of its own."""
-    subject, waves = argument.subject, argument.subject.waves
-    u, f, speed = subject.kinetic.conserved, subject.kinetic.flux, sp.Dummy(real=True)
-    weights = list(zip(waves.of_u, waves.of_f, strict=True))
-    for maxwellian, (of_u, of_f) in zip(subject.kinetic.maxwellians, weights, strict=True):
-        if not argument.prover.zero(maxwellian - of_u * u - of_f * f):
-            return None
-    eigenvalues = [of_u + of_f * speed for of_u, of_f in weights]
-    eigenvalues.append(sum(s**2 * m for s, m in zip(waves.speeds, eigenvalues, strict=True)) - speed**2)
-    margins = [waves.a + side * waves.least_ratio * speed for side in (0, 1, -1)]
-    scalar = Prover([Constraint(margin, strict=True) for margin in margins], {})
+    """On a line, M′ and K are polynomials in f′, so their eigenvalues are these polynomials of its own.
+
+    In d dimensions M′ = 1/(2d) ± f_i′/(2a) is positive if a > d c_i. K has the eigenvalues a²/d and those of
+    a²/d − Σ f_i′². Where the f_i′ are self-adjoint, Σ f_i′² and each (Σ n_i f_i′)² are too, with a norm of at
+    most Σ c_i² < a²/d.
+    """
+    kinetic, waves, a = argument.subject.kinetic, argument.subject.waves, argument.subject.a
+    expected = [m for f in as_vector(kinetic.flux) for m in waves.maxwellians(kinetic.conserved, f, a)]
+    if not all(argument.prover.zero(m - e) for m, e in zip(kinetic.maxwellians, expected, strict=True)):
+        return None
+    if argument.subject.direction:
+        return _symmetrised(argument)
+    speed = sp.Dummy(real=True)
+    eigenvalues = [*waves.maxwellians(1, speed, a), waves.moment(2, 1, speed).xreplace({A: a}) - speed**2]
+    scalar = Prover(
+        [Constraint(a + side * waves.exact_ratio * speed, strict=True) for side in (0, 1, -1)], {}
+    )
     return "M′ and K are polynomials in f′" if all(map(scalar.positive, eigenvalues)) else None
 
 
@@ -94,7 +104,7 @@ def max_speed(argument: Argument) -> str | None:
 
 def kinetic_speed(argument: Argument) -> str | None:
     subject = argument.subject
-    bound = rationalize(sp.Float(subject.kinetic_speed)) / subject.waves.least_ratio
+    bound = rationalize(sp.Float(subject.kinetic_speed)) / subject.waves.exact_ratio
     return _bounds_speeds(argument, bound, argument.prover.positive)
 
 
@@ -111,8 +121,7 @@ def _bounds_speeds(argument: Argument, bound: sp.Expr, holds: Callable[[sp.Expr]
 
 def convexity(argument: Argument) -> str | None:
     """A Hessian says nothing of a kink, where a function may be concave."""
-    subject = argument.subject
-    if has_kinks(subject) or not matrices.is_semidefinite(argument.prover, argument.symmetriser):
+    if argument.subject.has_kinks or not matrices.is_semidefinite(argument.prover, argument.symmetriser):
         return None
     return "its Hessian H is positive semidefinite"
 
@@ -124,47 +133,111 @@ def symmetry(argument: Argument) -> str | None:
 
 
 def dissipation(argument: Argument) -> str | None:
-    product = sp.diag(*[argument.symmetriser] * len(argument.subject.equation.axes)) * argument.diffusion
-    return "by its principal minors" if matrices.is_semidefinite(argument.prover, product) else None
+    form = sp.diag(*[argument.symmetriser] * len(argument.diffusions)) * joined(argument.diffusions)
+    return "by its principal minors" if matrices.is_semidefinite(argument.prover, form) else None
 
 
 def parabolicity(argument: Argument) -> str | None:
-    if matrices.has_no_negative_real_part(argument.prover, argument.subject.physics.diffusivities):
-        return "from the entries of D"
-    return next(energies(argument), None)
+    """yᵀ (Σ n_i n_j D_ij) y is the quadratic form of the blocks D_ij at n ⊗ y."""
+
+    def from_eigenvalues(reason: str) -> str | None:
+        holds = matrices.has_no_negative_real_part(argument.prover, argument.plane_wave.diffusivities)
+        return reason if holds else None
+
+    if not argument.subject.direction:
+        return from_eigenvalues("from the entries of D") or _whole_energy(argument)
+    blocks = coupled_blocks([matrix for row in argument.diffusions for matrix in row])
+    if all(matrices.is_semidefinite(argument.prover, _tensor(argument, block)) for block in blocks):
+        return "by the principal minors of the whole tensor"
+    return _whole_energy(argument) or from_eigenvalues("from the closed form of the eigenvalues")
 
 
 def equation_stability(argument: Argument) -> str | None:
-    """σ is an eigenvalue of −ik f′ − k² D."""
-    return decoupling(argument, argument.transports[0], argument.diffusion) or next(energies(argument), None)
+    """The rate of a mode is an eigenvalue of −ik f′ − k² D."""
+    if argument.subject.direction:
+        return _whole_energy(argument) or _block_energies(argument) or _decoupling(argument)
+    return _decoupling(argument) or _whole_energy(argument)
 
 
 def kinetic_stability(argument: Argument) -> str | None:
-    """Σ F* H M′⁻¹ F decays. For two waves its rate is a multiple of y* H D y, as Σ M′⁻¹ is one of K⁻¹."""
-    has_two_waves = len(argument.subject.waves.speeds) == 2
-    reason = decoupling(argument, argument.transports[0], argument.diffusion)
-    reason = reason or (next(energies(argument), None) if has_two_waves else None)
+    """The energy Σ Fᵀ H M′⁻¹ F of Bouchut (1999) decays.
+
+    For two waves along each axis it is uᵀ H u + βᵀ H K β, with β = K⁻¹ (v − f), and its rate is yᵀ H D y.
+    """
+    if argument.subject.direction:
+        reason = _whole_energy(argument) or _block_energies(argument)
+    else:
+        reason = _decoupling(argument) or (
+            _whole_energy(argument) if len(argument.subject.waves) == 2 else None
+        )
     return reason and f"{reason}, wherever the subcharacteristic condition holds"
 
 
-def decoupling(argument: Argument, transport: sp.MatrixBase, diffusion: sp.MatrixBase) -> str | None:
+def _decoupling(argument: Argument) -> str | None:
     """Where f′ and D are triangular in one basis, each mode is that of a scalar equation."""
+    n = argument.subject.direction or (1,)
+    transport = weighted(n, argument.transports)
+    diffusion = weighted(n, [weighted(n, row) for row in argument.diffusions])
     for indices in coupled_blocks([transport, diffusion]):
         first, second = (matrix.extract(indices, indices) for matrix in (transport, diffusion))
         if not argument.prover.zero(first * second - second * first):
             return None
-    return (
-        "each mode is that of a scalar equation" if argument.uses("hyperbolicity", "parabolicity") else None
-    )
+    holds = argument.uses("hyperbolicity", "parabolicity")
+    return "each mode is that of a scalar equation" if holds else None
 
 
-def energies(argument: Argument) -> Iterator[str]:
-    """A positive definite H with H f′ symmetric and H D positive semidefinite."""
-    prover = argument.prover
-    if argument.uses("entropy symmetry", "entropy dissipation") and matrices.is_definite(
-        prover, argument.symmetriser
-    ):
-        yield "the entropy gives an energy estimate"
+def _whole_energy(argument: Argument) -> str | None:
+    """Look for a positive definite H with each H f′ symmetric and H D positive semidefinite."""
+    prover, dissipates = argument.prover, argument.uses("entropy symmetry", "entropy dissipation")
+    if dissipates and matrices.is_definite(prover, argument.symmetriser):
+        return "the entropy gives an energy estimate"
     is_symmetric = all(matrices.is_symmetric(prover, transport) for transport in argument.transports)
-    if is_symmetric and matrices.is_semidefinite(prover, argument.diffusion):
-        yield "the sum of squares gives an energy estimate"
+    if is_symmetric and matrices.is_semidefinite(prover, joined(argument.diffusions)):
+        return "the sum of squares gives an energy estimate"
+    return None
+
+
+def _block_energies(argument: Argument) -> str | None:
+    """Look for a diagonal H for each block of a triangular system."""
+    for block, weights in _weights(argument, [matrix for row in argument.diffusions for matrix in row]):
+        if weights is None:
+            return None
+        form = sp.diag(*weights * len(argument.diffusions)) * _tensor(argument, block)
+        if not matrices.is_semidefinite(argument.prover, form):
+            return None
+    return "a weighted sum of squares gives an energy estimate"
+
+
+def _symmetrised(argument: Argument) -> str | None:
+    if all(weights for _, weights in _weights(argument)):
+        return "one scaling of the variables makes each f′ symmetric, block by block"
+    if argument.uses("entropy symmetry") and matrices.is_definite(argument.prover, argument.symmetriser):
+        return "the entropy makes each f′ symmetric"
+    return None
+
+
+def _weights(
+    argument: Argument, others: Sequence[sp.MatrixBase] = ()
+) -> Iterator[tuple[list[int], list[sp.Expr] | None]]:
+    """Yield each coupled block of the f_i′ and the others, with its `symmetrising_weights`."""
+    for block in coupled_blocks([*argument.transports, *others]):
+        parts = [matrix.extract(block, block) for matrix in argument.transports]
+        yield block, matrices.symmetrising_weights(argument.prover, parts)
+
+
+def _tensor(argument: Argument, block: list[int]) -> sp.ImmutableMatrix:
+    return joined([matrix.extract(block, block) for matrix in row] for row in argument.diffusions)
+
+
+@lru_cache(maxsize=8)
+def _symmetriser(entropy: sp.Expr, physics: Physics) -> sp.ImmutableMatrix:
+    """Return S = U′ᵀ H U′ = ∇²η − Σ v_k ∇²U_k, with the entropy variables v = U′⁻ᵀ ∇η.
+
+    It is congruent to H, and S U′⁻¹ X U′ is congruent to H X.
+    """
+    gradient, hessian = derivatives(entropy, physics)
+    if physics.equation.is_plain:
+        return hessian
+    for variable, conserved in zip(physics.dw_du.T * gradient, physics.equation.conserved, strict=True):
+        hessian -= variable * derivatives(conserved, physics)[1]
+    return hessian.applyfunc(tidy)

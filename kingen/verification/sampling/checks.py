@@ -1,23 +1,27 @@
 """For each verdict, the search for a state that refutes it."""
 
-from dataclasses import fields, replace
-from typing import Any
+from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 import sympy as sp
 
+from kingen.kinetic.kinetic_model import substituted
 from kingen.model.physics import Physics
-from kingen.verification.entropy import has_kinks
+from kingen.symbolic.calculus import jacobian
 from kingen.verification.identities import Identity
 from kingen.verification.sampling import defects
 from kingen.verification.sampling.points import Array, Points, count, join, select
 from kingen.verification.sampling.sampler import KINETIC_SPEED, WAVE_NUMBER, Sampler
 from kingen.verification.sampling.search import Finding, Search, undefined_state
-from kingen.verification.subject import round_trip
-from kingen.verification.waves import linear_equation
+from kingen.verification.sampling.states import STATES, in_one_direction
+from kingen.verification.subject import linear_equation, round_trip
 
-FREE_RATIO = 10  # of the kinetic speed to the least one, where none is given
-_FROZEN_STATES = 3
+FREE_RATIO = 10  # Where no kinetic speed is given, the searches take so many times the least one.
+_NARROW_RATIO = 1.01  # The subcharacteristic condition is tested just above its bound.
+_IDENTITY_STATES = 3  # An identity that fails does so almost everywhere.
+_DIGITS, _ROUND_OFF = 60, 1e-20  # Forty digits may cancel before round-off passes for a failure.
+_WAVE_NUMBER = sp.ImmutableMatrix([WAVE_NUMBER])
 
 
 def real_coefficients(sampler: Sampler) -> Finding:
@@ -32,17 +36,40 @@ def inverse(sampler: Sampler) -> Finding:
 
 
 def identity(sampler: Sampler, holds: Identity) -> Finding:
-    """Exactly, for the linear equations that have the f′ and the D of some states."""
     states = sampler.regular_states
-    states = sampler.with_speed(select(states, np.unique(np.arange(_FROZEN_STATES) * count(states) // 8)), 2)
-    J, D = sampler.coefficients(states)
-    for index in range(count(states)):
-        frozen = list(map(_exact, J[:, index])), [list(map(_exact, row)) for row in D[:, :, index]]
-        physics = Physics(linear_equation(sampler.subject.equation, *frozen))
-        speed = sp.Rational(repr(float(states[KINETIC_SPEED][index])))
-        if not holds(_at_speed(sampler.subject.make_kinetic(physics), speed), physics, _are_zero):
-            return Finding(count(states), select(states, [index]))
-    return Finding(count(states))
+    states = select(states, np.unique(np.arange(_IDENTITY_STATES) * count(states) // 8))
+    is_general = sampler.subject.is_general
+    states = states if is_general else sampler.with_speed(states, 2)
+    test = _holds_to_many_digits if is_general else _holds_when_frozen
+    singles = (select(states, [index]) for index in range(count(states)))
+    return Finding(count(states), next((one for one in singles if not test(sampler, one, holds)), None))
+
+
+def _holds_when_frozen(sampler: Sampler, state: Points, holds: Identity) -> bool:
+    """Test an identity exactly, for the linear equation that has the f′ and the D of one state."""
+
+    def exact(matrices: Array) -> list[sp.ImmutableMatrix]:
+        return [
+            sp.ImmutableMatrix([[sp.Rational(f"{v:.12g}") for v in row] for row in m]) for (m,) in matrices
+        ]
+
+    J, D = sampler.coefficients(state)
+    physics = Physics(linear_equation(sampler.subject.equation, exact(J), list(map(exact, D))))
+    kinetic, speed = sampler.subject.make_kinetic(physics), sp.Rational(repr(float(state[KINETIC_SPEED][0])))
+    kinetic = substituted(kinetic, {kinetic.kinetic_speed: speed})
+    return holds(kinetic, physics, lambda entries: all(sp.expand(entry) == 0 for entry in entries))
+
+
+def _holds_to_many_digits(sampler: Sampler, state: Points, holds: Identity) -> bool:
+    """General Maxwellians belong to their own equation, which therefore cannot be frozen."""
+    values = {symbol: sp.Float(float(found[0]), _DIGITS) for symbol, found in state.items()}
+    values[sampler.subject.a] = (1000 * sp.pi).evalf(_DIGITS)
+
+    def are_zero(entries: Iterable[sp.Expr]) -> bool:
+        numbers = (sp.sympify(entry).xreplace(values).evalf(_DIGITS) for entry in entries)
+        return not any(number.is_comparable and abs(number) > _ROUND_OFF for number in numbers)
+
+    return holds(sampler.subject.kinetic, sampler.subject.physics, are_zero)
 
 
 def hyperbolicity(sampler: Sampler) -> Finding:
@@ -50,10 +77,22 @@ def hyperbolicity(sampler: Sampler) -> Finding:
 
 
 def subcharacteristic(sampler: Sampler) -> Finding:
-    states = sampler.with_speed(sampler.states, 1.01)
+    inputs = sampler.U, sampler.F, sampler.normal, sampler.waves, _fastest_allowed(sampler)
     return sampler.search(
-        defects.not_monotone, sampler.U, sampler.F, sampler.waves, fastest_allowed(sampler), states=states
+        defects.not_monotone, *inputs, states=sampler.with_speed(sampler.states, _NARROW_RATIO)
     )
+
+
+def general_subcharacteristic(sampler: Sampler) -> Finding:
+    kinetic, primitives = sampler.subject.kinetic, sampler.subject.equation.primitives
+    matrices = [sp.ImmutableMatrix(kinetic.speeds), *(jacobian(m, primitives) for m in kinetic.maxwellians)]
+    inputs = [matrix.xreplace({kinetic.kinetic_speed: KINETIC_SPEED}) for matrix in matrices]
+    if sampler.subject.kinetic_speed is None:
+        speed = sampler.fastest(sampler.states)
+        states = sampler.states | {KINETIC_SPEED: FREE_RATIO * np.where(speed > 0, speed, 1)}
+    else:
+        states = sampler.at_given_speed()
+    return sampler.search(defects.general_not_monotone, sampler.U, sampler.F, *inputs, states=states)
 
 
 def max_speed(sampler: Sampler) -> Finding:
@@ -62,7 +101,7 @@ def max_speed(sampler: Sampler) -> Finding:
 
 
 def kinetic_speed(sampler: Sampler) -> Finding:
-    bound = fastest_allowed(sampler)
+    bound = _fastest_allowed(sampler)
     states = sampler.at_given_speed()
     fastest = np.argsort(-np.nan_to_num(sampler.fastest(states)), kind="stable")
     states = states if sampler.data is None else select(states, fastest)
@@ -75,7 +114,7 @@ def parabolicity(sampler: Sampler) -> Finding:
 
 def convexity(sampler: Sampler) -> Finding:
     finding = sampler.search(defects.concavity, sampler.U, *sampler.entropy_derivatives, climb=True)
-    return _convexity_on_chords(sampler) if has_kinks(sampler.subject) and not finding.witness else finding
+    return _convexity_on_chords(sampler) if sampler.subject.has_kinks and not finding.witness else finding
 
 
 def _convexity_on_chords(sampler: Sampler) -> Finding:
@@ -103,41 +142,20 @@ def dissipation(sampler: Sampler) -> Finding:
 
 
 def equation_stability(sampler: Sampler) -> Finding:
-    k = sp.ImmutableMatrix([WAVE_NUMBER])
-    return sampler.search(
-        defects.growth, sampler.U, *sampler.plane, k, states=sampler.with_modes(sampler.states)
-    )
+    states = sampler.with_modes(sampler.states)
+    return sampler.search(defects.growth, sampler.U, *sampler.plane, _WAVE_NUMBER, states=states)
 
 
 def kinetic_stability(sampler: Sampler) -> Finding:
-    states = sampler.with_modes(with_kinetic_speed(sampler))
-    inputs = sampler.U, sampler.F, sampler.B, sp.ImmutableMatrix([WAVE_NUMBER]), sampler.waves
+    is_free, direction = sampler.subject.kinetic_speed is None, sampler.subject.direction
+    states = sampler.with_speed(sampler.states, FREE_RATIO) if is_free else sampler.at_given_speed()
+    if direction:  # A problem's data then fill a whole grid, and this search costs most.
+        states = select(states, np.sort(np.random.default_rng(0).permutation(count(states))[:STATES]))
+    states = sampler.with_modes(states)
+    states = in_one_direction(states, direction) if direction else states
+    inputs = sampler.U, sampler.F, sampler.B, sampler.normal, _WAVE_NUMBER, sampler.waves
     return sampler.search(defects.kinetic_growth, *inputs, states=states)
 
 
-def with_kinetic_speed(sampler: Sampler) -> Points:
-    is_free = sampler.subject.kinetic_speed is None
-    return sampler.with_speed(sampler.states, FREE_RATIO) if is_free else sampler.at_given_speed()
-
-
-def fastest_allowed(sampler: Sampler) -> sp.ImmutableMatrix:
-    return sp.ImmutableMatrix([KINETIC_SPEED / sampler.subject.waves.least_ratio])
-
-
-def _exact(matrix: Array) -> sp.ImmutableMatrix:
-    return sp.ImmutableMatrix([[sp.Rational(f"{value:.12g}") for value in row] for row in matrix])
-
-
-def _at_speed(kinetic: Any, speed: sp.Rational) -> Any:
-    def put(value: Any) -> Any:
-        return (
-            tuple(map(put, value))
-            if isinstance(value, tuple)
-            else value.xreplace({kinetic.kinetic_speed: speed})
-        )
-
-    return replace(kinetic, **{field.name: put(getattr(kinetic, field.name)) for field in fields(kinetic)})
-
-
-def _are_zero(entries: Any) -> bool:
-    return all(sp.expand(entry) == 0 for entry in entries)
+def _fastest_allowed(sampler: Sampler) -> sp.ImmutableMatrix:
+    return sp.ImmutableMatrix([KINETIC_SPEED / sampler.subject.waves.exact_ratio])

@@ -5,12 +5,24 @@ In more dimensions F and B are those along a direction or, where a defect says s
 No defect is scaled by a quantity that may be round-off, so that round-off stays small and erratic.
 """
 
+from typing import Any
+
 import numpy as np
 
-from kingen.verification.sampling.linear_algebra import eigenvalues, imaginary, radius, real, solve, transpose
+from kingen.verification.sampling.linear_algebra import (
+    eigenvalues,
+    imaginary,
+    radius,
+    real,
+    solve,
+    solve_blocks,
+    transpose,
+)
 from kingen.verification.sampling.points import Array
 
 _NEUTRAL = 1e-10  # growth below this share of a mode's frequency is round-off in doubles
+
+Wave = tuple[int, Array, Array]  # A wave has an axis, a speed along it, and M′.
 
 
 def difference(first: Array, second: Array) -> Array:
@@ -21,35 +33,48 @@ def complex_speed(U: Array, F: Array) -> Array:
     return abs(imaginary(eigenvalues(solve(U, F)))).max(axis=1, keepdims=True)
 
 
-def fastest(U: Array, F: Array) -> Array:
+def _fastest(U: Array, F: Array) -> Array:
     """The largest wave speed along any axis."""
-    return np.max([radius(J) for J in jacobians(U, F)], axis=0)[:, None]
+    return np.max([radius(J) for J in _jacobians(U, F)], axis=0)[:, None]
 
 
-def jacobians(U: Array, F: Array) -> list[Array]:
+def _jacobians(U: Array, F: Array) -> list[Array]:
     """One for each axis. F is a row of blocks."""
     return np.split(solve(U, F), F.shape[-1] // U.shape[-1], axis=2)
 
 
 def excess_speed(U: Array, F: Array, bound: Array) -> Array:
-    return fastest(U, F) - bound[:, 0]
+    return _fastest(U, F) - bound[:, 0]
 
 
 def speed_not_below(U: Array, F: Array, bound: Array) -> Array:
     """The wave speed itself, where the bound does not exceed it."""
-    speed = fastest(U, F)
+    speed = _fastest(U, F)
     return np.where(speed < (1 - 1e-12) * bound[:, 0], -speed, speed)
 
 
-def not_monotone(U: Array, F: Array, waves: Array, bound: Array) -> Array:
-    """How far the eigenvalues of each M′ and of K/a² are from the positive axis, where a is large enough."""
-    J = solve(U, F)
-    slopes = slopes_of(J, waves)
-    squares = [waves[:, i, 0, None, None] ** 2 for i in range(len(slopes))]
-    K = sum(square * slope for square, slope in zip(squares, slopes, strict=True)) - J @ J
-    values = np.concatenate([eigenvalues(matrix) for matrix in (*slopes, K / squares[0])], axis=1)
-    distance = np.maximum(abs(imaginary(values)), -real(values)).max(axis=1, keepdims=True)
-    return np.where(radius(J)[:, None] < bound[:, 0], distance, -abs(distance))
+def not_monotone(U: Array, F: Array, n: Array, waves: Array, bound: Array) -> Array:
+    """Measure how far the eigenvalues of each M′ and of K/a² are from the positive axis, where a is large enough.
+
+    In d > 1 dimensions the factors 1 ± √d f′(n)/a of K along n count too: they are real only if the waves are.
+    """
+    J, a, identity = _jacobians(U, F), abs(waves[:, :1, :1]), np.eye(U.shape[-1], dtype=int)
+    oblique = len(J) ** 0.5 / a * sum(n[:, i, :, None] * J_i for i, J_i in enumerate(J))
+    factors = [identity + oblique, identity - oblique] if len(J) > 1 else []
+    distance = _off_positive_axis(J, _waves(J, waves), a**2, *factors)
+    return np.where(_fastest(U, F) < bound[:, 0], distance, -abs(distance))
+
+
+def general_not_monotone(U: Array, F: Array, speeds: Array, *maxwellians: Array) -> Array:
+    """Measure the same as `not_monotone`, from the derivative of each Maxwellian by the primitives."""
+    waves = [(0, speeds[:, i, :, None], solve(U, maxwellian)) for i, maxwellian in enumerate(maxwellians)]
+    return _off_positive_axis([solve(U, F)], waves, sum(speed**2 for _, speed, _ in waves))
+
+
+def _off_positive_axis(J: list[Array], waves: list[Wave], scale: Any, *others: Array) -> Array:
+    matrices = *(slope for *_, slope in waves), *others, _K(J, waves) / scale
+    values = np.concatenate([eigenvalues(matrix) for matrix in matrices], axis=1)
+    return np.maximum(abs(imaginary(values)), -real(values)).max(axis=1, keepdims=True)
 
 
 def negative_diffusivity(U: Array, B: Array) -> Array:
@@ -85,17 +110,18 @@ def growth(U: Array, F: Array, B: Array, k: Array) -> Array:
     return real(rates).max(axis=1, keepdims=True) - _NEUTRAL * abs(rates).max(axis=1, keepdims=True)
 
 
-def kinetic_growth(U: Array, F: Array, B: Array, k: Array, waves: Array) -> Array:
-    """The same for the kinetic system."""
-    return pencil_growth(*_pencil(solve(U, F), solve(U, B), k, waves), k * abs(waves[:, :1, :1]))
-
-
-def pencil_growth(E: Array, L: Array, shift: Array) -> Array:
-    """The largest Re σ with (σ E + L) z = 0.
+def kinetic_growth(U: Array, F: Array, B: Array, n: Array, k: Array, waves: Array) -> Array:
+    """Return the largest Re σ of the kinetic system's modes exp(ik n·x + σt), which solve (σ E + L) z = 0.
 
     Where T is singular so is E. Then (σ₀ E + L)⁻¹ E has the eigenvalues μ = 1/(σ₀ − σ) and zeros, and
     Re σ > 0 exactly where |1 − 2σ₀μ| > 1.
     """
+    J, shift = _jacobians(U, F), k * abs(waves[:, :1, :1])
+    moving = _waves(J, waves)
+    K = _K(J, moving)
+    T = transpose(solve(transpose(K), transpose(solve_blocks(U, B))))
+    rows = _in_fluxes(J, K, T, moving, k * n) if len(J) > 1 else _in_waves(T, moving, k)
+    E, L = (np.concatenate(part, axis=1) for part in rows)
     mu = eigenvalues(solve(shift * E + L, shift * E))
     gains = abs(1 - 2 * mu)
     worst = np.arange(len(mu)), gains.argmax(axis=1)
@@ -104,34 +130,48 @@ def pencil_growth(E: Array, L: Array, shift: Array) -> Array:
     return np.where(gains[worst] == gains[worst], rate, np.nan)[:, None]
 
 
-def _pencil(J: Array, D: Array, k: Array, waves: Array) -> tuple[Array, Array]:
-    """In z = (u, g_1 … g_(n−1)), with F_i = M_i′ u + g_i and Σ g_i = 0:
+def _in_waves(T: Array, waves: list[Wave], k: Array) -> tuple[list[Array], list[Array]]:
+    """Return the rows of E and L on a line, in z = (u, g_1 … g_(n−1)), with F_i = M_i′ u + g_i and Σ g_i = 0.
 
-    u_t + v_x = 0 for v = Σ speed F, and T (∂_t g_i + ∂_x (speed_i F_i − M_i′ v)) = −g_i.
+    Then u_t + v_x = 0 for v = Σ speed F, and T (∂_t g_i + ∂_x (speed_i F_i − M_i′ v)) = −g_i.
     """
-    slopes = slopes_of(J, waves)
-    size, number = J.shape[-1], len(slopes)
-    speeds = [waves[:, i, 0, None, None] for i in range(number)]
-    u, *g = np.split(np.eye(size * number, dtype=int) + 0 * k, number, axis=1)
-    moving = [s * (m @ u + g_i) for s, m, g_i in zip(speeds, slopes, [*g, -sum(g)], strict=True)]
-    K = sum(s**2 * m for s, m in zip(speeds, slopes, strict=True)) - J @ J
-    T, v = transpose(solve(transpose(K), transpose(D))), sum(moving)
-    relaxing = [1j * k * (T @ (flux - m @ v)) + g_i for flux, m, g_i in zip(moving, slopes, g, strict=False)]
-    return np.concatenate([u, *(T @ g_i for g_i in g)], axis=1), np.concatenate(
-        [1j * k * v, *relaxing], axis=1
-    )
+    u, *g = np.split(np.eye(T.shape[-1] * len(waves), dtype=int) + 0 * k, len(waves), axis=1)
+    fluxes = [s * (m @ u + g_i) for (_, s, m), g_i in zip(waves, [*g, -sum(g)], strict=True)]
+    v = sum(fluxes)
+    relaxing = [1j * k * (T @ (f - m @ v)) + g_i for f, (*_, m), g_i in zip(fluxes, waves, g, strict=False)]
+    return [u, *(T @ g_i for g_i in g)], [1j * k * v, *relaxing]
 
 
-def slopes_of(J: Array, waves: Array) -> list[Array]:
-    """Each M′. A row of `waves` holds a speed, and the weights of u and of f in its Maxwellian."""
-    identity = np.eye(J.shape[-1], dtype=int)
-    return [
-        waves[:, i, 1, None, None] * identity + waves[:, i, 2, None, None] * J for i in range(waves.shape[1])
-    ]
+def _in_fluxes(
+    J: list[Array], K: Array, T: Array, waves: list[Wave], k: Array
+) -> tuple[list[Array], list[Array]]:
+    """Return the rows of E and L in more dimensions, in z = (u, w) with w = v − f, for a wave vector k.
+
+    The waves are F = M′ u + G K⁻¹ w. Then u_t + div v = 0, and T (w_t + f′ u_t + ∂_i m_i) = −w.
+    """
+    size = J[0].shape[-1]
+    u, w = np.split(np.eye(size * (len(J) + 1), dtype=int) + 0 * k[:, :1], [size], axis=1)
+    beta = np.split(solve(K, w), len(J), axis=1)
+    at_rest = u - sum(J_j @ beta_j for J_j, beta_j in zip(J, beta, strict=True))
+    rates = [(i, s, 1j * k[:, i, :, None] * s * (m @ (at_rest + s * beta[i]))) for i, s, m in waves]
+    div: Any = sum(rate for *_, rate in rates)
+    drift = [sum(s * rate for i, s, rate in rates if i == j) - J_j @ div for j, J_j in enumerate(J)]
+    return [u, T @ w], [div, T @ np.concatenate(drift, axis=1) + w]
+
+
+def _waves(J: list[Array], waves: Array) -> list[Wave]:
+    """Repeat the rows of `Sampler.waves` along each axis."""
+    identity, rows = np.eye(J[0].shape[-1], dtype=int), np.moveaxis(waves, 0, -1)[..., None, None]
+    return [(i, s, of_u * identity + of_f * J_i) for i, J_i in enumerate(J) for s, of_u, of_f in rows]
+
+
+def _K(J: list[Array], waves: list[Wave]) -> Array:
+    m2_prime = [sum(s**2 * slope for axis, s, slope in waves if axis == i) for i in range(len(J))]
+    return np.block([[(i == j) * m2_prime[i] - J[i] @ J[j] for j in range(len(J))] for i in range(len(J))])
 
 
 def _symmetriser(U: Array, gradient: Array, hessian: Array, *curvatures: Array) -> Array:
-    """∇²η − Σ v_k ∇²u_k, as in `entropy.symmetriser`."""
+    """∇²η − Σ v_k ∇²u_k, as in the theorems."""
     v = solve(transpose(U), gradient)
     return hessian - sum(v[:, index, :, None] * curvature for index, curvature in enumerate(curvatures))
 

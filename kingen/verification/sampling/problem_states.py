@@ -8,7 +8,7 @@ import sympy as sp
 from kingen.errors import ModelError
 from kingen.model.coordinates import AXES, t
 from kingen.model.expressions import is_sequence
-from kingen.model.problem import Problem
+from kingen.model.problem import Problem, boundary_of, equation_of, initial_of
 from kingen.model.setting import Setting
 from kingen.verification.sampling.points import Array, Points, count, evaluate, join, with_constants
 
@@ -18,8 +18,8 @@ _TIMES = 64
 
 def problem_states(problem: Problem, setting: Setting) -> Points:
     """The primitives and the coordinates. The solution of a scalar law also takes the values between its data."""
-    equation = problem.model._equation
-    constants = dict(zip([*equation.parameters, *problem._boundary.data], setting.data, strict=False))
+    equation = equation_of(problem)
+    constants = dict(zip([*equation.parameters, *boundary_of(problem).data], setting.data, strict=False))
     points = join([_initial(problem, setting), *_boundary(problem, setting, constants)])
     if equation.size > 1 or sp.Tuple(equation.conserved, *equation.flux).has(*AXES, t):
         return points
@@ -47,8 +47,8 @@ def _grids(setting: Setting, cells: Sequence[int] = ()) -> list[Array]:
 
 def _on_grid(problem: Problem, setting: Setting, grids: list[Array]) -> Points:
     points = tuple(np.meshgrid(*grids, indexing="ij", sparse=True)) if len(grids) > 1 else grids[0]
-    primitives = problem._initial.primitives(points, setting.t_start, setting.parameters)
-    state = zip(problem.model._equation.primitives, map(np.ravel, primitives), strict=True)
+    primitives = initial_of(problem).primitives(points, setting.t_start, setting.parameters)
+    state = zip(equation_of(problem).primitives, map(np.ravel, primitives), strict=True)
     return _places(grids, np.array([setting.t_start])) | dict(state)
 
 
@@ -59,8 +59,8 @@ def _places(grids: list[Array], times: Array) -> Points:
 
 def _boundary(problem: Problem, setting: Setting, constants: Mapping[sp.Symbol, float]) -> Iterator[Points]:
     """At each side whose conditions give the whole state."""
-    equation = problem.model._equation
-    for index, side in problem._boundary.walls.items():
+    equation = equation_of(problem)
+    for index, side in boundary_of(problem).walls.items():
         given = {sp.Dummy(real=True): rule for rule in side.rules if rule.kind == "dirichlet"}
         if len(given) != equation.size:
             continue

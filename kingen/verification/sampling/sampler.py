@@ -7,9 +7,7 @@ import numpy as np
 import sympy as sp
 
 from kingen.errors import ModelError
-from kingen.model.physics import Physics, by_axis, by_pair, joined, plane_wave
-from kingen.verification.entropy import derivatives
-from kingen.verification.sampling.directions import in_many_directions, unit
+from kingen.model.physics import Physics, by_axis, joined
 from kingen.verification.sampling.linear_algebra import radius, solve
 from kingen.verification.sampling.points import (
     Array,
@@ -22,8 +20,8 @@ from kingen.verification.sampling.points import (
     with_constants,
 )
 from kingen.verification.sampling.search import Finding, Search
-from kingen.verification.sampling.states import STATES, draw_states
-from kingen.verification.subject import Subject
+from kingen.verification.sampling.states import STATES, draw_states, in_many_directions
+from kingen.verification.subject import Subject, derivatives, terms_of
 
 WAVE_NUMBER, KINETIC_SPEED = sp.Dummy("wave number"), sp.Dummy("kinetic speed")
 
@@ -42,7 +40,7 @@ class Sampler:
         constants = {**subject.parameters, **{symbol: float(value) for value, symbol in self._floats.items()}}
         self.constants, physics = constants, self.physics
         self.U, self.F = physics.du_dw, joined([[along.df_dw for along in by_axis(physics)]])
-        self.B = joined([pair.viscous_matrix for pair in row] for row in by_pair(physics))
+        self.B, self.terms = physics.viscous_tensor, terms_of(physics, self._entropy)
         self.states = draw_states(subject.variables, subject.region, self.terms, constants)
         self.data = None
         if data is not None:
@@ -61,16 +59,15 @@ class Sampler:
         return expression.xreplace(self._floats)
 
     @cached_property
-    def terms(self) -> list[sp.Expr]:
-        equation = self.physics.equation
-        optional = [term for term in (self._entropy, equation.max_speed) if term is not None]
-        return [*self.B, *self.F, *self.U, *joined([equation.flux]), *equation.conserved, *optional]
+    def normal(self) -> sp.ImmutableMatrix:
+        """The direction is scaled to unit length here, so that a witness can have plain numbers."""
+        direction = self.subject.direction or (sp.S.One,)
+        return sp.ImmutableMatrix(direction) / sp.sqrt(sum(component**2 for component in direction))
 
     @cached_property
     def plane(self) -> tuple[sp.ImmutableMatrix, sp.ImmutableMatrix]:
         """F and B for a plane wave."""
-        direction = self.subject.direction
-        physics = Physics(plane_wave(self.physics.equation, unit(direction))) if direction else self.physics
+        physics = self.physics.plane_wave(self.normal)
         return physics.df_dw, physics.viscous_matrix
 
     @cached_property
@@ -104,8 +101,9 @@ class Sampler:
 
     @cached_property
     def waves(self) -> sp.ImmutableMatrix:
-        waves = self.subject.waves
-        return sp.ImmutableMatrix([waves.speeds, waves.of_u, waves.of_f]).T.xreplace({waves.a: KINETIC_SPEED})
+        """Each wave along an axis has a row: its speed, and the weights of u and of f in its Maxwellian."""
+        waves, a = self.subject.waves, KINETIC_SPEED
+        return sp.ImmutableMatrix([waves.speeds, waves.of_u, waves.of_f]).T * sp.diag(a, 1, 1 / a)
 
     def coefficients(self, states: Points) -> tuple[Array, Array]:
         """Matrices that are similar to f_i′ and to D_ij, by [i] and by [i, j]."""
@@ -119,7 +117,7 @@ class Sampler:
         return _largest(self.coefficients(states)[0])
 
     def with_speed(self, states: Points, ratio: float) -> Points:
-        least = float(self.subject.waves.least_ratio) * self.fastest(states)
+        least = self.subject.waves.least_ratio * self.fastest(states)
         return states | {KINETIC_SPEED: _round(ratio * _or_one(least), 4)}
 
     def at_given_speed(self) -> Points:

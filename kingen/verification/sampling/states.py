@@ -1,13 +1,14 @@
-"""Draws admissible states: plain ones, ones near each landmark, and ones on every scale."""
+"""Draws admissible states: plain ones, ones near each landmark, and ones on every scale; and their directions."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import combinations, islice
 
 import numpy as np
 import sympy as sp
 
 from kingen.model.constraints import Constraint
 from kingen.symbolic.calculus import jacobian
-from kingen.verification.sampling.landmarks import landmarks
+from kingen.symbolic.lookups import Lookup
 from kingen.verification.sampling.points import (
     Array,
     Points,
@@ -36,7 +37,7 @@ def draw_states(
     points = {}
     for variable in variables:
         own = [c for c in region if c.margin.free_symbols <= {variable, *constants}]
-        pools = _pools(landmarks(variable, expressions, constants), random)
+        pools = _pools(_landmarks(variable, expressions, constants), random)
         kept = [pool[admits(own, with_constants({variable: pool}, constants))] for pool in pools]
         points[variable] = _mix([pool for pool in kept if pool.size] or pools, random)
     points = _repair(with_constants(points, constants), variables, region, random)
@@ -109,3 +110,83 @@ def _between(points: Points, variables: Sequence[sp.Symbol], random: "np.random.
 def _oddness(values: Array) -> Array:
     magnitude = abs(np.log10(np.where(values, abs(values), 2)))
     return magnitude + 0.1 * (values < 0) + ~np.isin(values, _PLAIN)
+
+
+_MOST_PARTS = 24  # for each variable
+_MOST_ZEROS = 8  # of each part
+_MAGNITUDES = np.logspace(-40, 40, 1601)
+_GRID = np.concatenate([-_MAGNITUDES[::-1], [0.0], _MAGNITUDES])
+
+
+def _landmarks(
+    variable: sp.Symbol, expressions: Iterable[sp.Expr], constants: Mapping[sp.Symbol, float]
+) -> Array:
+    """Sorted: where a part that holds no other variable changes its sign, or comes closest to zero."""
+    known = {variable, *constants}
+    parts = (p for e in expressions for p in _parts(e) if p.has(variable) and p.free_symbols <= known)
+    found = [_zeros(part, variable, constants) for part in islice(dict.fromkeys(parts), _MOST_PARTS)]
+    return np.unique(np.concatenate([[0.0], *found]))
+
+
+def _parts(expression: sp.Expr) -> Iterator[sp.Expr]:
+    for node in sp.preorder_traversal(expression):
+        if node.is_Add:
+            yield node
+        elif isinstance(node, Lookup):
+            yield from (node.args[0] - value for value in _telling_arguments(node))
+        elif isinstance(node, sp.Rel):
+            yield node.lhs - node.rhs
+        elif isinstance(node, sp.Max | sp.Min):
+            yield from (first - second for first, second in combinations(node.args, 2))
+
+
+def _zeros(part: sp.Expr, variable: sp.Symbol, constants: Mapping[sp.Symbol, float]) -> Array:
+    """The local minima of |part| on a logarithmic grid, each narrowed down on finer and finer grids."""
+
+    def size(grid: Array) -> Array:
+        values = evaluate(sp.ImmutableMatrix([part]), with_constants({variable: grid.ravel()}, constants))
+        return np.nan_to_num(abs(values), nan=np.inf, posinf=np.inf).reshape(grid.shape)
+
+    coarse = size(_GRID)
+    is_dip = (coarse[1:-1] < (1 - 1e-9) * np.maximum(coarse[:-2], coarse[2:])) & (
+        coarse[1:-1] <= np.minimum(coarse[:-2], coarse[2:])
+    )
+    dips = np.array(
+        sorted(np.flatnonzero(is_dip) + 1, key=lambda i: abs(np.log(abs(_GRID[i]) or 1)))[:_MOST_ZEROS],
+        dtype=int,
+    )
+    if not dips.size:
+        return np.empty(0)
+    left, right, rows = _GRID[dips - 1], _GRID[dips + 1], np.arange(dips.size)
+    for _ in range(10):
+        grid = np.linspace(left, right, 129, axis=1)
+        best = size(grid).argmin(axis=1)
+        left, right = grid[rows, np.maximum(best - 1, 0)], grid[rows, np.minimum(best + 1, 128)]
+    return np.array([float(f"{value:.14g}") for value in grid[rows, best]])
+
+
+def _telling_arguments(node: Lookup) -> list[float]:
+    """The ends, and the extremes among the points and their midpoints, which random states would miss."""
+    points = node.curve.points
+    places = np.union1d(points, (points[1:] + points[:-1]) / 2)
+    values = node._imp_(places)
+    return np.unique(places[[0, -1, values.argmin(), values.argmax()]]).tolist()
+
+
+def in_many_directions(states: Points, direction: Sequence[sp.Symbol]) -> Points:
+    """Each state along every axis, on a diagonal, at random, and near an axis, as anisotropy needs."""
+    random, shape = np.random.default_rng(0), (len(direction), count(states))
+    axes = [np.broadcast_to(axis[:, None], shape) for axis in np.eye(len(direction))]
+    signs = random.choice([-1.0, 1.0], shape)
+    signs[0] = 1
+    spread = signs * 10 ** random.uniform(-3, 3, shape)
+    kinds = [*axes, signs, random.normal(size=shape).round(3), spread / abs(spread).max(axis=0)]
+    return join([states | dict(zip(direction, kind, strict=True)) for kind in kinds])
+
+
+def in_one_direction(states: Points, direction: Sequence[sp.Symbol]) -> Points:
+    """Each state in one of those directions, for the searches that cost most."""
+    many, size = in_many_directions(states, direction), count(states)
+    return select(
+        many, np.arange(size) + size * np.random.default_rng(0).integers(count(many) // size, size=size)
+    )
