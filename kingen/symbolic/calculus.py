@@ -5,6 +5,7 @@ factor. Both are 0/0 on states that runs do meet.
 """
 
 from collections.abc import Collection, Iterable, Sequence
+from functools import lru_cache
 from itertools import groupby
 
 import sympy as sp
@@ -20,6 +21,7 @@ def jacobian(column: Sequence[sp.Expr], variables: Sequence[sp.Symbol]) -> sp.Im
     return sp.ImmutableMatrix([[derivative(entry, variable) for variable in variables] for entry in column])
 
 
+@lru_cache(maxsize=4096)
 def derivative(expression: sp.Expr, variable: sp.Symbol) -> sp.Expr:
     """The derivative away from jumps.
 

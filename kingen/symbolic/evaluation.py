@@ -74,13 +74,15 @@ def _lambdify(arguments: list[sp.Symbol], results: list[sp.Expr]) -> Callable[..
     for printer_type, foreign in ((_NumPyPrinter, {"math", "mpmath"}), (_SciPyPrinter, set())):
         printer = printer_type({"strict": True, "fully_qualified_modules": True})
         try:
-            printer.doprint(results)
+            printed = {result: printer.doprint(result) for result in results}
         except NotImplementedError:
             continue
         if not foreign & printer.module_imports.keys():
             modules = {name.partition(".")[0]: __import__(name) for name in printer.module_imports}
-            return sp.lambdify(arguments, results, [modules], printer=printer, docstring_limit=0)
-    raise NotImplementedError
+            break
+    else:
+        raise NotImplementedError
+    return sp.lambdify(arguments, results, [modules], printer=lambda e: printed[e], docstring_limit=0)
 
 
 _COORDINATES = sp.symbols("t x y z", real=True)

@@ -7,7 +7,7 @@ factors, so that cancelling is a trial division, and a product that grows too la
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import lru_cache, reduce
 from operator import or_
 
 import sympy as sp
@@ -87,6 +87,7 @@ def factorize(polynomial: PolyElement) -> tuple[PolyElement, Counter[PolyElement
     return ring(number), factors
 
 
+@lru_cache(maxsize=1024)
 def _irreducible_factors(polynomial: PolyElement) -> tuple[object, list[tuple[PolyElement, int]]]:
     ring, degrees = polynomial.ring, polynomial.degrees()
     used = [symbol for symbol, degree in zip(ring.symbols, degrees, strict=True) if degree]

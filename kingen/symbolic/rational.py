@@ -1,6 +1,7 @@
 """Expressions as rational functions, where SymPy's algebra is exact and takes a bounded time."""
 
 from fractions import Fraction
+from functools import lru_cache
 
 import sympy as sp
 
@@ -49,6 +50,7 @@ class Mask:
         return expression.xreplace({symbol: part for part, symbol in self._symbols.items()})
 
 
+@lru_cache(maxsize=4096)
 def tidy(expression: sp.Expr, largest: int = _LARGEST_TIDIED) -> sp.Expr:
     """The shortest of an expression, its factored and its expanded form.
 

@@ -11,7 +11,7 @@ from kingen.kinetic.kinetic_model import KineticModel, as_tensor, speed_symbol
 from kingen.kinetic.wave_set import WaveSet
 from kingen.model.constraints import Constraint
 from kingen.model.coordinates import t
-from kingen.model.equation import Equation
+from kingen.model.equation import Equation, conserved_symbols
 from kingen.model.physics import Physics, by_axis, joined, physics_of
 from kingen.symbolic.calculus import JUMPS, SWITCHES, jacobian
 from kingen.symbolic.evaluation import reads
@@ -103,7 +103,7 @@ def linear_equation(
     like: Equation, jacobians: Sequence[sp.ImmutableMatrix], diffusion: Sequence[Sequence[sp.ImmutableMatrix]]
 ) -> Equation:
     """Return an equation with these constant coefficients and the axes of `like`."""
-    variables = tuple(sp.Dummy(real=True) for _ in range(jacobians[0].rows))
+    variables = conserved_symbols(jacobians[0].rows)
     column = sp.ImmutableMatrix(variables)
     return replace(
         like,

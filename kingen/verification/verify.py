@@ -57,7 +57,7 @@ def verify(
         waves: 2, which is the default, 3 or a `Waves`. More dimensions have two along each axis.
         order, tableau, stencil, iterations: As for `solve`. Any of them adds the verdict "scheme".
 
-    >>> u = sp.Symbol("u")
+    >>> from sympy.abc import u
     >>> verify(Model(conserved=u, diffusion=u))["parabolicity"].witness
     {'u': -1.0}
     >>> verify(Model(conserved=u, diffusion=u, admissible=u >= 0))["parabolicity"].status

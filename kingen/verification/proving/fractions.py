@@ -1,8 +1,10 @@
 """Expressions as exact rational functions of their symbols and of their other parts, such as √u."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import reduce
+from math import prod
+from operator import add
 
 import sympy as sp
 from sympy.polys.fields import FracElement, FracField
@@ -76,9 +78,10 @@ class Fractions:
         if node.is_Rational or node.is_Float or node in self._values:
             return self._field(sp.QQ.from_sympy(rationalize(self._values.get(node, node))))
         if node.is_Add:
-            return sum(map(self._convert, node.args), self._field.zero)
+            return self._sum(map(self._convert, node.args))
         if node.is_Mul:
-            return reduce(FracElement.__mul__, map(self._convert, node.args))
+            factors = list(map(self._convert, node.args))
+            return self._field.new(prod(f.numer for f in factors), prod(f.denom for f in factors))
         if node in self._generators:
             return self._generators[node]
         result = self._field.one
@@ -87,6 +90,13 @@ class Fractions:
             factor = self._convert(root) ** abs(power)
             result = result * factor if power > 0 else result / factor
         return result
+
+    def _sum(self, terms: Iterable[FracElement]) -> FracElement:
+        """Add the terms of one denominator first, as each sum of fractions costs a greatest common divisor."""
+        numerators: dict[PolyElement, PolyElement] = defaultdict(lambda: self._field.ring.zero)
+        for term in terms:
+            numerators[term.denom] += term.numer
+        return reduce(add, (self._field.new(above, below) for below, above in numerators.items()))
 
     def _reduce(self, polynomial: PolyElement, index: int) -> FracElement:
         """With r^q = base, for the root r of that index."""

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 import sympy as sp
 
-from kingen.kinetic.kinetic_model import substituted
+from kingen.kinetic.kinetic_model import KineticModel, substituted
+from kingen.model.equation import Equation
 from kingen.model.physics import Physics
 from kingen.symbolic.calculus import jacobian
 from kingen.verification.identities import Identity
@@ -15,7 +17,7 @@ from kingen.verification.sampling.points import Array, Points, count, join, sele
 from kingen.verification.sampling.sampler import KINETIC_SPEED, WAVE_NUMBER, Sampler
 from kingen.verification.sampling.search import Finding, Search, undefined_state
 from kingen.verification.sampling.states import STATES, in_one_direction
-from kingen.verification.subject import linear_equation, round_trip
+from kingen.verification.subject import MakeKinetic, linear_equation, round_trip
 
 FREE_RATIO = 10  # Where no kinetic speed is given, the searches take so many times the least one.
 _NARROW_RATIO = 1.01  # The subcharacteristic condition is tested just above its bound.
@@ -48,16 +50,23 @@ def identity(sampler: Sampler, holds: Identity) -> Finding:
 def _holds_when_frozen(sampler: Sampler, state: Points, holds: Identity) -> bool:
     """Test an identity exactly, for the linear equation that has the f′ and the D of one state."""
 
-    def exact(matrices: Array) -> list[sp.ImmutableMatrix]:
-        return [
+    def exact(matrices: Array) -> tuple[sp.ImmutableMatrix, ...]:
+        return tuple(
             sp.ImmutableMatrix([[sp.Rational(f"{v:.12g}") for v in row] for row in m]) for (m,) in matrices
-        ]
+        )
 
     J, D = sampler.coefficients(state)
-    physics = Physics(linear_equation(sampler.subject.equation, exact(J), list(map(exact, D))))
-    kinetic, speed = sampler.subject.make_kinetic(physics), sp.Rational(repr(float(state[KINETIC_SPEED][0])))
-    kinetic = substituted(kinetic, {kinetic.kinetic_speed: speed})
-    return holds(kinetic, physics, lambda entries: all(sp.expand(entry) == 0 for entry in entries))
+    linear = linear_equation(sampler.subject.equation, exact(J), list(map(exact, D)))
+    frozen = _frozen(sampler.subject.make_kinetic, linear, sp.Rational(repr(float(state[KINETIC_SPEED][0]))))
+    return holds(*frozen, lambda entries: all(sp.expand(entry) == 0 for entry in entries))
+
+
+@lru_cache(maxsize=_IDENTITY_STATES)
+def _frozen(make_kinetic: MakeKinetic, linear: Equation, speed: sp.Rational) -> tuple[KineticModel, Physics]:
+    """The identities share each kinetic model."""
+    physics = Physics(linear)
+    kinetic = make_kinetic(physics)
+    return substituted(kinetic, {kinetic.kinetic_speed: speed}), physics
 
 
 def _holds_to_many_digits(sampler: Sampler, state: Points, holds: Identity) -> bool:

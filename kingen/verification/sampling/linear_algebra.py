@@ -1,5 +1,6 @@
 """Linear algebra on stacks of matrices, of doubles or of mpmath numbers. What does not exist is NaN."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,11 @@ def solve(matrices: Array, sides: Array) -> Array:
             inverses = [context.inverse(context.matrix(matrix.tolist())).tolist() for matrix in matrices]
         return np.array(inverses, dtype=object) @ sides
     usable = _is_finite(matrices)
+    if matrices.shape[-1] == 1:  # LAPACK costs far more for each matrix than a division does.
+        return sides / np.where(usable[:, None, None] & (matrices != 0), matrices, np.nan)
+    with suppress(np.linalg.LinAlgError):
+        if usable.all():
+            return np.linalg.solve(matrices, sides)
     usable[usable] = np.linalg.slogdet(matrices[usable])[0] != 0
     result = np.full(sides.shape, np.nan, dtype=np.result_type(matrices, sides))
     result[usable] = np.linalg.solve(matrices[usable], sides[usable])

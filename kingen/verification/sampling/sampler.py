@@ -143,4 +143,4 @@ def _or_one(scales: Array) -> Array:
 
 
 def _round(values: Array, digits: int) -> Array:
-    return np.array([float(f"{value:.{digits}g}") for value in values])
+    return np.array([float(f"{value:.{digits}g}") for value in values.tolist()])
