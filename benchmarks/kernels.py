@@ -17,8 +17,8 @@ from timeit import timeit
 import numpy as np
 
 import kingen
-from kingen.cli.tables import TableFormat, TextTable, render
 from kingen.codegen.compiler import find_compiler, processor
+from kingen.results.formatting import TableFormat, TextTable, render
 
 MODELS = ("burgers", "navier_stokes")
 METHODS = {"default": {}, "published": {"published": True, "speed_ratio": 3}}

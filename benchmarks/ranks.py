@@ -16,12 +16,13 @@ from unittest.mock import patch
 import numpy as np
 
 from kingen import load, pipeline, solve
-from kingen.grid.uniform import points_of, uniform_grids
+from kingen.grid.axes import points_of, uniform_grids
 from kingen.mpi.blocks import Block, divide
-from kingen.mpi.halos import Halos
-from kingen.mpi.member import Member
-from kingen.mpi.setup import share
-from kingen.mpi.team import Team
+from kingen.mpi.halos import HaloExchange
+from kingen.mpi.host import DistributedHost
+from kingen.mpi.subdomain import Subdomain
+from kingen.mpi.workers import Workers
+from kingen.output.request import PLAIN
 from kingen.planning.plan import Plan
 from kingen.runtime.loop import begin
 from kingen.runtime.state import State
@@ -45,14 +46,14 @@ class Costs:
     reduction: float
 
     def step(self, block: Block, frame: int) -> float:
-        framed, divided = block.framed_shape(frame), [k for k, count in enumerate(block.counts) if count > 1]
-        size = 8 * self.arrays * sum(2 * frame * math.prod(framed) / framed[axis] for axis in divided)
+        padded, divided = block.padded_shape(frame), [k for k, count in enumerate(block.counts) if count > 1]
+        size = 8 * self.arrays * sum(2 * frame * math.prod(padded) / padded[axis] for axis in divided)
         halos = 2 * len(divided) * self.fills * (self.message + _LATENCY) + size * (
             self.byte + 1 / _BANDWIDTH
         )
         rounds = math.ceil(math.log2(math.prod(block.counts)))
         faces = sum(2 * frame / block.shape[axis] for axis in divided) / len(
-            framed
+            padded
         )  # lines read their frames
         computing = self.cell * math.prod(block.shape) * (1 + faces)
         return computing + halos + self.reductions * rounds * (self.reduction + _LATENCY)
@@ -80,20 +81,19 @@ def main() -> None:
     from mpi4py import MPI
 
     for dimension, cells in (2, options.cells), (3, options.cells_3d):
-        if cells and (team := Team(MPI.COMM_WORLD)).rank:
-            team.serve()
+        if cells and (workers := Workers(MPI.COMM_WORLD)).rank:
+            workers.serve()
         elif cells:
-            with team.leading():
-                report(team, dimension, cells)
+            with workers.leading():
+                report(workers, dimension, cells)
 
 
-def report(team: Team, dimension: int, cells: int) -> None:
+def report(workers: Workers, dimension: int, cells: int) -> None:
     model, name, large = _CASES[dimension]
     plan = _plan(load(model).problem(name), cells)
-    alone, shared = _serial(plan), share(team, plan)
-    shared.ask(Member.sample_initial)
+    alone, shared = _serial(plan), DistributedHost(plan, workers).allocate(PLAIN)
     for state in alone, shared:
-        begin(state, pipeline.route_of(plan, points_of(state.grids))[0], at_maxwellian=False)
+        begin(state, pipeline.intervals_of(plan, points_of(state.grids))[0], at_maxwellian=False)
     timed = [[_step(alone, 1), _step(alone, 2), _step(shared, 1)] for _ in range(_ROUNDS)]
     one, threads, ranks = np.min(timed, axis=0)
     frame, held = alone.kernel.frame, sum(array.nbytes for array in alone._arrays) / plan.cells
@@ -147,8 +147,10 @@ def _traffic(state: State) -> np.ndarray:
     """Of one step: what a call of two steps has more than a call of one."""
     found = []
     for steps in 1, 2:
-        fills = patch.object(Halos, "fill", autospec=True, side_effect=Halos.fill)
-        reductions = patch.object(Halos, "take_largest", autospec=True, side_effect=Halos.take_largest)
+        fills = patch.object(HaloExchange, "fill", autospec=True, side_effect=HaloExchange.fill)
+        reductions = patch.object(
+            HaloExchange, "allreduce_max", autospec=True, side_effect=HaloExchange.allreduce_max
+        )
         with fills as filled, reductions as reduced:
             state.advance(math.inf, steps)
         found.append(
@@ -157,7 +159,7 @@ def _traffic(state: State) -> np.ndarray:
     return np.subtract(found[1], found[0])
 
 
-def _halo_costs(member: Member) -> tuple[float, float, float]:
+def _halo_costs(subdomain: Subdomain) -> tuple[float, float, float]:
     """Across the last axis, whose frames are the slowest to copy."""
 
     def median(action: Any, values: np.ndarray) -> float:
@@ -168,13 +170,15 @@ def _halo_costs(member: Member) -> tuple[float, float, float]:
             times.append(perf_counter() - started)
         return float(np.median(times))
 
-    frame = member.state.kernel.frame
+    frame = subdomain.state.kernel.frame
     small, large = (
-        Halos(member.communicator, Block((n, 128), (True,) * 2, (1, 2), member.block.rank), frame)
+        HaloExchange(
+            subdomain.communicator, Block((n, 128), (True,) * 2, (1, 2), subdomain.block.rank), frame
+        )
         for n in (1, 2**14)
     )
     message, long_message = (median(halos.fill, np.zeros((1, *halos.shape))) / 2 for halos in (small, large))
-    return message, (long_message - message) / (8 * frame * 2**14), median(small.take_largest, np.zeros(24))
+    return message, (long_message - message) / (8 * frame * 2**14), median(small.allreduce_max, np.zeros(24))
 
 
 if __name__ == "__main__":

@@ -14,7 +14,7 @@ import numpy as np
 
 import kingen
 from benchmarks.kernels import MODELS, best_times, machine
-from kingen.cli.tables import TableFormat, TextTable, render
+from kingen.results.formatting import TableFormat, TextTable, render
 
 EQUATIONS = {"burgers": 1, "navier_stokes": 3}
 SMALL = 4096

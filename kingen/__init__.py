@@ -18,8 +18,7 @@ from kingen.model.table import Table
 from kingen.scheme.stability import critical_cfl, stability_polynomial
 from kingen.scheme.stencil import Stencil
 from kingen.scheme.tableau import Tableau
-from kingen.solution import Solution
-from kingen.storage.files import open_solution
+from kingen.solution import Solution, open_solution
 
 if TYPE_CHECKING:
     from kingen.verification.verify import verify

@@ -1,7 +1,8 @@
-"""The stages of one run, in sequence."""
+"""Take one run through its stages."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from contextlib import suppress
+from functools import cached_property
 from types import ModuleType
 
 from kingen.codegen.cache import load_kernel
@@ -13,102 +14,119 @@ from kingen.diagnostics.table_ranges import require_covered
 from kingen.diagnostics.wall_waves import require_sound_walls
 from kingen.diagnostics.watch import Progress, Watch
 from kingen.errors import RunError, StorageError
-from kingen.grid.axes import Array
-from kingen.grid.uniform import points_of, uniform_grids
+from kingen.grid.axes import Array, points_of
 from kingen.layout import Control, Fault, Grid
 from kingen.model.coordinates import Points
-from kingen.output.framer import Framer
-from kingen.output.journal import Journal
-from kingen.output.keeper import Keeper, Run
-from kingen.output.request import PLAIN, Request
+from kingen.model.problem import initial_of
+from kingen.output.recorder import Recorder
+from kingen.output.request import PLAIN, OutputRequest
+from kingen.output.writers import MemoryWriter, ProbeWriter, StreamWriter
 from kingen.planning.control import choose_control
-from kingen.planning.fields import quadrature_weights, sample_fields
-from kingen.planning.legs import legs
-from kingen.planning.plan import Plan, require_room_for_walls
-from kingen.planning.timeline import marks
-from kingen.runtime.loop import Leg, Stopped, begin, frames, take_up
+from kingen.planning.fields import sample_fields
+from kingen.planning.plan import Plan, require_room_for_walls, sample_initial
+from kingen.planning.stop import Stop
+from kingen.planning.timeline import breakpoints, time_intervals
+from kingen.runtime.loop import Condition, Interval, Reached, Stopped, begin, march, take_up
 from kingen.runtime.memory import require_memory
 from kingen.runtime.restart import assign
 from kingen.runtime.state import State
-from kingen.runtime.stopping import Condition, Reached
 from kingen.runtime.threads import thread_count
 from kingen.solution import Solution
 from kingen.tables.curve import RangeError
 
 
-def run(plan: Plan, progress: Progress | None = None, request: Request = PLAIN) -> Solution:
-    problem, setting, earlier = plan.problem, plan.setting, request.earlier
-    equation, boundary = problem.model._equation, problem._boundary
-
-    # The initial state, which is checked before anything is compiled.
-    require_room_for_walls(plan)
-    require_memory(plan.cells, equation.size, _fields_in_memory(plan, request))
-    grids = uniform_grids(setting.intervals, plan.shape)
-    points, spacings = points_of(grids), [grid.dx for grid in grids]
-    conserved = (
-        earlier.state.moments[:1][0]
-        if earlier
-        else problem._initial.sample(points, setting.t_start, setting.parameters)
-    )
-
-    # The kernel, from the cache or newly derived, generated and compiled, and the times that steps must end on.
-    state = initial_state(plan, conserved, points)
-    if work := state.kernel.slabs * equation.size:  # allocated, but not yet touched
-        require_memory(plan.cells, equation.size, work + _fields_in_memory(plan, request))
-    route = route_of(plan, points)
-    require_covered(plan, points, [leg.end for leg in route])
-    if boundary.rules and not earlier:
-        require_sound_walls(equation, boundary, setting, state.primitives())
-
-    # The steps, with a frame at each saved time.
-    watch = Watch(plan, state.kernel.transport_limit, progress)
-    this = Run(plan, request, state, watch, points, quadrature_weights(boundary, points, spacings))
-    stop = request.stop.condition(plan, points, spacings) if request.stop else None
-    return march(this, route, stop, lambda fault: explain(fault, Snapshot(plan, state)))
-
-
-def march(
-    this: Run, route: list[Leg], stop: Condition | None, explained: Callable[[Fault], RunError]
+def run(
+    plan: Plan, progress: Progress | None = None, request: OutputRequest = PLAIN, host: "Host | None" = None
 ) -> Solution:
-    plan, state = this.plan, this.state
-    with _keeper(this) as keeper:
+    host, earlier = host or Host(plan), request.earlier
+
+    # The initial state is checked before the kernel is loaded from the cache, or generated and compiled.
+    require_room_for_walls(plan)
+    state = host.allocate(request)
+    intervals = intervals_of(plan, host.points)
+    host.require_covered([interval.end for interval in intervals])
+    if plan.boundary.rules and not earlier:
+        require_sound_walls(plan.equation, plan.boundary, plan.setting, state.primitives())
+
+    watch = Watch(plan, state.kernel.transport_limit, progress)
+    stop = host.condition(request.stop) if request.stop else None
+    with _writer(host, request, watch) as writer:
         try:
-            _start(this, route)
-            keeper.at_start()
-            for index in frames(state, route, keeper.after_burst, stop):
-                keeper.keep(plan.times[index])
+            if earlier:
+                take_up(state, intervals, earlier.state)
+                assign(watch.first_peaks, earlier.facts.get("first_peaks", {}))
+            else:
+                begin(state, intervals[0], at_maxwellian=plan.method.published)
+                settle_kinetic_speed(Snapshot(plan, state))
+                watch.at_start(state)
+            writer.at_start()
+            for index in march(state, intervals, writer.after_burst, stop):
+                writer.keep(plan.times[index])
         except Reached:
-            this.stopped_at = state.clock.t
-            keeper.keep(state.clock.t)
+            writer.stopped_at = state.clock.t
+            writer.keep(state.clock.t)
         except Stopped as stopped:
-            raise _failure(explained(stopped.fault), stopped.fault, state, keeper) from None
+            raise _failure(host.explain(stopped.fault), stopped.fault, state, writer) from None
         except RunError as error:
-            raise _failure(error, Fault.NONE, state, keeper) from None
-        except RangeError as error:  # of a table in an output or in `stop`
-            raise _failure(RunError(str(error)), Fault.NONE, state, keeper) from None
-        return keeper.finish()
+            raise _failure(error, Fault.NONE, state, writer) from None
+        except RangeError as error:  # An output or `stop` has left a table.
+            raise _failure(RunError(str(error)), Fault.NONE, state, writer) from None
+        return writer.finish()
+
+
+class Host:
+    """A host holds the cells of a run. This one is a single process, and `kingen.mpi` has one of many ranks."""
+
+    holds_whole_grid = True
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+
+    @cached_property
+    def points(self) -> Points:
+        return points_of(self.plan.grids)
+
+    def allocate(self, request: OutputRequest) -> State:
+        plan, size, earlier = self.plan, self.plan.equation.size, request.earlier
+        times = len(plan.times) if request.output is None and request.probes is None else 1
+        waves = len(plan.method.wave_set) if plan.method.populations else 0
+        saved = times * size * (waves + (1 if plan.equation.is_plain else 2))
+        require_memory(plan.cells, size, saved)
+        conserved = earlier.state.moments[:1][0] if earlier else sample_initial(plan, self.points)
+        self.state = initial_state(plan, conserved, self.points)
+        if work := self.state.kernel.slabs * size:  # These arrays are allocated, but not yet touched.
+            require_memory(plan.cells, size, work + saved)
+        return self.state
+
+    def require_covered(self, stops: Sequence[float]) -> None:
+        require_covered(self.plan, self.points, stops)
+
+    def condition(self, stop: Stop) -> Condition:
+        return stop.condition(self.plan, self.points)
+
+    def recorder(self, capacity: int) -> Recorder:
+        return Recorder(self.plan, self.points, capacity)
+
+    def explain(self, fault: Fault) -> RunError:
+        return explain(fault, Snapshot(self.plan, self.state))
 
 
 def initial_state(plan: Plan, conserved: Array, points: Points) -> State:
     setting, specification = plan.setting, plan.specification
-    kernel, grids = load_kernel(specification).module, uniform_grids(setting.intervals, plan.shape)
+    kernel, grids = load_kernel(specification).module, plan.grids
     control = control_for(plan, grids, kernel)
     control.threads = thread_count(plan.threads, conserved.size)
-    fields = sample_fields(
-        specification.equation, specification.boundary, setting, points, plan.method.stencil_width
-    )
-    state = State(
-        kernel, conserved, setting.t_start, grids, control, run_data(specification, setting.data), fields
-    )
+    fields = sample_fields(plan.equation, plan.boundary, setting, points, plan.method.stencil_width)
+    data = run_data(specification, setting.data)
+    state = State(kernel, conserved, setting.t_start, grids, control, data, fields)
     if kernel.iterates:
-        state.moments[-1] = plan.problem._initial.primitives(points, setting.t_start, setting.parameters)
+        state.moments[-1] = initial_of(plan.problem).primitives(points, setting.t_start, setting.parameters)
     return state
 
 
-def route_of(plan: Plan, points: Points) -> list[Leg]:
-    problem, setting = plan.problem, plan.setting
-    found = marks(problem.model._equation, problem._boundary, setting, points)
-    return legs(setting.t_start, setting.t_end, plan.times, found)
+def intervals_of(plan: Plan, points: Points) -> list[Interval]:
+    found = breakpoints(plan.equation, plan.boundary, plan.setting, points)
+    return time_intervals(plan.setting.t_start, plan.setting.t_end, plan.times, found)
 
 
 def control_for(plan: Plan, grids: tuple[Grid, ...], kernel: ModuleType) -> Control:
@@ -116,35 +134,20 @@ def control_for(plan: Plan, grids: tuple[Grid, ...], kernel: ModuleType) -> Cont
     return choose_control(plan, grids, duration, kernel.transport_limit)
 
 
-def _fields_in_memory(plan: Plan, request: Request) -> int:
-    equation = plan.problem.model._equation
-    times = len(plan.times) if request.output is None and request.probes is None else 1
-    waves = len(plan.method.wave_set) if plan.method.populations else 0
-    return times * equation.size * (waves + (1 if equation.is_plain else 2))
+def _writer(host: Host, request: OutputRequest, watch: Watch) -> MemoryWriter:
+    if request.output or request.checkpoint:
+        return StreamWriter(host.recorder(1), request, host.state, watch)
+    if request.probes is not None or not host.holds_whole_grid:
+        return ProbeWriter(host.recorder(1), request, host.state, watch)
+    return MemoryWriter(host.recorder(len(host.plan.times)), request, host.state, watch)
 
 
-def _keeper(run: Run) -> Keeper:
-    if run.request.output or run.request.checkpoint:
-        return Journal(run)
-    return Framer(run) if run.request.probes is not None or run.shared_recorder else Keeper(run)
-
-
-def _start(run: Run, route: list[Leg]) -> None:
-    if earlier := run.request.earlier:
-        take_up(run.state, route, earlier.state)
-        assign(run.watch.first_peaks, earlier.facts.get("first_peaks", {}))
-    else:
-        begin(run.state, route[0], at_maxwellian=run.plan.method.published)
-        settle_kinetic_speed(Snapshot(run.plan, run.state))
-        run.watch.at_start(run.state)
-
-
-def _failure(error: RunError, fault: Fault, state: State, keeper: Keeper) -> RunError:
-    """It carries the saved times so far, and then the last good state."""
+def _failure(error: RunError, fault: Fault, state: State, writer: MemoryWriter) -> RunError:
+    """Give the error the saved times so far, and then the last good state."""
     error.time = state.clock.t
     if fault not in (Fault.NONE, Fault.STALLED):
         state.undo_failed_step()
-    with suppress(StorageError, RangeError):  # the failure of the run is the one to report
-        keeper.keep(state.clock.t)
-    keeper.fail(error)
+    with suppress(StorageError, RangeError):  # The failure of the run is the one to report.
+        writer.keep(state.clock.t)
+    writer.fail(error)
     return error

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 from benchmarks.paper.errors import TOLERANCES, Entry, published_errors, reproduce
 from benchmarks.paper.shocks import burgers_error, viscous_shock_errors
-from kingen.cli.tables import TableFormat, TextTable, render
+from kingen.results.formatting import TableFormat, TextTable, render
 
 Results = Mapping[Entry, float]
 

@@ -6,7 +6,7 @@ from benchmarks.peers.found import spell
 from benchmarks.peers.problems import CONVECTION_POINTS, Point
 from benchmarks.peers.solvers import KINGEN, NUMBA, SOLVERS, Solver
 from benchmarks.peers.timing import NO_SET_UP, Outcome, Results, Timing, met
-from kingen.cli.tables import TableFormat, TextTable, render
+from kingen.results.formatting import TableFormat, TextTable, render
 
 RIVALS = {"best library / kingen": [s for s in SOLVERS if s.is_library], "Numba / kingen": [NUMBA]}
 

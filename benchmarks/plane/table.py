@@ -5,7 +5,7 @@ from benchmarks.peers.table import figure
 from benchmarks.peers.timing import Outcome, Timing
 from benchmarks.plane.solvers import KINGEN, SOLVERS, Solver
 from benchmarks.plane.timing import Results
-from kingen.cli.tables import TableFormat, TextTable, render
+from kingen.results.formatting import TableFormat, TextTable, render
 
 LEGEND = """\
 Each solver reaches a relative L2 error of {target:g} in u or in the density, against the exact solution, with its

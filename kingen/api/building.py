@@ -1,4 +1,4 @@
-"""`build`, and the `Solver` that it returns."""
+"""`build` compiles a kernel ahead of its runs."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -10,13 +10,8 @@ from kingen.codegen.cache import load_kernel
 from kingen.errors import OptionError
 from kingen.kinetic.waves import Waves
 from kingen.model.model import Model
-from kingen.model.problem import Problem
-from kingen.planning.limits_of_dimension import require_one_dimension
-from kingen.planning.options import (
-    flag,
-    read_method,
-    with_waves,
-)
+from kingen.model.problem import Problem, equation_of
+from kingen.planning.options import flag, read_method, require_one_dimension, with_waves
 from kingen.planning.plan import specify
 from kingen.scheme.stencil import Stencil
 from kingen.scheme.tableau import Tableau
@@ -25,7 +20,7 @@ from kingen.solution import Solution
 
 @dataclass(frozen=True, repr=False)
 class Solver:
-    """A compiled kernel.
+    """A solver is a compiled kernel with the options that it was built for.
 
     Attributes:
         source: Its Cython text.
@@ -40,7 +35,7 @@ class Solver:
     def solve(
         self, cells: int | Sequence[int] | None = None, *, problem: Problem | None = None, **options: Any
     ) -> Solution:
-        """`kingen.solve` with this scheme, on the problem that it was built for or on another."""
+        """Call `kingen.solve` with this scheme, on the problem that it was built for or on another."""
         problem = self._subject if problem is None and isinstance(self._subject, Problem) else problem
         if problem is None:
             raise OptionError("This solver was built for a bare model. Give `problem`.")
@@ -75,7 +70,7 @@ def build(
     method = read_method(order, stencil, iterations, published, limiter, tableau)
     model = model_or_problem if isinstance(model_or_problem, Model) else model_or_problem.model
     require_one_dimension(model, populations=populations, published=published)
-    method = with_waves(method, model._equation, waves, populations, limiter)
+    method = with_waves(method, equation_of(model), waves, populations, limiter)
     kernel = load_kernel(
         specify(model_or_problem, method, flag("finite_speed", finite_speed) or method.published)
     )

@@ -1,43 +1,44 @@
-"""`solve`."""
+"""`solve` and `resume` check their arguments, and hand a plan to the pipeline or to a study."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
-from functools import partial
 from os import PathLike
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from kingen import pipeline
-from kingen.api.arguments import read_progress, require_problem
-from kingen.api.together import led_by_rank_0
 from kingen.diagnostics.accuracy import warn_of_model_error
-from kingen.errors import OptionError, RunError
+from kingen.diagnostics.watch import Progress
+from kingen.errors import OptionError, RunError, choices
 from kingen.grid.axes import shape_text
 from kingen.kinetic.waves import Waves
-from kingen.model.problem import Problem
-from kingen.mpi.leading import run_shared
+from kingen.model.problem import Problem, equation_of
+from kingen.mpi.host import DistributedHost
+from kingen.mpi.workers import led_by_rank_0
+from kingen.output import resumption
+from kingen.output.checkpoint import find_checkpoint
 from kingen.output.request import read_request
-from kingen.planning.limits_of_dimension import require_one_dimension
-from kingen.planning.limits_of_waves import require_series_in_a
 from kingen.planning.options import (
     flag,
     positive,
     read_method,
     read_shape,
     read_speeds,
+    read_threads,
     read_times,
-    whole_number,
+    require_one_dimension,
+    require_series_in_a,
     with_waves,
 )
 from kingen.planning.plan import Plan
 from kingen.scheme.stencil import Stencil
 from kingen.scheme.tableau import Tableau
 from kingen.solution import Solution
+from kingen.storage.destination import read_path
 from kingen.studies.extrapolation import solve_extrapolated
 from kingen.studies.tolerance import solve_to_tolerance
 
-_LEAST_TOLERANCE = 1e-12
+_LEAST_TOLERANCE = 1e-12  # Below this, round-off takes over.
 
 
 @led_by_rank_0
@@ -116,13 +117,11 @@ def solve(
     setting = problem._setting(parameters)
     dimension = len(setting.intervals)
     method = read_method(order, stencil, iterations, published, limiter, tableau)
-    method = with_waves(method, problem.model._equation, waves, populations, limiter)
+    method = with_waves(method, equation_of(problem), waves, populations, limiter)
     speeds = read_speeds(kinetic_speed, speed_ratio, cfl, method.published, method.wave_set)
     saved = read_times(times, setting.t_start, setting.t_end)
     shape = (0,) * dimension if tolerance else read_shape(cells, problem.cells, dimension)
-    plan = Plan(problem, setting, shape, saved, method, speeds)
-    if threads is not None:
-        plan = replace(plan, threads=whole_number("threads", threads, 1, 4096))
+    plan = Plan(problem, setting, shape, saved, method, speeds, read_threads(threads))
     extrapolate = (
         tolerance is not None and dimension == 1 if extrapolate is None else flag("extrapolate", extrapolate)
     )
@@ -137,8 +136,8 @@ def solve(
             return request.apply(solve_to_tolerance(plan, progress, tolerance, extrapolate, may_widen))
         if extrapolate:
             return request.apply(solve_extrapolated(plan, progress))
-        run = partial(run_shared, communicator) if communicator else pipeline.run
-        solution = run(plan, progress, request)
+        host = DistributedHost(plan, communicator) if communicator else None
+        solution = pipeline.run(plan, progress, request, host)
     except MemoryError:
         grid = f"A grid of {shape_text(shape)} cells" if plan.cells else "The grid that `tolerance` needs"
         raise RunError(f"{grid} cannot fit in memory. Use fewer cells or times.") from None
@@ -167,3 +166,44 @@ def _read_tolerance(tolerance: Any, *others: Any) -> float:
             f"over, but it is {number:g}. Try 1e-5."
         )
     return number
+
+
+@led_by_rank_0
+def resume(path: str | PathLike[str], problem: Problem, **options: Any) -> Solution:
+    """Go on with a run, to the very result that it would have had. A later `t_end` extends it.
+
+    Args:
+        path: Its `checkpoint` or its `output`. It goes on writing to the files that it had.
+        problem: Its problem. The grid, the scheme and the parameters are read from the file.
+        options: Keywords of `solve`. `times` replaces those still to come, and `stop=False` drops a stop. `output`,
+            `checkpoint`, `checkpoint_interval`, `threads`, `communicator` and `progress` are free too. Any other
+            must be as it was. A run with its own `Waves`, `Tableau` or `Stencil` needs them again.
+    """
+    require_problem(problem, "resume", "a path and a Problem")
+    known = {"cells", *keywords_of(solve)}
+    require_known(options, known, "resume")
+    with find_checkpoint(read_path(path, "The first argument of `resume`")) as earlier:
+        keywords = resumption.keywords(earlier, problem, options)
+        return solve(problem, **{name: value for name, value in keywords.items() if name in known})
+
+
+def require_problem(given: Any, caller: str, takes: str = "a Problem") -> None:
+    if not isinstance(given, Problem):
+        raise OptionError(f"{caller} takes {takes}, not {given!r}. For a file, pass load(path).problem().")
+
+
+def keywords_of(function: Callable[..., Any]) -> set[str]:
+    return set(function.__kwdefaults__ or ())
+
+
+def require_known(options: Mapping[str, Any], known: set[str], caller: str) -> None:
+    for name in options.keys() - known:
+        raise OptionError(f"{caller} has no option {name!r}. {choices(name, sorted(known))}")
+
+
+def read_progress(given: Any) -> Progress | None:
+    if given is None or given is False:
+        return None
+    if not callable(given):
+        raise OptionError(f"`progress` must be a function of the share that is done, not {given!r}.")
+    return given

@@ -1,15 +1,12 @@
-"""`converge` and `sweep`."""
+"""`converge` and `sweep` solve one problem many times."""
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from kingen.api.arguments import keywords_of, read_progress, require_known, require_problem
-from kingen.api.solving import solve
+from kingen.api.solving import keywords_of, read_progress, require_known, require_problem, solve
 from kingen.model.problem import Problem
-from kingen.planning.options import (
-    whole_number,
-)
+from kingen.planning.options import read_threads
 from kingen.runtime.threads import usable_cores
 from kingen.studies.convergence import study_convergence
 from kingen.studies.convergence_result import Convergence
@@ -31,7 +28,7 @@ def converge(
     norm: str = "l2",
     **options: Any,
 ) -> Convergence:
-    """The error and the observed order over a list of grids, or over a list of kinetic speeds on one grid.
+    """Measure the error and its order over a list of grids, or over a list of kinetic speeds on one grid.
 
     Errors are relative, at the last saved time, against the problem's `exact`, or else by Richardson
     extrapolation from the runs themselves, of which there must then be three.
@@ -78,7 +75,7 @@ def sweep(
     progress = read_progress(progress)
     known = keywords_of(solve) - _NOT_FOR_SWEEPS
     require_known(options, known, "sweep")
-    threads = usable_cores() if threads is None else whole_number("threads", threads, 1, 4096)
+    threads = read_threads(threads) or usable_cores()
     return run_sweep(
         partial(solve, problem, cells, threads=1, **options), problem, parameters, threads, progress
     )

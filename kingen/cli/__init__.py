@@ -1,7 +1,10 @@
-"""The command line: the only package that prints or exits."""
+"""This package is the command line, and the only one that prints or exits."""
 
+import os
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Annotated, Any
 
 import typer
@@ -11,12 +14,12 @@ from kingen.cli.cache import cache
 from kingen.cli.cfl import cfl
 from kingen.cli.check import check
 from kingen.cli.converge import converge
-from kingen.cli.launch import launched_team
 from kingen.cli.models import list_models, new
 from kingen.cli.plot import plot
 from kingen.cli.run import run
 from kingen.cli.sweep import sweep
 from kingen.errors import KingenError, OptionError
+from kingen.mpi.workers import Workers, launched_place, launched_world
 
 app = typer.Typer(
     help="Compiled kinetic solvers for u_t + f(u)_x = (D(u) u_x)_x + s(u), generated from SymPy.",
@@ -27,6 +30,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+
+
 app.command(short_help="Write a model file to start from.")(new)
 app.command("list", short_help="List the bundled models.")(list_models)
 app.command(short_help="Prove or refute what the method needs of a model.")(check)
@@ -58,14 +63,14 @@ def _options(
 
 
 def main() -> None:
-    """Exits with 0, with 1 for a failed check or run, or with 2 for a wrong call."""
+    """Run a command, and exit with 0, with 1 for a failed check or run, or with 2 for a wrong call."""
     warnings.showwarning = _show_warning
     for stream in sys.stdout, sys.stderr:
         if hasattr(stream, "reconfigure"):  # a terminal may lack Δ, or a user's ρ
             stream.reconfigure(errors="backslashreplace")
     try:
-        with launched_team() as team:
-            app(prog_name="kingen", obj=team)
+        with _launched_workers() as workers:
+            app(prog_name="kingen", obj=workers)
     except KingenError as error:
         typer.echo(f"error: {error}", err=True)
         sys.exit(2 if isinstance(error, OptionError) else 1)
@@ -73,3 +78,23 @@ def main() -> None:
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     typer.echo(f"warning: {message}", err=True)
+
+
+@contextmanager
+def _launched_workers() -> Iterator[Workers | None]:
+    """Under mpirun let only rank 0 enter. The others serve it and exit with 0, so the job's status is rank 0's."""
+    size, rank = launched_place()
+    if size < 2 or sys.argv[1:2] != ["run"] or os.environ.get("KINGEN_MPI") == "0":
+        yield None
+        return
+    try:
+        workers = launched_world(size)
+    except OptionError:
+        if rank:
+            sys.exit(0)
+        raise
+    if workers.rank:
+        workers.serve()
+        sys.exit(0)
+    with workers.leading():
+        yield workers

@@ -9,8 +9,9 @@ from typing import Annotated
 import typer
 
 from kingen.cli.reporting import AsJson, print_json, require_one_format
-from kingen.cli.tables import TableFormat, TextTable, choose_format, emit, render
+from kingen.cli.tables import choose_format, emit
 from kingen.errors import OptionError
+from kingen.results.formatting import TableFormat, TextTable, render
 
 _PAPER_ORDERS, _PAPER_STENCILS, _PAPER_SWEEPS = (2, 4), (1, 3, 4), 6
 _IMPLICIT = "implicit"

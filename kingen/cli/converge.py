@@ -24,8 +24,9 @@ from kingen.cli.arguments import (
 from kingen.cli.grids import has_shapes, read_grid
 from kingen.cli.progress import progress_bar
 from kingen.cli.reporting import AsJson, print_json, require_one_format
-from kingen.cli.tables import TableFormat, choose_format, emit
+from kingen.cli.tables import choose_format, emit
 from kingen.plotting.files import require_image_file
+from kingen.results.formatting import TableFormat
 
 
 def converge(

@@ -7,7 +7,7 @@ import typer
 from kingen.cli.arguments import read_number, read_numbers
 from kingen.errors import OptionError
 from kingen.grid.axes import AXIS_NAMES
-from kingen.model.problem import Problem
+from kingen.model.problem import Problem, equation_of
 
 _DEFAULT_CELLS = {1: 200, 2: 100, 3: 32}  # along each axis, by the dimension
 
@@ -28,7 +28,7 @@ Probes = Annotated[
 
 
 def default_cells(problem: Problem) -> Any:
-    return problem.cells or _DEFAULT_CELLS[len(problem.model._equation.axes)]
+    return problem.cells or _DEFAULT_CELLS[len(equation_of(problem).axes)]
 
 
 def read_grid(text: str | None) -> Any:
@@ -54,7 +54,7 @@ def read_positions(texts: list[str] | None, problem: Problem) -> Any:
     if not texts:
         return None
     lists = [read_numbers(part, "--probes") for text in texts for part in text.split(";")]
-    return lists if len(problem.model._equation.axes) > 1 else [x for numbers in lists for x in numbers]
+    return lists if len(equation_of(problem).axes) > 1 else [x for numbers in lists for x in numbers]
 
 
 def read_cut(texts: list[str] | None) -> dict[str, float]:

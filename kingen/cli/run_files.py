@@ -14,9 +14,9 @@ from kingen.api import resume
 from kingen.cli.arguments import read_numbers
 from kingen.errors import OptionError
 from kingen.model.problem import Problem
-from kingen.output.request import beside
-from kingen.output.resumption import find_checkpoint
+from kingen.output.checkpoint import find_checkpoint
 from kingen.solution import Solution
+from kingen.storage.destination import beside
 
 Frames = Annotated[
     int | None, typer.Option(min=2, max=10**7, help="In place of --times, so many evenly spaced ones.")

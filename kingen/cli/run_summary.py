@@ -9,10 +9,10 @@ import numpy as np
 import typer
 
 from kingen.cli.reporting import print_json
-from kingen.cli.tables import TableFormat, TextTable, render
 from kingen.errors import KingenError
 from kingen.model.display import one_line
 from kingen.results.figures import last_error, last_figures
+from kingen.results.formatting import TableFormat, TextTable, render
 from kingen.solution import Solution
 
 Json = Annotated[bool, typer.Option("--json", help="Print the summary as JSON, for scripts.")]

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from kingen.cli.tables import TableFormat, TextTable, render
-from kingen.results.origin import free_name
+from kingen.results.formatting import TableFormat, TextTable, render
+from kingen.results.result import free_name
 
 if TYPE_CHECKING:
     from xarray import Dataset

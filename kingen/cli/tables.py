@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from kingen.errors import OptionError
-from kingen.results.tables import TableFormat, TextTable, render
+from kingen.results.formatting import TableFormat, TextTable, render
 
 __all__ = ["TableFormat", "TextTable", "choose_format", "emit", "render"]
 

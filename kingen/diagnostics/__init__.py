@@ -1,1 +1,1 @@
-"""Says in the user's own names why a run stopped, and warns of what may spoil its result."""
+"""This package explains faults, warns, and estimates errors, in the user's own names."""

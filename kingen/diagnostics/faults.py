@@ -1,14 +1,14 @@
-"""Turns the fault that stopped a kernel into an error that gives the time, the place and the remedy."""
+"""Turn the fault that stopped a kernel into an error that gives the time, the place and the remedy."""
 
 import numpy as np
 
 from kingen.codegen.limits import least_speed_at_closures
 from kingen.diagnostics.posedness import ill_posed, inadmissible
-from kingen.diagnostics.saturation import saturation
 from kingen.diagnostics.snapshot import Snapshot
 from kingen.diagnostics.table_ranges import outside_table
 from kingen.errors import RunError
 from kingen.layout import Fault
+from kingen.model.physics import physics_of
 
 _MAY_BE_SATURATION = (
     Fault.NOT_FINITE,
@@ -17,6 +17,7 @@ _MAY_BE_SATURATION = (
     Fault.TOO_LONG,
     Fault.STALLED,
 )
+_VANISHED = 0.05  # A capacity under this share of the largest on the grid counts as gone.
 
 
 def explain(fault: Fault, snapshot: Snapshot) -> RunError:
@@ -33,7 +34,7 @@ def explain(fault: Fault, snapshot: Snapshot) -> RunError:
         Fault.OUTSIDE_TABLE: outside_table,
     }
     is_saturated = fault in _MAY_BE_SATURATION and snapshot.state.clock.steps
-    return RunError((is_saturated and saturation(snapshot)) or explanations[fault](snapshot))
+    return RunError((is_saturated and _saturation(snapshot)) or explanations[fault](snapshot))
 
 
 def _not_finite(snapshot: Snapshot) -> str:
@@ -132,4 +133,28 @@ def _not_converged(snapshot: Snapshot) -> str:
     return (
         f"Newton's iteration for the stiff source fails at t = {snapshot.state.clock.t:.6g}, however short the step. "
         "The source may jump or be singular in the state: make it continuous, or check whether the solution blows up."
+    )
+
+
+def _saturation(snapshot: Snapshot) -> str | None:
+    """Recognise a capacity that vanishes, as that of a soil does when it saturates.
+
+    Either no state has a cell's conserved values, or its capacity is nearly gone and limits the step.
+    """
+    equation = snapshot.equation
+    if equation.is_plain or not np.isfinite(snapshot.conserved).all():
+        return None
+    lost = np.flatnonzero(~np.isfinite(snapshot.primitives).all(axis=0))
+    cell = int(lost[0] if len(lost) else np.argmax(np.nan_to_num(snapshot.bounds[1], nan=np.inf)))
+    if not len(lost):
+        if equation.size > 1:
+            return None
+        capacity = abs(snapshot.evaluate(physics_of(equation).du_dw)[:, 0, 0])
+        if not capacity[cell] <= _VANISHED * np.nanmax(capacity):
+            return None
+    values = zip(equation.names, snapshot.conserved[:, cell], strict=True)
+    return (
+        f"The capacity ∂u/∂w vanishes at {snapshot.place(cell)}: no admissible state lies beyond "
+        f"{', '.join(f'{name} = {value:.6g}' for name, value in values)}. The medium saturates there and the "
+        "equation turns elliptic, which is out of scope. End the run earlier, or lower what flows in."
     )

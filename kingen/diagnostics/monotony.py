@@ -1,4 +1,4 @@
-"""The subcharacteristic condition of general Maxwellians, which has no formula: it is tested at the start."""
+"""Test at the start the subcharacteristic condition of general Maxwellians (Bouchut 1999), which has no formula."""
 
 from collections.abc import Callable
 from functools import lru_cache
@@ -15,9 +15,9 @@ from kingen.model.physics import physics_of
 from kingen.symbolic.calculus import jacobian
 from kingen.symbolic.evaluation import numpy_function
 
-_MARGIN = 1.25  # for the states that the run reaches later
-_FACTORS = 1.1 ** np.arange(100)
-_MOST_STATES = 512
+_MARGIN = 1.25  # This leaves room for the states that the run reaches later.
+_FACTORS = 1.1 ** np.arange(100)  # The search raises a by a tenth at a time.
+_MOST_STATES = 512  # Each trial finds the eigenvalues at so many states.
 
 
 def settle_kinetic_speed(snapshot: Snapshot) -> None:
@@ -61,7 +61,7 @@ def _lowest(matrices: Array) -> Array:
 
 
 def _slopes(snapshot: Snapshot, primitives: Array, a: float) -> Array:
-    """Each M′, of shape (waves, states, equations, equations)."""
+    """Evaluate each M′, with the shape (waves, states, equations, equations)."""
     equation, size = snapshot.equation, snapshot.equation.size
     parameters = snapshot.state.data[: len(equation.parameters)]
     found = _function(equation, snapshot.plan.method.wave_set)(a, *parameters, *primitives)

@@ -1,7 +1,7 @@
-"""A run's present state, seen through its model."""
+"""Show a run's present state through its model."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
@@ -10,23 +10,26 @@ import numpy as np
 import sympy as sp
 
 from kingen.grid.axes import Array, position_text
+from kingen.model.constraints import Constraint
 from kingen.model.coordinates import t
 from kingen.model.equation import Equation
 from kingen.planning.plan import Plan
 from kingen.runtime.state import State
 from kingen.symbolic.evaluation import numpy_function
 
+_STEPS = np.array([[(5**0.5 - 1) / 2], [2**0.5 - 1], [3**0.5 - 1]])
+
 
 @dataclass
 class Snapshot:
-    """Its arrays have one axis for all the cells, in any dimension."""
+    """The arrays of a snapshot have one axis for all the cells, in any dimension."""
 
     plan: Plan
     state: State
 
     @property
     def equation(self) -> Equation:
-        return self.plan.problem.model._equation
+        return self.plan.equation
 
     @property
     def conserved(self) -> Array:
@@ -41,7 +44,7 @@ class Snapshot:
         return self.state.bounds().reshape(2, -1)
 
     def position(self, cells: Any = slice(None)) -> list[Array]:
-        """The coordinates along each axis."""
+        """Return the coordinates of the cells along each axis."""
         shape = self.state.shape
         indices = np.unravel_index(
             np.arange(math.prod(shape))[cells] if isinstance(cells, slice) else cells, shape
@@ -50,7 +53,7 @@ class Snapshot:
         return [grid.left + (first + index + 0.5) * grid.dx for grid, first, index in axes]
 
     def evaluate(self, matrix: sp.ImmutableMatrix, cells: Any = slice(None)) -> Array:
-        """A matrix in the model's symbols, with the shape (cells, rows, columns)."""
+        """Evaluate a matrix in the model's symbols, with the shape (cells, rows, columns)."""
         position = self.position(cells)
         parameters = self.state.data[: len(self.equation.parameters)]
         function = _function(self.equation, matrix)
@@ -60,11 +63,17 @@ class Snapshot:
             row[:] = entry
         return values.T.reshape(-1, *matrix.shape)
 
+    def margins(self) -> Iterator[tuple[Constraint, Array]]:
+        """Yield each inequality of `admissible` with its margin in every cell."""
+        if constraints := self.equation.admissible:
+            margins = self.evaluate(sp.ImmutableMatrix([constraint.margin for constraint in constraints]))
+            yield from zip(constraints, margins[:, :, 0].T, strict=True)
+
     def place(self, cell: int) -> str:
         return f"t = {self.state.clock.t:.6g}, {position_text(self.position(cell))}"
 
     def describe(self, cell: int) -> str:
-        """When, where and in what state."""
+        """Say when, where and in what state a cell is."""
         values = zip(self.equation.primitives, self.primitives[:, cell], strict=True)
         return f"{self.place(cell)}, where {', '.join(f'{w} = {value:.6g}' for w, value in values)}"
 
@@ -72,3 +81,8 @@ class Snapshot:
 @lru_cache(maxsize=64)
 def _function(equation: Equation, matrix: sp.ImmutableMatrix) -> Callable[..., list[Any]]:
     return numpy_function([*equation.axes, t, *equation.parameters, *equation.primitives], list(matrix))
+
+
+def scatter(count: int) -> Array:
+    """Return three sequences of Weyl (1916). They fill [0, 1), in step with no period and not with each other."""
+    return np.arange(count) * _STEPS % 1

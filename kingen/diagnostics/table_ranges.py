@@ -1,4 +1,4 @@
-"""Stops a run that would read a table beyond its points, and gives the value."""
+"""Stop a run that would read a table beyond its points, and give the value."""
 
 from collections.abc import Sequence
 from functools import lru_cache
@@ -16,12 +16,12 @@ from kingen.symbolic.evaluation import require_in_range
 from kingen.symbolic.lookups import Lookup
 from kingen.tables.curve import OVERSHOOT, RangeError
 
-_SAMPLES = {1: 65, 2: 17, 3: 5}  # along each axis, by the dimension
+_SAMPLES = {1: 65, 2: 17, 3: 5}  # By the dimension, so many points along each axis keep the lattice small.
 
 
 def require_covered(plan: Plan, points: Points, stops: Sequence[float]) -> None:
-    """For tables in the position, t and the parameters. Steps stop on every point of a table in t, the last too."""
-    inside, walls = _terms(plan.problem.model._equation, plan.problem._boundary)
+    """Test the tables in the position, t and the parameters. Steps stop on every point of a table in t."""
+    inside, walls = _terms(plan.equation, plan.boundary)
     if not inside and not any(walls.values()):
         return
     setting, numbers = plan.setting, _numbers(plan)
@@ -42,7 +42,7 @@ def _lattice(lines: Sequence[Array], times: Array) -> dict[sp.Symbol, Array]:
 
 
 def outside_table(snapshot: Snapshot) -> str:
-    """The message for a state that the kernel has found beyond a table."""
+    """Return the message for a state that the kernel has found beyond a table."""
     return beyond_table(snapshot) or (
         f"The state leaves a table at t = {snapshot.state.clock.t:.6g}. Extend the table, or pass outside='hold'."
     )
@@ -50,10 +50,10 @@ def outside_table(snapshot: Snapshot) -> str:
 
 def beyond_table(snapshot: Snapshot) -> str | None:
     plan, time = snapshot.plan, snapshot.state.clock.t
-    inside, walls = _terms(snapshot.equation, plan.problem._boundary)
+    inside, walls = _terms(snapshot.equation, plan.boundary)
     state = dict(zip(snapshot.equation.primitives, snapshot.primitives, strict=True))
     state |= zip(AXES, snapshot.position(), strict=False)
-    known, share = _numbers(plan) | {t: time}, 0.99 * OVERSHOOT  # less, as the kernel rounds otherwise
+    known, share = _numbers(plan) | {t: time}, 0.99 * OVERSHOOT  # The kernel rounds in another way.
     try:
         require_in_range(inside, known | state, share)
         for index, terms in walls.items():
@@ -71,7 +71,7 @@ def _numbers(plan: Plan) -> dict[sp.Symbol, float]:
 
 @lru_cache(maxsize=64)
 def _terms(equation: Equation, boundary: Boundary) -> tuple[sp.Tuple, dict[int, sp.Tuple]]:
-    """Those that hold tables: of the equation, and of each wall."""
+    """Return the terms that hold tables, of the equation and of each wall."""
 
     def tabulated(terms: Sequence[sp.Expr]) -> sp.Tuple:
         return sp.Tuple(*(term for term in terms if term.has(Lookup)))

@@ -1,4 +1,4 @@
-"""The states that Dirichlet rules set at a wall. An array of states has the shape (primitives, states)."""
+"""Find the states that Dirichlet rules set at a wall. An array of states has the shape (primitives, states)."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -16,14 +16,14 @@ from kingen.model.equation import Equation
 from kingen.symbolic.calculus import jacobian
 from kingen.symbolic.evaluation import numpy_function
 
-_NEWTON_STEPS = 80
+_NEWTON_STEPS = 80  # A far start, or a multiple root, converges only linearly.
 _ROUND_OFF = 1e-14
 
 
 def state_function(
     equation: Equation, boundary: Boundary, entries: Iterable[sp.Expr]
 ) -> Callable[..., Array]:
-    """A function of (states, position, t, data), whose values have the shape (entries, states)."""
+    """Return a function of (states, position, t, data), whose values have the shape (entries, states)."""
     arguments = (*equation.primitives, *equation.axes, t, *equation.parameters, *boundary.data)
     function = numpy_function(arguments, list(entries))
 
@@ -39,7 +39,7 @@ def state_function(
 
 @lru_cache(maxsize=16)
 def scattered_states(size: int) -> Array:
-    """Fixed states: fractions, then sizes from 1e-4 to 1e4, then those with either sign."""
+    """Return fixed states: fractions, then sizes from 1e-4 to 1e4, then those with either sign."""
     random = np.random.default_rng(0)
     sizes = 10 ** random.uniform(-4, 4, (2, size, 32))
     return np.hstack([random.random((size, 64)), sizes[0], sizes[1] * random.choice([-1, 1], (size, 32))])
@@ -47,15 +47,15 @@ def scattered_states(size: int) -> Array:
 
 @dataclass(frozen=True)
 class Place:
-    """Where and with which numbers a wall is examined."""
+    """A place says where, when and with which numbers a wall is examined."""
 
     position: tuple[float, ...]
-    times: Array  # the start of the run comes first
+    times: Array  # The start of the run comes first.
     data: tuple[float, ...]
 
 
 class HeldState:
-    """The Dirichlet rules of one side."""
+    """This solves the Dirichlet rules of one side for the state there."""
 
     def __init__(self, equation: Equation, boundary: Boundary, index: int) -> None:
         self._equation, self._side = equation, SIDES[index]
@@ -70,7 +70,7 @@ class HeldState:
         self._linearised = state_function(equation, boundary, [*variables, *jacobian(variables, unknown)])
 
     def states(self, interior: Array, place: Place) -> Array:
-        """One for each time, NaN if none is found. Raises ModelError unless the first is admissible."""
+        """Return a state for each time, NaN if none is found. Raise ModelError unless the first is admissible."""
         states = np.repeat(interior[:, None], len(place.times), axis=1)
         values = self._values(states, place.position, place.times, place.data)
         if not np.isfinite(values[:, 0]).all():
@@ -91,7 +91,7 @@ class HeldState:
         return min(roots.T, key=lambda root: (bool(self._fault(root, place)), np.isnan(root).any()))
 
     def _solve(self, states: Array, values: Array, place: Place) -> Array:
-        """By Newton's method, unless the rules name the primitives."""
+        """Use Newton's method, unless the rules name the primitives."""
         if self._is_direct:
             states[self._unknown] = values
             return states

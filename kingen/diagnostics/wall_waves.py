@@ -1,31 +1,37 @@
-"""Tests the conditions at each wall against the waves that enter there.
+"""Test the conditions at each wall against the waves that enter there.
 
 The state at a wall changes during a run, so a count is refused only if it fits none of the likely states.
 """
 
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
+from itertools import product
 
 import numpy as np
 import sympy as sp
 
-from kingen.diagnostics.spots import SPREADS, spots_on
-from kingen.diagnostics.wall_counts import wave_speeds, wrong_count
+from kingen.diagnostics.snapshot import scatter
 from kingen.diagnostics.wall_states import HeldState, Place, scattered_states, state_function
 from kingen.errors import ModelError
 from kingen.grid.axes import Array
-from kingen.model.boundary import Boundary, Rule
-from kingen.model.coordinates import t
+from kingen.model.boundary import SIDES, Boundary, Rule
+from kingen.model.coordinates import AXES, t
 from kingen.model.equation import Equation
 from kingen.model.pairing import parity, velocities
 from kingen.model.physics import physics_of
 from kingen.model.setting import Setting
 from kingen.symbolic.matrices import coupled_blocks
 
-_BETWEEN = np.linspace(0, 1, 17)  # from the wall's state to the interior's
+# Likely states lie at these shares of the way from the wall's state to the interior's.
+_BETWEEN = np.linspace(0, 1, 17)
+_ALONG_A_SIDE = (0.5, 0, 1, 0.25, 0.75)  # A side is examined at these shares of its length.
+
+
+_SCATTER = scatter(128)  # It has a position or a time for each of `scattered_states`.
 
 
 def require_sound_walls(equation: Equation, boundary: Boundary, setting: Setting, primitives: Array) -> None:
-    """Raises ModelError for an inadmissible Dirichlet state, or for a number of conditions that cannot hold.
+    """Raise ModelError for an inadmissible Dirichlet state, or for a number of conditions that cannot hold.
 
     `primitives` are the initial ones, of shape (equations, *cells).
     """
@@ -51,12 +57,10 @@ class _Wall:
         self._given = state_function(equation, boundary, (rule.coefficients[-1] for rule in self._rules))
         varies = sp.Tuple(equation.terms, *(rule.coefficients for rule in self._rules)).has(t)
         # With no bounds, one variable whose D is constant and positive can be given any value.
-        is_scalar = [rule.variable for rule in self._rules] == list(
-            equation.primitives
-        ) and equation.size == 1
+        is_scalar = equation.size == 1 and [rule.variable for rule in self._rules] == [*equation.primitives]
         is_constant = physics.diffusion.free_symbols <= set(equation.parameters)
         self._is_simple = is_scalar and is_constant and not equation.admissible
-        self._fractions = np.append(SPREADS[0, :31], 1) if varies else SPREADS[0, :1]
+        self._fractions = np.append(_SCATTER[0, :31], 1) if varies else _SCATTER[0, :1]
 
     def check(self, setting: Setting, primitives: Array) -> None:
         """In more dimensions the waves may enter on a part of a side, so a count need fit at one spot only."""
@@ -65,7 +69,7 @@ class _Wall:
             return
         times = setting.t_start + (setting.t_end - setting.t_start) * self._fractions
         spots = []
-        for position, interior in spots_on(self._index, setting.intervals, primitives):
+        for position, interior in _spots_on(self._index, setting.intervals, primitives):
             place = Place(position, times, setting.data)
             spots.append((place, interior, self._held.states(interior, place)))
         complaints = self._complaints(setting, *spots[0])
@@ -77,11 +81,11 @@ class _Wall:
             raise ModelError(complaint)
 
     def _complaints(self, setting: Setting, place: Place, interior: Array, held: Array) -> dict[int, str]:
-        """By the first row of each block of equations whose count does not fit."""
+        """Describe each block of equations whose count does not fit, by its first row."""
         times, found = place.times, {}
         scattered = scattered_states(len(interior))
-        inside = [np.interp(s, (0, 1), ends) for s, ends in zip(SPREADS, setting.intervals, strict=False)]
-        anywhere = (scattered, inside, np.resize(times, SPREADS.shape[1]))
+        inside = [np.interp(s, (0, 1), ends) for s, ends in zip(_SCATTER, setting.intervals, strict=False)]
+        anywhere = (scattered, inside, np.resize(times, _SCATTER.shape[1]))
         between = (held[..., None] + (interior[:, None] - held)[..., None] * _BETWEEN).reshape(len(held), -1)
         likely = (between, place.position, times.repeat(len(_BETWEEN)))
         # A row diffuses unless the parameters switch it off at every state, place and time.
@@ -92,23 +96,23 @@ class _Wall:
             if not rules or diffuses[block].all():
                 continue
             speeds = self._speeds(block, diffuses, likely, anywhere, place)
-            if any(rule.kind in ("flux", "robin") for rule in rules):  # these leave the wall's state open
+            if any(rule.kind in ("flux", "robin") for rule in rules):  # These leave the wall's state open.
                 unknown = (scattered, place.position, anywhere[2])
                 others = self._speeds(block, diffuses, unknown, anywhere, place)
                 speeds = np.vstack([speeds, others[np.isfinite(others).all(axis=1)]])
             diffusing = int(diffuses[block].sum())
             if not self._count_fits(rules, diffusing, speeds, held, place):
                 names = [self._equation.names[row] for row in block]
-                found[block[0]] = wrong_count(self._index, names, rules, diffusing, speeds[0])
+                found[block[0]] = _wrong_count(self._index, names, rules, diffusing, speeds[0])
         return found
 
     def _speeds(
         self, block: list[int], diffuses: np.ndarray, at: tuple, anywhere: tuple, place: Place
     ) -> Array:
-        """Inward, of the rows that do not diffuse: shape (states, waves). Round-off is 0, and unknown is NaN."""
+        """Return the inward speeds of the rows that do not diffuse, by state. Round-off is 0, and unknown is NaN."""
         shape = (-1, len(diffuses), len(diffuses))
         a, d = (f(*at, place.data).T.reshape(shape) for f in (self._jacobian, self._diffusion))
-        speeds = wave_speeds(a[:, block][:, :, block], d[:, block][:, :, block], diffuses[block])
+        speeds = _wave_speeds(a[:, block][:, :, block], d[:, block][:, :, block], diffuses[block])
         sizes = abs(self._jacobian(*anywhere, place.data).T.reshape(shape)[:, block, block]).max(axis=1)
         typical = np.sort(np.nan_to_num(sizes, posinf=0))[len(sizes) // 2]
         # A double eigenvalue is known only to the root of round-off.
@@ -127,7 +131,7 @@ class _Wall:
         return self._is_closed(rules, held, place) and sum(r.kind == "dirichlet" for r in rules) <= most.max()
 
     def _is_closed(self, rules: list[Rule], held: Array, place: Place) -> bool:
-        """Whether a rule stops a flux or a velocity."""
+        """Say whether a rule stops a flux or a velocity."""
         given = self._given(held, place.position, place.times, place.data)
         zeros = [r for r, values in zip(self._rules, given, strict=True) if r in rules and not values.any()]
         return any(
@@ -140,3 +144,44 @@ class _Wall:
 @lru_cache(maxsize=64)
 def _odd(equation: Equation, axis: int) -> tuple[sp.Symbol, ...]:
     return velocities(equation, axis) or ()
+
+
+def _spots_on(
+    side: int, intervals: Sequence[tuple[float, float]], primitives: Array
+) -> Iterator[tuple[tuple[float, ...], Array]]:
+    """Yield positions on a side, the middle first, each with the state of the cell beside it."""
+    lines = []
+    for axis, ((low, high), cells) in enumerate(zip(intervals, primitives.shape[1:], strict=True)):
+        indices = dict.fromkeys(round(share * (cells - 1)) for share in _ALONG_A_SIDE)
+        along = [(index, low + (index + 0.5) * (high - low) / cells) for index in indices]
+        lines.append([(-1, high) if side % 2 else (0, low)] if axis == side // 2 else along)
+    for spot in product(*lines):
+        cell, position = zip(*spot, strict=True)
+        yield position, primitives[:, *cell]
+
+
+def _wave_speeds(a: Array, d: Array, diffuses: np.ndarray) -> Array:
+    """Return the eigenvalues of f′ on the null space of D: A_nn − A_np D_pp⁻¹ D_pn, where the rows p diffuse."""
+    is_finite = np.isfinite(a + d).min(axis=(1, 2))
+    a, d = (np.where(is_finite[:, None, None], matrix, 0) for matrix in (a, d))
+    n, p = ~diffuses, diffuses
+    reduced = a[:, n][:, :, n]
+    if p.any():
+        reduced = reduced - a[:, n][:, :, p] @ np.linalg.pinv(d[:, p][:, :, p]) @ d[:, p][:, :, n]
+    speeds = reduced[:, 0] if n.sum() == 1 else np.linalg.eigvals(reduced).real
+    return np.where(is_finite[:, None], speeds, np.nan)
+
+
+def _wrong_count(index: int, names: list[str], rules: list[Rule], diffusing: int, inward: Array) -> str:
+    entering = int((inward > 0).sum())
+    excess = len(rules) - entering - diffusing
+    given = ", ".join(f"{rule.kind.capitalize()} on {rule.name!r}" for rule in rules)
+    speeds = ", ".join(f"{speed + 0:.4g}" for speed in np.sort(-inward if index % 2 else inward))
+    remedy = f"Drop {excess}" if excess > 0 else f"Add {-excess}"
+    return (
+        f"boundary[{SIDES[index]!r}] gives {len(rules)} condition{'s' * (len(rules) != 1)} ({given}) for the "
+        f"equation{'s' * (len(names) != 1)} of {', '.join(names)}, but {entering} "
+        f"{'wave enters' if entering == 1 else 'waves enter'} there (speeds along {AXES[index // 2]}: {speeds})"
+        f"{f' and {diffusing} of the equations diffuse' * (diffusing > 0)}. A variable that does not diffuse "
+        f"takes a condition only where its waves enter, one for each wave. {remedy}, or use Outflow()."
+    )

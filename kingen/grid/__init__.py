@@ -1,1 +1,1 @@
-"""Axes, uniform grids, and quadrature, differences and interpolation on them."""
+"""This package holds axes and uniform grids, with quadrature and interpolation on them."""

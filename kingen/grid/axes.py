@@ -1,4 +1,4 @@
-"""The positions of a run as arrays and as words, in any dimension."""
+"""Name the axes, place the cells of a uniform grid, and put positions into words."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -6,18 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from kingen.layout import Grid
+
 Array = NDArray[np.float64]
 Box = tuple[slice, ...]
 AXIS_NAMES = ("x", "y", "z")
-
-
-def over_space(values: Array, weights: Array) -> Array:
-    """The weighted sum over the last axes, which are those of the weights."""
-    return values.reshape(*values.shape[: values.ndim - weights.ndim], weights.size) @ weights.ravel()
-
-
-def last_axes(count: int) -> tuple[int, ...]:
-    return tuple(range(-count, 0))
+SLACK = 1e-12  # A list from np.arange may overshoot its limit by this share.
 
 
 def shape_text(cells: int | Sequence[int]) -> str:
@@ -37,5 +31,28 @@ def position_text(position: Iterable[Any]) -> str:
 
 
 def beyond_x(axes: Sequence[Array]) -> dict[str, Any]:
-    """The keywords y and z of a solution."""
+    """Return the keywords y and z of a solution."""
     return dict(zip(AXIS_NAMES[1:], axes[1:], strict=False))
+
+
+def uniform_grid(domain: tuple[float, float], cells: int) -> Grid:
+    return Grid(cells, domain[0], (domain[1] - domain[0]) / cells)
+
+
+def centres(grid: Grid) -> Array:
+    return grid.left + np.arange(0.5, grid.cells) * grid.dx
+
+
+def uniform_grids(
+    intervals: tuple[tuple[float, float], ...], cells: int | tuple[int, ...]
+) -> tuple[Grid, ...]:
+    return tuple(
+        map(uniform_grid, intervals, cells if isinstance(cells, tuple) else (cells,) * len(intervals))
+    )
+
+
+def points_of(grids: tuple[Grid, ...]) -> Array | tuple[Array, ...]:
+    """Return the centres: an array in one dimension, and otherwise one for each axis, which broadcast."""
+    if len(grids) == 1:
+        return centres(grids[0])
+    return tuple(np.meshgrid(*map(centres, grids), indexing="ij", sparse=True))

@@ -1,15 +1,20 @@
-"""Values between the cell centres of a uniform grid, by local Lagrange polynomials."""
+"""Interpolate and differentiate point values on a uniform grid, by local Lagrange polynomials."""
+
+from functools import cache
 
 import numpy as np
+import sympy as sp
 
 from kingen.grid.axes import Array
 
-_WIDTH = 10  # points, so that its order is above any scheme's
-_AT_WALLS = 6  # one-sided polynomials through more amplify the solution's own error
+_WIDTH = 10  # So many points give an order above any scheme's.
+_AT_WALLS = 6  # One-sided polynomials through more points amplify the solution's own error.
+GRADIENT_RADIUS = 4  # This gives order eight, as high as any scheme's.
+_GRADIENT_AT_WALLS = 5  # One-sided differences over more points amplify that error too.
 
 
 def interpolate(values: Array, domain: tuple[float, float], points: Array, is_periodic: bool) -> Array:
-    """Along the last axis, at a list of points anywhere in the domain, its ends included.
+    """Interpolate along the last axis, at points anywhere in the domain, its ends included.
 
     >>> interpolate(np.arange(0.5, 12) ** 3, (0, 12), np.array([0, 6, 12]), False).round(9).tolist()
     [0.0, 216.0, 1728.0]
@@ -26,17 +31,68 @@ def interpolate(values: Array, domain: tuple[float, float], points: Array, is_pe
 
 
 def regrid(values: Array, cells: int, is_periodic: bool) -> Array:
-    """At the centres of another grid on the same domain."""
+    """Interpolate at the centres of another grid on the same domain."""
     if cells == values.shape[-1]:
         return values
     return interpolate(values, (0, cells), np.arange(0.5, cells), is_periodic)
 
 
 def _polynomial(values: Array, position: Array, first: np.ndarray, width: int) -> Array:
-    """Through `width` cells from `first`, which wrap round. Newton's form keeps a constant to the last bit."""
+    """Interpolate through `width` cells from `first`. Newton's form keeps a constant to the last bit."""
     table = values.take(first + np.arange(width)[:, None], axis=-1, mode="wrap")
     result, binomial = table[..., 0, :].astype(float), np.ones_like(position)
     for k in range(1, width):
         table, binomial = np.diff(table, axis=-2), binomial * (position - first - k + 1) / k
         result += binomial * table[..., 0, :]
     return result
+
+
+def interpolate_bounded(
+    values: Array, domain: tuple[float, float], points: Array, is_periodic: bool
+) -> Array:
+    """Interpolate along the last axis, at high order where the values are smooth and with no overshoot.
+
+    >>> interpolate_bounded(1.0 * (np.arange(16) < 8), (0, 16), np.array([0, 7, 8, 9]), False).round(9).tolist()
+    [1.0, 1.0, 0.5, 0.0]
+    """
+    cells = values.shape[-1]
+    below = np.floor((points - domain[0]) / (domain[1] - domain[0]) * cells - 0.5).astype(int)
+
+    def near(first: np.ndarray, count: int) -> list[Array]:
+        return [values.take(first + k, axis=-1, mode="wrap") for k in range(count)]
+
+    a, b, c, d = near(below - 1 if is_periodic else np.clip(below - 1, 0, cells - 4), 4)
+    left, right = near(below, 2)
+    if not is_periodic:  # beyond the last centre, the line through the last two is the bound
+        left, right = np.where(below < 0, 2 * a - b, left), np.where(below == cells - 1, 2 * d - c, right)
+    # A parabola passes its neighbours by under half its second difference. At a jump, that changes sign.
+    first, second = a - 2 * b + c, b - 2 * c + d
+    room = 0.5 * np.minimum(abs(first), abs(second)) * (np.sign(first) == np.sign(second))
+    found = interpolate(values, domain, points, is_periodic)
+    return np.clip(found, np.minimum(left, right) - room, np.maximum(left, right) + room)
+
+
+def gradient(values: Array, spacing: float, is_periodic: bool) -> Array:
+    """Differentiate along the last axis.
+
+    >>> gradient(np.arange(1.0, 11.0) ** 3, 1.0, is_periodic=False).round(9)[[0, 5, 9]].tolist()
+    [3.0, 108.0, 300.0]
+    """
+    cells = values.shape[-1]
+    offsets = range(-GRADIENT_RADIUS, GRADIENT_RADIUS + 1)
+    result = np.zeros_like(values)
+    for offset, weight in zip(offsets, _weights(offsets), strict=True):
+        result += weight * np.roll(values, -offset, axis=-1)
+    if not is_periodic:
+        points = min(_GRADIENT_AT_WALLS, cells)
+        for cell in {*range(min(GRADIENT_RADIUS, cells)), *range(max(cells - GRADIENT_RADIUS, 0), cells)}:
+            first = min(max(cell - points // 2, 0), cells - points)
+            result[..., cell] = values[..., first : first + points] @ _weights(
+                range(first - cell, first - cell + points)
+            )
+    return result / spacing
+
+
+@cache
+def _weights(offsets: range) -> Array:
+    return np.array(sp.finite_diff_weights(1, offsets, 0)[1][-1], dtype=float)

@@ -1,1 +1,1 @@
-"""One run on several MPI ranks. Rank 0 runs the pipeline, on stand-ins for what the ranks hold in blocks."""
+"""This package holds all that knows of MPI ranks. Rank 0 runs the pipeline on stand-ins for their blocks."""

@@ -1,4 +1,4 @@
-"""Divides a grid into blocks, one for each rank."""
+"""Divide a grid into blocks, one for each rank."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -12,16 +12,16 @@ from kingen.layout import Part
 
 @dataclass(frozen=True)
 class Block:
-    """The cells that one rank owns. Its arrays may have a frame of its neighbours' cells around them."""
+    """A block is the cells that one rank owns. Its arrays may be padded with a halo of its neighbours' cells."""
 
     whole: tuple[int, ...]
     periodic: tuple[bool, ...]
-    counts: tuple[int, ...]  # of the blocks along each axis
+    counts: tuple[int, ...]  # It counts the blocks along each axis.
     rank: int
 
     @property
     def box(self) -> Box:
-        """In the whole grid."""
+        """The block has this place in the whole grid."""
         places = zip(self.whole, self.counts, self._place, strict=True)
         return tuple(slice(k * cells // count, (k + 1) * cells // count) for cells, count, k in places)
 
@@ -34,48 +34,48 @@ class Block:
         return [int(k) for k in np.unravel_index(self.rank, self.counts)]
 
     def neighbour(self, axis: int, step: int) -> int | None:
-        """Its rank. There is none beyond a wall, or along an axis that is not divided."""
+        """Return the neighbour's rank. There is none beyond a wall, or along an axis that is not divided."""
         place, count = self._place, self.counts[axis]
         place[axis] += step
         if count == 1 or not (self.periodic[axis] or 0 <= place[axis] < count):
             return None
         return int(np.ravel_multi_index(place, self.counts, mode="wrap"))
 
-    def part(self, axis: int, frame: int) -> Part:
-        span, first = self.box[axis], 0 if self.neighbour(axis, -1) is None else frame
+    def part(self, axis: int, halo: int) -> Part:
+        span, first = self.box[axis], 0 if self.neighbour(axis, -1) is None else halo
         return Part(first, first + span.stop - span.start, span.start - first, self.whole[axis])
 
-    def owned(self, frame: int) -> Box:
-        """In a framed array."""
-        parts = (self.part(axis, frame) for axis in range(len(self.whole)))
+    def owned(self, halo: int) -> Box:
+        """Return the place of the block's own cells in a padded array."""
+        parts = (self.part(axis, halo) for axis in range(len(self.whole)))
         return tuple(slice(part.first, part.last) for part in parts)
 
-    def indices(self, frame: int) -> list[np.ndarray]:
-        """The whole grid's index of each framed cell, along each axis. Frames end at a wall."""
+    def indices(self, halo: int) -> list[np.ndarray]:
+        """Return the whole grid's index of each padded cell, along each axis. Halos end at a wall."""
         lines = []
         for axis, (span, cells) in enumerate(zip(self.box, self.whole, strict=True)):
-            width = frame * (self.counts[axis] > 1)
+            width = halo * (self.counts[axis] > 1)
             line = np.arange(span.start - width, span.stop + width)
             lines.append(line % cells if self.periodic[axis] else line[(line >= 0) & (line < cells)])
         return lines
 
-    def framed_shape(self, frame: int) -> tuple[int, ...]:
-        return tuple(map(len, self.indices(frame)))
+    def padded_shape(self, halo: int) -> tuple[int, ...]:
+        return tuple(map(len, self.indices(halo)))
 
 
 def divide(shape: Sequence[int], ranks: int, fewest_cells: int) -> tuple[int, ...]:
-    """The counts of blocks that leave the least work to the largest. Some ranks may get none.
+    """Return the counts of blocks that leave the least work to the largest. Some ranks may get none.
 
     >>> divide((100, 100), 9, 10), divide((400, 30), 4, 10), divide((25,), 4, 10)
     ((3, 3), (4, 1), (2,))
     """
 
     def work(counts: tuple[int, ...]) -> int:
-        frame = fewest_cells - 1  # about
-        return math.prod(-(-cells // n) + frame * (n > 1) for cells, n in zip(shape, counts, strict=True))
+        halo = fewest_cells - 1  # This is about its width.
+        return math.prod(-(-cells // n) + halo * (n > 1) for cells, n in zip(shape, counts, strict=True))
 
     def cost(counts: tuple[int, ...]) -> tuple[int, ...]:
-        return work(counts), *reversed(counts)  # frames across the first axis are contiguous
+        return work(counts), *reversed(counts)  # Halos across the first axis are contiguous.
 
     return min(_divisions([max(1, cells // fewest_cells) for cells in shape], ranks), key=cost)
 

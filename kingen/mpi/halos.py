@@ -1,36 +1,38 @@
-"""Answers a kernel that works on one block: fills its frames, and finds the largest values of all blocks."""
+"""Serve a kernel that works on one block: fill its halos, and find the largest values of all blocks."""
 
 import math
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from ctypes import CFUNCTYPE, c_double, c_int, c_int64, c_void_p, cast
+from types import ModuleType
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from kingen.layout import Request
+from kingen.grid.axes import Array
+from kingen.layout import Control, Grid, Request
 from kingen.mpi.blocks import Block
+from kingen.runtime.state import State
 
-_Talk = CFUNCTYPE(None, c_int, c_void_p, c_int64)
+_Callback = CFUNCTYPE(None, c_int, c_void_p, c_int64)
 
 
-class Halos:
-    """`communicator` holds the ranks that have a block."""
+class HaloExchange:
+    """The exchange runs on a `communicator` of the ranks that have a block."""
 
-    def __init__(self, communicator: Any, block: Block, frame: int) -> None:
+    def __init__(self, communicator: Any, block: Block, width: int) -> None:
         from mpi4py import MPI
 
         self._communicator, self._mpi = communicator, MPI
-        self.block, self.frame = block, frame
-        self.shape, self.owned = block.framed_shape(frame), block.owned(frame)
+        self.block, self.width = block, width
+        self.shape, self.owned = block.padded_shape(width), block.owned(width)
         self._moves = [move for axis in range(len(self.shape)) for move in self._moves_along(axis)]
-        self._callback = _Talk(self._talk)
+        self._callback = _Callback(self._mpi_callback)
         self.address = cast(self._callback, c_void_p).value if communicator.size > 1 else None
 
-    def fill(self, arrays: NDArray[np.float64]) -> None:
-        """Of shape (arrays, *framed). It goes axis by axis, which fills the corners too."""
+    def fill(self, arrays: Array) -> None:
+        """Fill the halos of arrays of shape (arrays, *padded). Going axis by axis fills the corners too."""
         nobody = self._mpi.PROC_NULL
         for receiver, sent, sender, filled in self._moves:
             outgoing = None if receiver is None else np.ascontiguousarray(arrays[sent])
@@ -40,35 +42,35 @@ class Halos:
             if incoming is not None:
                 arrays[filled] = incoming
 
-    def take_largest(self, values: NDArray[np.float64]) -> None:
-        """MPI's maximum leaves NaN undefined, so that goes as a flag."""
+    def allreduce_max(self, values: Array) -> None:
+        """Take the largest of each value. MPI's maximum leaves NaN undefined, so that goes as a flag."""
         both = np.concatenate([np.fmax(values, -np.inf), np.isnan(values)])
         self._communicator.Allreduce(self._mpi.IN_PLACE, both, self._mpi.MAX)
         values[:] = np.where(both[len(values) :], np.nan, both[: len(values)])
 
     def _moves_along(self, axis: int) -> Iterator[tuple[Any, ...]]:
-        """To whom which cells go, and from whom which come."""
+        """Yield to whom which cells go, and from whom which come."""
 
         def layer(start: int) -> tuple[slice, ...]:
-            return *[slice(None)] * (1 + axis), slice(start, start + self.frame)
+            return *[slice(None)] * (1 + axis), slice(start, start + self.width)
 
         if self.block.counts[axis] > 1:
             before, after = (self.block.neighbour(axis, step) for step in (-1, 1))
             first, last = self.owned[axis].start, self.owned[axis].stop
             yield before, layer(first), after, layer(last)
-            yield after, layer(last - self.frame), before, layer(0)
+            yield after, layer(last - self.width), before, layer(0)
 
-    def _talk(self, request: int, address: int, count: int) -> None:
+    def _mpi_callback(self, request: int, address: int, count: int) -> None:
         with all_or_none(self._communicator):
             if request == Request.TAKE_LARGEST:
-                self.take_largest(_array_at(address, (count,)))
+                self.allreduce_max(_array_at(address, (count,)))
             else:
                 self.fill(_array_at(address, (count, *self.shape)))
 
 
 @contextmanager
 def all_or_none(communicator: Any) -> Iterator[None]:
-    """Within an exchange the other ranks would wait for ever for one that has failed, so it ends the job."""
+    """End the job if this rank fails within an exchange, where the others would wait for it for ever."""
     try:
         yield
     except BaseException:
@@ -76,5 +78,44 @@ def all_or_none(communicator: Any) -> Iterator[None]:
         communicator.Abort(1)
 
 
-def _array_at(address: int, shape: tuple[int, ...]) -> NDArray[np.float64]:
+def _array_at(address: int, shape: tuple[int, ...]) -> Array:
     return np.frombuffer(memoryview((c_double * math.prod(shape)).from_address(address))).reshape(shape)
+
+
+class BlockState(State):
+    """The kernel sees the halos of this state of one block, and the rest of kingen does not.
+
+    `start`, `advance` and `inspect` are collective. The ledger, the fluxes and the limited faces are its own.
+    """
+
+    def __init__(
+        self,
+        kernel: ModuleType,
+        halos: HaloExchange,
+        equations: int,
+        time: float,
+        grids: tuple[Grid, ...],
+        control: Control,
+        data: Array,
+        fields: Array,
+    ) -> None:
+        """`grids` are the whole ones, and `fields` are padded. The moments are left zero."""
+        padded = tuple(Grid(cells, g.left, g.dx) for cells, g in zip(halos.shape, grids, strict=True))
+        zeros = np.broadcast_to(0.0, (equations, *halos.shape))
+        super().__init__(kernel, zeros, time, padded, control, data, fields)
+        for axis in range(len(grids)):
+            self._record.parts[axis] = halos.block.part(axis, halos.width)
+        self._record.talk, self._halos = halos.address, halos
+        self.shape, self.grids, self.grid = halos.block.shape, grids, grids[0]
+        self.corner = tuple(span.start for span in halos.block.box)
+        self._copies = self._copies[:, :, :, *halos.owned]
+
+    def inspect(
+        self, primitives: Array | None = None, bounds: Array | None = None, fluxes: Array | None = None
+    ) -> None:
+        wanted = primitives, bounds
+        padded = [None if a is None else np.empty((len(a), *self._halos.shape)) for a in wanted]
+        super().inspect(padded[0], padded[1], fluxes)
+        for array, found in zip(wanted, padded, strict=True):
+            if array is not None and found is not None:
+                array[:] = found[:, *self._halos.owned]

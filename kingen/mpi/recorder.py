@@ -1,39 +1,43 @@
-"""Keeps one saved time on the ranks, for rank 0 to read in pieces."""
+"""Keep one saved time on the ranks. Rank 0 reads it in pieces, and spills what is large to unnamed files."""
 
-from collections.abc import Mapping
+import os
+import tempfile
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-import sympy as sp
 
+from kingen.errors import StorageError
 from kingen.grid.axes import Array, Box
-from kingen.mpi.expressions import OnBlock
-from kingen.mpi.halos import all_or_none
-from kingen.mpi.member import Member
-from kingen.mpi.shared_state import SharedState
+from kingen.grid.interpolation import interpolate_bounded
+from kingen.model.coordinates import Points
+from kingen.mpi.distributed import DistributedState
+from kingen.mpi.subdomain import Subdomain
 from kingen.output.recorder import Recorder
-from kingen.results.probing import probe
-from kingen.results.rows import Rows
+from kingen.planning.plan import Plan
+from kingen.results.result import Field
+from kingen.results.rows import Rows, pieces
 from kingen.runtime.state import State
-from kingen.solution import Field, Solution
+from kingen.solution import Solution
+from kingen.storage.contents import Entry
+from kingen.storage.frames import FrameFile
 
-_WINDOW = np.arange(-8, 9)  # the cells around a probe that its interpolation may read
+_WINDOW = np.arange(-8, 9)  # Interpolation at a probe may read these cells around it.
 
 
-class SharedRecorder(Recorder):
-    def __init__(
-        self, state: SharedState, problem: Any, points: Any, weights: Array, _: int, *rest: Any
-    ) -> None:
-        super().__init__(problem, points, weights, 0, *rest)
+class DistributedRecorder(Recorder):
+    def __init__(self, plan: Plan, points: Points, state: DistributedState) -> None:
+        super().__init__(plan, points, capacity=0)
         self._state = state
         self._fluxes, self._accounts = (np.empty((1, *a.shape[1:])) for a in (self._fluxes, self._accounts))
 
     def keep(self, time: float, state: State) -> None:
         self.times.append(time)
         self._accounts[0] = state.ledger
-        self._fluxes[0] = np.sum(self._state.ask(_keep, time), axis=0)
+        self._fluxes[0] = np.sum(self._state.ask(Subdomain.keep, time), axis=0)
 
     def solution(self, state: State, settings: Mapping[str, Any], diagnostics: Mapping[str, Any]) -> Solution:
         empty = super().solution(state, settings, diagnostics)
@@ -48,50 +52,57 @@ class SharedRecorder(Recorder):
                 values[row, 0, number] = self._at(("saved", name), frame, position)
         return values
 
+    def new_frames(self, layout: Mapping[str, Entry]) -> FrameFile:
+        try:
+            with tempfile.NamedTemporaryFile(prefix="kingen-", suffix=".frames") as file:
+                return FrameFile(Path(file.name), layout, "", writes=True)
+        except OSError as error:
+            raise _no_room(error) from None
+
+    def _quadrature(self, lines: Sequence[Array]) -> Array:
+        """Form the weights, and map them from a file if they are large."""
+        boxes = list(pieces(shape := tuple(map(len, lines))))
+        parts = (reduce(np.multiply.outer, map(np.ndarray.__getitem__, lines, box)) for box in boxes)
+        if len(boxes) == 1:
+            return next(parts)
+        try:
+            with tempfile.TemporaryFile() as file:
+                file.writelines(part.tobytes() for part in parts)
+                file.flush()
+                return np.asarray(np.memmap(file, float, "r", shape=shape))
+        except OSError as error:
+            raise _no_room(error) from None
+
     def _at(self, name: Any, frame: Solution, position: Array) -> Array:
-        """Cells that the interpolation does not read are left zero."""
+        """Interpolate at one probe, with zeros in the cells that the interpolation does not read."""
         origin, grids = frame._origin, self._state.grids
         windows = [
             (int((p - g.left) / g.dx) + _WINDOW) % g.cells for p, g in zip(position, grids, strict=True)
         ]
-        values = self._state.spread(name, 1)[:, *windows][0]
+        values = self._state.array(name, 1)[:, *windows][0]
         for axis in reversed(range(len(grids))):
             lines = np.zeros((*values.shape[:-1], grids[axis].cells))
             lines[..., windows[axis]] = values
-            values = probe(lines, origin.domain[axis], position[axis : axis + 1], origin.periodic[axis])[
-                ..., 0
-            ]
+            where = origin.domain[axis], position[axis : axis + 1], origin.periodic[axis]
+            values = interpolate_bounded(lines, *where)[..., 0]
         return values
 
     def _exact(self, name: str) -> Rows:
         for time in self.times:
-            self._state.ask(_sample, name, time)
+            self._state.ask(Subdomain.sample_exact, name, time)
         return self._rows(("exact", name))
 
     def _rows(self, name: Any) -> Rows:
-        spread, shape = self._state.spread(name, 1), (len(self.times), *self._state.shape)
+        array, shape = self._state.array(name, 1), (len(self.times), *self._state.shape)
 
         def read_box(box: Box) -> Array:
-            return spread[box] if shape[0] else np.empty(shape)[box]
+            return array[box] if shape[0] else np.empty(shape)[box]
 
         return Rows(shape, lambda start, stop: read_box((slice(start, stop),)), read_box)
 
 
-def _keep(member: Member, time: float) -> Array:
-    """It gives the fluxes through its share of the sides."""
-    model, state = member.plan.problem.model, member.state
-    equation = model._equation
-    with all_or_none(member.communicator):
-        state.inspect(fluxes=(fluxes := np.zeros((2 * len(state.shape), equation.size))))
-    evaluate = OnBlock(member, sp.Tuple(*model._outputs.values()), time)
-    fields = dict(zip(map(str, equation.primitives), evaluate.primitives, strict=True))
-    fields |= zip(equation.names, state.moments[0], strict=True)
-    fields |= {name: evaluate(expression).astype(float) for name, expression in model._outputs.items()}
-    member.arrays |= {("saved", name): values[None] for name, values in fields.items()}
-    return fluxes
-
-
-def _sample(member: Member, name: str, time: float) -> None:
-    plan = member.plan
-    profile = plan.problem._exact[name].within(member.block.box, plan.shape)
-    member.arrays["exact", name] = profile.sample(member.points(), time, plan.setting.parameters)[None]
+def _no_room(error: OSError) -> StorageError:
+    folder = os.environ.get("TMPDIR", "the temporary folder")
+    return StorageError(
+        f"Rank 0 cannot write in {folder}: {error.strerror}. Set TMPDIR to a folder with room."
+    )

@@ -1,1 +1,1 @@
-"""What a run keeps, and where: probes, streamed output, checkpoints, and taking a run up again."""
+"""This package decides what a run keeps and where, and takes a run up again from its checkpoint."""

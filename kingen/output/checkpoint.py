@@ -1,22 +1,29 @@
-"""The part of a file from which a run goes on."""
+"""Write and find the part of a file from which a run goes on."""
 
 import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+from kingen.errors import OptionError, StorageError
 from kingen.grid.axes import AXIS_NAMES
 from kingen.results.rows import Rows, Series, piece, whole
 from kingen.runtime.restart import Saved
 from kingen.storage.contents import Contents, Entry, Unreadable
 from kingen.storage.conversion import to_json
-from kingen.storage.files import reading
+from kingen.storage.destination import beside
+from kingen.storage.files import opened, reading
+
+_WORTH_KEEPING = 60.0  # A run of fewer seconds is cheaper to repeat than to resume.
 
 
 @dataclass(frozen=True)
 class Checkpoint:
-    """`contents` are the result so far. docs/format.md lists the `facts`."""
+    """Its `contents` are the result so far, and docs/format.md lists its `facts`."""
 
     path: Path
     contents: Contents
@@ -50,8 +57,31 @@ def read_checkpoint(path: Path, contents: Contents) -> Checkpoint:
 
 
 def _on_demand(path: Path, series: Series) -> Rows:
-    """One process may not have room for all of it."""
+    """Read the moments only as they are sliced, since one process may not have room for all."""
     guarded = reading(path)
     return Rows(
         series.shape, guarded(lambda start, stop: series[start:stop]), guarded(partial(piece, series))
     )
+
+
+@contextmanager
+def find_checkpoint(path: Path) -> Iterator[Checkpoint]:
+    """Open a checkpoint. The path of an output stands for its unfinished run, if there is one."""
+    if path.name and os.path.isfile(unfinished := beside(path, "checkpoint")):  # noqa: PTH113  (never raises)
+        path = unfinished
+    elif not os.path.exists(path):  # noqa: PTH110
+        raise StorageError(f"There is no run to resume at {path}. Check the path, or start the run anew.")
+    with opened(path) as contents:
+        with reading(path):
+            checkpoint = read_checkpoint(path, contents)
+        yield checkpoint
+
+
+def require_no_unfinished_run(path: Path) -> None:
+    """Refuse to write over a long run, which a forgotten `resume` would otherwise cost."""
+    with suppress(StorageError), find_checkpoint(path) as found:
+        if not found.facts.get("finished") and (seconds := found.facts.get("seconds", 0)) >= _WORTH_KEEPING:
+            raise OptionError(
+                f"{found.path} holds an unfinished run, at t = {found.state.clock['t']:g} after {seconds:.0f} s. "
+                "Go on with `resume` or --resume, or delete that file to start anew."
+            )

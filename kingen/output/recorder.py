@@ -1,48 +1,44 @@
-"""Keeps the frames of a run, and makes its `Solution` of them."""
+"""Record the saved times of a run, and make its `Solution` of them."""
 
-from collections.abc import Mapping, Sequence
-from functools import partial
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import lru_cache, partial, reduce
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from kingen.grid.axes import Array, beyond_x
-from kingen.kinetic.wave_set import WaveSet
+from kingen.grid.axes import Array, beyond_x, centres
+from kingen.kinetic.wave_set import A, WaveSet
 from kingen.layout import Grid
-from kingen.model.coordinates import Points, axes_of
-from kingen.model.problem import Problem
+from kingen.model.coordinates import Points, axes_of, t, x
+from kingen.model.display import one_line, text
+from kingen.model.equation import Equation
 from kingen.model.profiles import Profile
-from kingen.output.populations import Populations
-from kingen.results.origin import Origin, equation_text
-from kingen.results.outputs import grid_function
-from kingen.results.probes import at_probes
+from kingen.planning.fields import grid_function, quadrature_lines
+from kingen.planning.plan import Plan
+from kingen.results.result import Field, Origin, free_name
+from kingen.results.selection import at_probes
 from kingen.runtime.state import State
-from kingen.solution import Field, Solution
+from kingen.solution import Solution
+from kingen.storage.contents import Entry
+from kingen.storage.frames import Frames
+from kingen.symbolic.evaluation import numpy_function
 
 
 class Recorder:
-    def __init__(
-        self,
-        problem: Problem,
-        points: Points,
-        weights: Array,
-        capacity: int,
-        intervals: tuple[tuple[float, float], ...],
-        waves: WaveSet | None = None,
-    ) -> None:
-        """With `waves`, it keeps their populations too."""
-        self._intervals = intervals
-        self._problem = problem
-        self._points = points
-        self._weights = weights
-        equation = problem.model._equation
+    """A recorder keeps up to `capacity` saved times on the whole grid, and makes a `Solution` of them."""
+
+    def __init__(self, plan: Plan, points: Points, capacity: int) -> None:
+        self.plan, self.points = plan, points
         self.times: list[float] = []
-        self._populations = Populations(equation, waves, capacity, weights.size) if waves else None
-        self._conserved = np.empty((capacity, equation.size, *weights.shape))
-        self._primitives = self._conserved if equation.is_plain else np.empty_like(self._conserved)
-        self._fluxes = np.empty((capacity, 2 * weights.ndim, equation.size))
-        self._accounts = np.empty((capacity, 1 + 2 * weights.ndim, equation.size))
+        self._weights = self._quadrature(quadrature_lines(plan, points))
+        size, sides = plan.equation.size, 2 * len(plan.shape)
+        self._populations = _Populations(plan, capacity) if plan.method.populations else None
+        self._conserved = np.empty((capacity, size, *plan.shape))
+        self._primitives = self._conserved if plan.equation.is_plain else np.empty_like(self._conserved)
+        self._fluxes = np.empty((capacity, sides, size))
+        self._accounts = np.empty((capacity, 1 + sides, size))
 
     def keep(self, time: float, state: State) -> None:
         index = len(self.times)
@@ -54,8 +50,7 @@ class Recorder:
         state.inspect(primitives=None if is_plain else self._primitives[index], fluxes=self._fluxes[index])
 
     def solution(self, state: State, settings: Mapping[str, Any], diagnostics: Mapping[str, Any]) -> Solution:
-        model, values, kept = self._problem.model, settings["parameters"], len(self.times)
-        equation = model._equation
+        problem, equation, kept = self.plan.problem, self.plan.equation, len(self.times)
 
         def by_name(frames: Array) -> dict[str, Field]:
             return {name: frames[:kept, ..., k].T for k, name in enumerate(equation.names)}
@@ -63,38 +58,113 @@ class Recorder:
         fields: dict[str, Field] = {name: self._conserved[:kept, k] for k, name in enumerate(equation.names)}
         for k, primitive in enumerate(equation.primitives):
             fields.setdefault(primitive.name, self._primitives[:kept, k])
-        spacings = [grid.dx for grid in state.grids]
-        fields |= {name: partial(self._output, e, spacings, values) for name, e in model._outputs.items()}
-        exact: dict[str, Field] = {
-            name: partial(self._sample, p, values) for name, p in self._problem._exact.items()
-        }
-        axes = [axis.ravel() for axis in axes_of(self._points)]
+        fields |= {name: partial(self._output, output) for name, output in problem.model._outputs.items()}
+        exact: dict[str, Field] = {name: partial(self._sample, p) for name, p in problem._exact.items()}
+        axes = [axis.ravel() for axis in axes_of(self.points)]
         facts = axes[0], np.array(self.times), self._weights, state.clock.steps, settings, diagnostics
         at_ends = by_name(self._per_area(state.grid)), by_name(self._accounts)
         solution = Solution(*facts, fields, exact, *at_ends, self._origin(), **beyond_x(axes))
         return self._populations.added_to(solution) if self._populations else solution
 
     def at_probes(self, frame: Solution, probes: Array) -> Array:
-        """Of its own solution, with the shape (variables, times, probes)."""
+        """Interpolate the recorder's own solution, with the shape (variables, times, probes)."""
         return at_probes(np.array([frame[name] for name in frame]), frame._origin, probes)
 
+    def new_frames(self, layout: Mapping[str, Entry]) -> Frames:
+        """Return a store for a writer that takes the saved times one by one."""
+        return Frames(layout)
+
+    def _quadrature(self, lines: Sequence[Array]) -> Array:
+        return reduce(np.multiply.outer, lines)
+
     def _origin(self) -> Origin:
-        problem, boundary = self._problem, self._problem._boundary
-        equation = partial(equation_text, problem.model._equation, boundary.geometry)
-        periodic = tuple(map(boundary.is_periodic, range(len(self._intervals))))
-        return Origin(problem.model.name, equation, self._intervals, periodic, problem.geometry)
+        plan, problem = self.plan, self.plan.problem
+        equation = partial(_equation_text, plan.equation, plan.boundary.geometry)
+        periodic = tuple(map(plan.boundary.is_periodic, range(len(plan.shape))))
+        return Origin(problem.model.name, equation, plan.setting.intervals, periodic, problem.geometry)
 
     def _per_area(self, grid: Grid) -> Array:
-        if not (power := self._problem._boundary.geometry):
+        if not (power := self.plan.boundary.geometry):
             return self._fluxes
         areas = (grid.left + np.array([[0], [grid.cells * grid.dx]])) ** power
         return self._fluxes[: len(self.times)] / np.where(areas > 0, areas, 1)
 
-    def _sample(self, profile: Profile, values: Mapping[str, float]) -> Array:
-        rows = [profile.sample(self._points, time, values) for time in self.times]
-        return np.reshape(rows, (len(rows), *self._weights.shape))
+    def _sample(self, profile: Profile) -> Array:
+        rows = [profile.sample(self.points, time, self.plan.setting.parameters) for time in self.times]
+        return np.reshape(rows, (len(rows), *self.plan.shape))
 
-    def _output(self, expression: sp.Expr, spacings: Sequence[float], values: Mapping[str, float]) -> Array:
-        evaluate = grid_function(self._problem, expression, self._points, spacings, values)
-        times = np.reshape(self.times, (-1,) + (1,) * self._weights.ndim)
+    def _output(self, expression: sp.Expr) -> Array:
+        evaluate = grid_function(self.plan, expression, self.points)
+        times = np.reshape(self.times, (-1,) + (1,) * len(self.plan.shape))
         return evaluate(times, self._primitives[: len(times)].swapaxes(0, 1)).astype(float)
+
+
+@lru_cache(maxsize=64)
+def _equation_text(equation: Equation, geometry: int) -> str:
+    """Write a line for each conserved variable, for people to read."""
+    area = f"x**{geometry}" if geometry > 1 else "x"
+
+    def divergence(fluxes: Sequence[sp.ImmutableMatrix], row: int) -> list[str]:
+        terms = [f"({text(f[row])})" for f in fluxes]
+        terms = (
+            [f"({area}*{terms[0]})_x/{area}"] if geometry else list(map("{}_{}".format, terms, equation.axes))
+        )
+        return [term for term, flux in zip(terms, fluxes, strict=True) if flux[row] != 0]
+
+    lines, viscous = [], _viscous_fluxes(equation)
+    for row, (name, source) in enumerate(zip(equation.names, equation.source, strict=True)):
+        left = [f"({text(equation.conserved[row])})_t", *divergence(equation.flux, row)]
+        right = divergence(viscous, row) + [text(source)] * (source != 0)
+        lines.append(f"{one_line(name)}: {' + '.join(left)} = {' + '.join(right) or 0}")
+    return "\n".join(lines)
+
+
+def _viscous_fluxes(equation: Equation) -> list[sp.ImmutableMatrix]:
+    diffused = equation.primitives if equation.diffuses_primitives else equation.conserved
+    names = [str(q) if q.is_Symbol else f"({q})" for q in diffused]
+    slopes = sp.Matrix([sp.Symbol(f"{name}_{axis}") for axis in equation.axes for name in names])
+    return [sp.ImmutableMatrix.hstack(*matrices) * slopes for matrices in equation.diffusion]
+
+
+class _Populations:
+    """This keeps the populations F of a run, which follow from the moments that its kernel holds."""
+
+    def __init__(self, plan: Plan, capacity: int) -> None:
+        self._plan, self._waves = plan, plan.method.wave_set
+        self._frames = np.empty((capacity, len(self._waves), plan.equation.size, plan.cells))
+        self._speeds = np.empty((capacity, len(self._waves)))
+
+    def keep(self, index: int, state: State) -> None:
+        speeds, a = np.array(self._waves.speeds, dtype=float), state.clock.kinetic_speed
+        moments = self._at_equilibrium(state)
+        held = state.moments[:-1] if state.kernel.iterates else state.moments
+        moments[:2][: len(held)] = held[:2]
+        moments[2 : len(held)] += held[2:]
+        with np.errstate(all="ignore"):  # the last frame of a run that failed may not be finite
+            scaled = moments / (a ** np.arange(len(speeds)))[:, None, None]
+            self._frames[index] = np.tensordot(np.linalg.inv(np.vander(speeds, increasing=True).T), scaled, 1)
+        self._speeds[index] = a * speeds
+
+    def added_to(self, solution: Solution) -> Solution:
+        """Add them as the variables F1_u, F2_u and so on, to be plotted, probed and saved like the others."""
+        kept, fields = len(solution.t), dict(solution._fields)
+        names = tuple(
+            tuple(free_name(f"F{wave + 1}_{name}", solution.variables) for name in self._plan.equation.names)
+            for wave in range(len(self._waves))
+        )
+        for wave, of_wave in enumerate(names):
+            fields |= {name: self._frames[:kept, wave, row] for row, name in enumerate(of_wave)}
+        return replace(solution, _fields=fields, _population_names=names, speeds=self._speeds[:kept])
+
+    def _at_equilibrium(self, state: State) -> Array:
+        points, parameters = centres(state.grid), state.data[: len(self._plan.equation.parameters)]
+        function = _moments(self._plan.equation, self._waves)
+        found = function(points, state.clock.t, state.clock.kinetic_speed, *parameters, *state.primitives())
+        return np.array(np.broadcast_arrays(points, *found)[1:]).reshape(len(self._waves), -1, len(points))
+
+
+@lru_cache(maxsize=32)
+def _moments(equation: Equation, waves: WaveSet) -> Callable[..., list[Any]]:
+    columns = [waves.moment(order, equation.conserved, equation.flux[0]) for order in range(len(waves))]
+    arguments = [x, t, A, *equation.parameters, *equation.primitives]
+    return numpy_function(arguments, [entry for column in columns for entry in column])

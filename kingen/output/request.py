@@ -1,6 +1,5 @@
-"""The options that say what a run keeps and when it ends, checked before it starts."""
+"""Check the options that say what a run keeps and when it ends, before it starts."""
 
-import os
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -11,28 +10,28 @@ from kingen.output.checkpoint import Checkpoint
 from kingen.planning.options import positive
 from kingen.planning.plan import Plan
 from kingen.planning.stop import Stop, read_stop
-from kingen.results.probes import as_option, probed, read_probes
+from kingen.results.selection import as_option, probed, read_probes
 from kingen.solution import Solution
-from kingen.storage.destination import read_path, result_path, writable
+from kingen.storage.destination import beside, is_same, read_path, result_path, writable
 
-INTERVAL = 60.0  # seconds between checkpoints
+_CHECKPOINT_INTERVAL = 60.0  # A killed run loses at most so many seconds.
 
 
 @dataclass(frozen=True)
 class Resumption:
-    """What `resume` gives `solve` as its `checkpoint`."""
+    """`resume` gives this to `solve` as its `checkpoint`."""
 
     earlier: Checkpoint
     path: Any
 
 
 @dataclass(frozen=True)
-class Request:
+class OutputRequest:
     stop: Stop | None = None
-    probes: Array | None = None  # of shape (axes, probes)
+    probes: Array | None = None  # They have the shape (axes, probes).
     output: Path | None = None
-    checkpoint: Path | None = None  # one that the user named, which outlasts the run
-    interval: float = INTERVAL
+    checkpoint: Path | None = None  # The user named this file, so it outlasts the run.
+    checkpoint_interval: float = _CHECKPOINT_INTERVAL
     earlier: Checkpoint | None = None
 
     @property
@@ -49,7 +48,7 @@ class Request:
                 )
 
     def apply(self, solution: Solution) -> Solution:
-        """Probes and output for a solution that is already whole."""
+        """Apply `probes` and `output` to a solution that is already whole."""
         if self.probes is not None:
             solution = replace(probed(solution, self.probes), settings={**solution.settings, **self.settings})
         if self.output:
@@ -61,22 +60,24 @@ class Request:
         return solution
 
 
-PLAIN = Request()
+PLAIN = OutputRequest()
 
 
-def read_request(plan: Plan, stop: Any, probes: Any, output: Any, checkpoint: Any, interval: Any) -> Request:
+def read_request(
+    plan: Plan, stop: Any, probes: Any, output: Any, checkpoint: Any, interval: Any
+) -> OutputRequest:
     earlier = None
     if isinstance(checkpoint, Resumption):
         earlier, checkpoint = checkpoint.earlier, checkpoint.path
     elif stop is probes is output is checkpoint is interval is None:
         return PLAIN
     output = None if output is None else result_path(output, "`output`")
-    return Request(
+    return OutputRequest(
         stop=None if stop is None or stop is False else read_stop(stop, plan.problem),
         probes=None if probes is None else read_probes(probes, plan.setting.intervals),
         output=output,
         checkpoint=_read_checkpoint(checkpoint, output),
-        interval=positive("checkpoint_interval", interval) or INTERVAL,
+        checkpoint_interval=positive("checkpoint_interval", interval) or _CHECKPOINT_INTERVAL,
         earlier=earlier,
     )
 
@@ -88,11 +89,3 @@ def _read_checkpoint(given: Any, output: Path | None) -> Path | None:
     if output and (is_same(path, output) or is_same(path, beside(output, "frames"))):
         raise OptionError(f"`checkpoint` and `output` must be two files, but both need {path}. Rename one.")
     return path
-
-
-def beside(output: Path, suffix: str) -> Path:
-    return output.with_name(f"{output.name}.{suffix}")
-
-
-def is_same(path: Path, other: Path) -> bool:
-    return os.path.realpath(path) == os.path.realpath(other)

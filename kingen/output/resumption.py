@@ -1,51 +1,39 @@
-"""Finds a checkpoint, holds it against a problem, and gives the keywords with which `solve` goes on."""
+"""Hold a checkpoint against a problem, and find the keywords with which `solve` goes on."""
 
-import os
+import hashlib
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
-from kingen.errors import OptionError, StorageError
-from kingen.model.problem import Problem
+import sympy as sp
+
+from kingen.errors import OptionError
+from kingen.kinetic.binding import bind
+from kingen.kinetic.waves import Waves
+from kingen.model.boundary import SIDES, Side
+from kingen.model.equation import Equation
+from kingen.model.problem import Problem, boundary_of, equation_of
 from kingen.model.setting import Setting, read_parameters
-from kingen.output.checkpoint import Checkpoint, read_checkpoint
-from kingen.output.identity import describe, differences
-from kingen.output.own_parts import given_again
-from kingen.output.request import Resumption, beside, is_same
+from kingen.output.checkpoint import Checkpoint
+from kingen.output.request import Resumption
 from kingen.planning.options import read_shape, read_times
-from kingen.results.probes import as_option, read_probes
-from kingen.storage.files import opened, reading
+from kingen.planning.stop import to_text
+from kingen.results.selection import as_option, read_probes
+from kingen.scheme.stencil import Stencil
+from kingen.scheme.tableau import Tableau
+from kingen.storage.destination import beside, is_same
+from kingen.storage.files import reading
+from kingen.symbolic.forms import fingerprint
+from kingen.symbolic.lookups import Lookup
 
-_FREE = (
-    "times",
-    "stop",
-    "output",
-    "checkpoint",
-    "checkpoint_interval",
-    "progress",
-    "threads",
-    "communicator",
-)
-
-
-@contextmanager
-def find_checkpoint(path: Path) -> Iterator[Checkpoint]:
-    """The path of an output stands for its unfinished run, if there is one."""
-    if path.name and os.path.isfile(unfinished := beside(path, "checkpoint")):  # noqa: PTH113  (never raises)
-        path = unfinished
-    elif not os.path.exists(path):  # noqa: PTH110
-        raise StorageError(f"There is no run to resume at {path}. Check the path, or start the run anew.")
-    with opened(path) as contents:
-        with reading(path):
-            checkpoint = read_checkpoint(path, contents)
-        yield checkpoint
+# These options may differ from the earlier run's.
+_FREE: tuple[str, ...] = ("times", "stop", "progress", "threads", "communicator")
+_FREE += ("output", "checkpoint", "checkpoint_interval")
 
 
 def keywords(earlier: Checkpoint, problem: Problem, options: Mapping[str, Any]) -> dict[str, Any]:
     given = {name: value for name, value in options.items() if value is not None}
     with reading(earlier.path):
-        parts = given_again(earlier, given, problem.model._equation)
+        parts = _given_again(earlier, given, equation_of(problem))
         setting = _require_same(earlier, problem, {n: v for n, v in given.items() if n not in parts})
         times = _times(earlier, setting, given.get("times"))
         output, checkpoint = _destinations(earlier, given)
@@ -59,7 +47,7 @@ def keywords(earlier: Checkpoint, problem: Problem, options: Mapping[str, Any]) 
 
 
 def _require_same(earlier: Checkpoint, problem: Problem, given: Mapping[str, Any]) -> Setting:
-    """The run's own parameters and cells stand, unless the problem has new ones or the call gives others."""
+    """Refuse another problem. The run's parameters and cells stand, unless the problem or the call has new ones."""
     stored, defaults = earlier.settings, earlier.facts["defaults"]
     values = stored["parameters"]
     setting = problem._setting({name: value for name, value in values.items() if name in problem.parameters})
@@ -76,9 +64,9 @@ def _require_same(earlier: Checkpoint, problem: Problem, given: Mapping[str, Any
     if "probes" in chosen:
         chosen["probes"] = as_option(read_probes(chosen["probes"], setting.intervals))
     found = [
-        *differences(earlier.facts["problem"], describe(problem, setting)),
-        *differences({name: values.get(name, "absent") for name in values | asked}, asked),
-        *differences(
+        *_differences(earlier.facts["problem"], describe(problem, setting)),
+        *_differences({name: values.get(name, "absent") for name in values | asked}, asked),
+        *_differences(
             {name: stored.get(name, False if name == "extrapolate" else None) for name in chosen}, chosen
         ),
     ]
@@ -91,7 +79,7 @@ def _require_same(earlier: Checkpoint, problem: Problem, given: Mapping[str, Any
 
 
 def _times(earlier: Checkpoint, setting: Setting, given: Any) -> list[float]:
-    """Those that have passed stay as they are."""
+    """Return the times to save, of which those that have passed stay as they are."""
     now, planned, end = earlier.state.clock["t"], earlier.settings["times"], setting.t_end
     if end < now:
         raise OptionError(f"{earlier.path} is at t = {now:g}, which is past t_end = {end:g}. Raise `t_end`.")
@@ -107,10 +95,94 @@ def _times(earlier: Checkpoint, setting: Setting, given: Any) -> list[float]:
 
 
 def _destinations(earlier: Checkpoint, given: Mapping[str, Any]) -> tuple[Any, Any]:
-    """By default the run writes where it did."""
+    """Return the output and the checkpoint, which by default are the earlier run's."""
     if earlier.contents.attributes.get("kind") != "checkpoint":
         return given.get("output", earlier.path), given.get("checkpoint")
     name = earlier.facts.get("output")
     output = None if name is None else earlier.path.parent / name
     is_named = output is None or not is_same(earlier.path, beside(output, "checkpoint"))
     return given.get("output", output), given.get("checkpoint", earlier.path if is_named else None)
+
+
+def describe(problem: Problem, setting: Setting) -> dict[str, str]:
+    """Describe a problem but for its initial state, which a resumed run does not read, and its end, which may move."""
+    model, boundary = problem.model, boundary_of(problem)
+    equation = equation_of(model)
+    numbers = dict(zip(reversed(boundary.data), map(sp.Float, reversed(setting.data)), strict=False))
+    sides = {SIDES[index]: _side(side, numbers) for index, side in boundary.walls.items()}
+    return {
+        "variables": ", ".join(model.variables),
+        "conserved": _listed(equation.conserved),
+        "flux": _listed(*equation.flux),
+        "viscous_flux" if equation.diffuses_primitives else "diffusion": _listed(
+            *sum(equation.diffusion, ())
+        ),
+        "source": _listed(equation.source),
+        "admissible": ", ".join(sorted(f"{c}{_table_data(c.margin)}" for c in equation.admissible)) or "none",
+        "max_speed": "none" if equation.max_speed is None else _text(equation.max_speed),
+        "outputs": _listed(model._outputs.values()),
+        "exact": ", ".join(problem._exact) or "none",
+        "domain": " × ".join(map(str, setting.intervals)),
+        "geometry": problem.geometry,
+        "t_start": str(setting.t_start),
+        **{f"{name} side": sides.get(name, "periodic") for name in SIDES[: 2 * len(setting.intervals)]},
+    }
+
+
+def _differences(stored: Mapping[str, Any], present: Mapping[str, Any]) -> Iterator[str]:
+    """Name each difference. What only a later release describes is not compared."""
+    for name, value in stored.items():
+        if present.get(name) != value:
+            yield f"{name} is {value} there and {present.get(name, 'absent')} here"
+
+
+def _listed(*groups: Any) -> str:
+    return f"[{', '.join(_text(entry) for group in groups for entry in group)}]"
+
+
+def _text(expression: sp.Basic) -> str:
+    return to_text(expression) + _table_data(expression)
+
+
+def _table_data(expression: sp.Basic) -> str:
+    """Name the data of the tables in an expression, since a table prints as its name alone."""
+    tables = (node.table for node in sp.preorder_traversal(expression) if isinstance(node, Lookup))
+    digests = " ".join(dict.fromkeys(table.digest[:12] for table in tables))
+    return digests and f" with the table data {digests}"
+
+
+def _side(side: Side, numbers: Mapping[sp.Symbol, sp.Expr]) -> str:
+    rules = [f"{r.kind} {r.name} {_listed(c.xreplace(numbers) for c in r.coefficients)}" for r in side.rules]
+    if side.kind == "closure":
+        return ", ".join(rules) or "outflow"
+    return f"{side.kind} ({', '.join([*rules, *map(str, side.odd)])})"
+
+
+def digests(options: Mapping[str, Any], equation: Equation) -> dict[str, str]:
+    """Hash a user's `Waves`, `Tableau` and `Stencil`. Waves are bound first, as their Maxwellians may be a function."""
+    parts = {
+        name: bind(value, equation) if isinstance(value, Waves) else value
+        for name, value in options.items()
+        if isinstance(value, Waves | Tableau | Stencil)
+    }
+    return {name: hashlib.sha256(fingerprint(part).encode()).hexdigest() for name, part in parts.items()}
+
+
+def _given_again(earlier: Checkpoint, given: Mapping[str, Any], equation: Equation) -> dict[str, Any]:
+    """Pick the earlier run's own parts from the options of `resume`, since a file cannot rebuild them."""
+    stored = earlier.facts.get("own_parts", {})
+    if missing := [f"`{name}`" for name in stored if name not in given]:
+        raise OptionError(
+            f"{earlier.path} is of a run with its own {' and '.join(missing)}, which a file holds as text only. "
+            "Give the same to `resume`."
+        )
+    parts = {name: given[name] for name in stored}
+    if isinstance(parts.get("stencil"), Mapping):
+        parts["stencil"] = Stencil(parts["stencil"])
+    found = digests(parts, equation)
+    for name in (name for name in stored if found.get(name) != stored[name]):
+        raise OptionError(
+            f"{earlier.path} is of another run: {name} is {earlier.settings[name]} there and {parts[name]} here. "
+            "Resume it with its own problem and options, or start a new run."
+        )
+    return parts

@@ -1,1 +1,1 @@
-"""From the options of a call to the choices of a run: its kernel, its step control and its times."""
+"""This package turns the options of a call into the choices of a run: kernel, step control and times."""

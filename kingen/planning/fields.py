@@ -1,21 +1,26 @@
-"""The arrays of a run that depend on the position alone: the coefficients, and the weights of the quadrature."""
+"""Evaluate on the grid of a run its coefficients, its quadrature weights, and outputs or `stop`."""
 
 from collections.abc import Callable, Sequence
-from functools import lru_cache, reduce
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
 from kingen.grid.axes import Array
+from kingen.grid.interpolation import gradient
 from kingen.model.boundary import Boundary
 from kingen.model.coefficients import coefficients_of
-from kingen.model.coordinates import Points, axes_of, shape_of
+from kingen.model.coordinates import AXES, GRADIENTS, Points, axes_of, shape_of, t
 from kingen.model.equation import Equation
 from kingen.model.setting import Setting
+from kingen.planning.plan import Plan
 from kingen.scheme.closure import END_WEIGHTS
-from kingen.symbolic.evaluation import numpy_function
+from kingen.symbolic.evaluation import numpy_function, require_in_range
+from kingen.tables.curve import OVERSHOOT
 
-_INSIDE = 1e-9  # of a cell: a switch that lies on a wall is taken on the domain's side
+# A wall is sampled this share of a cell inside, so a switch on it is taken on the domain's side.
+_INSIDE = 1e-9
 _NONE = np.zeros(1)
 
 
@@ -27,7 +32,7 @@ def sample_fields(
     stencil: int,
     shape: Sequence[int] = (),
 ) -> Array:
-    """Along each axis, at the centres and then at the two walls.
+    """Sample the coefficients along each axis, at the centres and then at the two walls.
 
     If there are jumps, a last row for each axis is 1 where a stencil along it meets one. `shape` is that
     of the whole grid, if the points are a part of it.
@@ -69,16 +74,47 @@ def _function(equation: Equation) -> Callable[..., list[Any]]:
     )
 
 
-def quadrature_weights(boundary: Boundary, points: Points, spacings: Sequence[float]) -> Array:
-    """The volumes whose totals a kernel conserves: the midpoint rule, corrected at the ends."""
-    return reduce(np.multiply.outer, quadrature_lines(boundary, points, spacings))
-
-
-def quadrature_lines(boundary: Boundary, points: Points, spacings: Sequence[float]) -> list[Array]:
-    """The factor of each axis."""
-    lines = [h * axis.ravel() ** boundary.geometry for h, axis in zip(spacings, axes_of(points), strict=True)]
+def quadrature_lines(plan: Plan, points: Points) -> list[Array]:
+    """Return each axis's factor of the volumes that a kernel conserves: the midpoint rule, corrected at walls."""
+    boundary = plan.boundary
+    lines = [h * x.ravel() ** boundary.geometry for h, x in zip(plan.spacings, axes_of(points), strict=True)]
     for index in boundary.walls:
         if boundary.corrects_weights(index):
             line = lines[index // 2]
             (line[::-1] if index % 2 else line)[: len(END_WEIGHTS)] *= END_WEIGHTS
     return lines
+
+
+def grid_function(plan: Plan, expression: sp.Basic, points: Points) -> Callable[[Any, Array], Array]:
+    """Return the expression as a function of the time and of the primitives, which are along the first axis."""
+    values, spacings, dimension = plan.setting.parameters, plan.spacings, len(plan.shape)
+    function, arguments, slopes = _compile(expression, plan.equation.primitives, dimension, tuple(values))
+
+    def slope(field: Array, axis: int) -> Array:
+        lines = field.swapaxes(axis - dimension, -1)
+        return gradient(lines, spacings[axis], plan.boundary.is_periodic(axis)).swapaxes(axis - dimension, -1)
+
+    def evaluate(time: Any, primitives: Array) -> Array:
+        gradients = (slope(primitives[row], axis) for row, axis in slopes)
+        numbers = *axes_of(points), time, *values.values(), *primitives, *gradients
+        require_in_range(expression, dict(zip(arguments, numbers, strict=True)), OVERSHOOT)
+        (result,) = function(*numbers)
+        return np.broadcast_to(result, primitives[0].shape)
+
+    return evaluate
+
+
+@lru_cache(maxsize=64)
+def _compile(
+    expression: sp.Basic, primitives: tuple[sp.Symbol, ...], dimension: int, parameters: tuple[str, ...]
+) -> tuple[Callable[..., list[Any]], list[sp.Basic], list[tuple[int, int]]]:
+    """Return the function, its arguments, and the primitive and the axis of each gradient among them."""
+    slopes = {
+        GRADIENTS[axis](w): (row, axis)
+        for row, w in enumerate(primitives)
+        for axis in range(dimension)
+        if expression.has(GRADIENTS[axis](w))
+    }
+    named = (sp.Symbol(name, real=True) for name in parameters)
+    arguments = [*AXES[:dimension], t, *named, *primitives, *slopes]
+    return numpy_function(arguments, [expression]), arguments, list(slopes.values())

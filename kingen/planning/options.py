@@ -1,4 +1,4 @@
-"""The options of a run, checked, with the scheme's defaults filled in."""
+"""Check the options of a run, and fill in the scheme's defaults."""
 
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -7,38 +7,44 @@ from typing import Any
 import numpy as np
 
 from kingen.errors import OptionError
+from kingen.grid.axes import SLACK
 from kingen.kinetic.binding import bind
 from kingen.kinetic.wave_set import TWO_WAVES, WaveSet
 from kingen.kinetic.waves import Waves
 from kingen.model.equation import Equation
 from kingen.model.expressions import entries_of, is_sequence
+from kingen.model.model import Model
+from kingen.model.problem import equation_of
 from kingen.model.setting import finite_number
-from kingen.scheme.arguments import whole_number as whole_number
+from kingen.scheme.arguments import whole_number
 from kingen.scheme.scheme import read_iterations, read_order, read_stencil, read_tableau
 from kingen.scheme.stencil import Stencil
 from kingen.scheme.tableau import Tableau
 
-# The paper's stencil and CFL number for each of its orders.
+# Wissocq and Abgrall (2024) take this stencil and CFL number at each of their orders.
 PUBLISHED = {1: (1, 1.0), 2: (3, 0.8), 4: (4, 2.0)}
+_FEWEST_CELLS = 4  # Bounded interpolation reads so many.
+_MOST_CELLS = 10**18  # A kernel counts them in 64 bits.
+_MOST_THREADS = 4096  # A larger number is surely a slip.
 
 
 @dataclass(frozen=True)
 class Method:
-    """The options that fix a kernel."""
+    """These options fix a kernel."""
 
     order: int
     stencil: int | Stencil
     iterations: int
     published: bool
     limiter: bool
-    tableau: Tableau | None = None  # in place of Lobatto IIIC
+    tableau: Tableau | None = None  # None means Lobatto IIIC.
     populations: bool = False
     waves: int | Waves = 2
-    wave_set: WaveSet = TWO_WAVES  # `waves`, bound to the equation
+    wave_set: WaveSet = TWO_WAVES  # This is `waves`, bound to the equation.
 
     @property
     def keywords(self) -> dict[str, Any]:
-        """Those with which `solve` takes this method."""
+        """`solve` takes this method with these keywords."""
         return {name: value for name, value in vars(self).items() if name != "wave_set"}
 
     @property
@@ -51,13 +57,13 @@ class Method:
 
     @property
     def stencil_width(self) -> int:
-        """The order of a standard stencil that reaches as far."""
+        """A standard stencil of this order reaches as far."""
         return 2 * self.stencil.radius if isinstance(self.stencil, Stencil) else self.stencil
 
 
 @dataclass(frozen=True)
 class Speeds:
-    """The options that set a and Δt. None leaves the choice to kingen."""
+    """These options set a and Δt. None leaves the choice to kingen."""
 
     kinetic_speed: float | None
     speed_ratio: float | None
@@ -65,7 +71,7 @@ class Speeds:
 
     @property
     def is_finite(self) -> bool:
-        """Left alone, a is infinite."""
+        """The kinetic speed is infinite unless one of the options is given."""
         return bool(self.kinetic_speed or self.speed_ratio or self.cfl)
 
 
@@ -86,7 +92,7 @@ def read_method(
 
 
 def with_waves(method: Method, equation: Equation, waves: Any, populations: Any, limiter: Any) -> Method:
-    """`limiter` is the option as it was given."""
+    """Bind the waves to the equation. `limiter` is the option as it was given."""
     bound, populations = bind(waves, equation), flag("populations", populations)
     method = replace(method, waves=waves or 2, wave_set=bound, populations=populations)
     if method.has_own_waves and limiter:
@@ -121,7 +127,7 @@ def read_speeds(
 
 
 def read_shape(cells: Any, default: Any, dimension: int) -> tuple[int, ...]:
-    """The cells along each axis. One number means as many along each."""
+    """Return the cells along each axis. One number means as many along each."""
     given, example = default if cells is None else cells, (200, 100, 50)[:dimension]
     if given is None:
         raise OptionError(
@@ -133,23 +139,23 @@ def read_shape(cells: Any, default: Any, dimension: int) -> tuple[int, ...]:
             f"`cells` must be one number, or one for each of the problem's {dimension} dimensions, as in "
             f"{example}, not {given!r}."
         )
-    return tuple(whole_number("cells", count, 4, 10**18) for count in counts)
+    return tuple(whole_number("cells", count, _FEWEST_CELLS, _MOST_CELLS) for count in counts)
 
 
 def as_cells(shape: tuple[int, ...]) -> int | tuple[int, ...]:
-    """In the form that `solve` takes."""
+    """Return a shape in the form that `solve` takes."""
     return shape if len(shape) > 1 else shape[0]
 
 
 def read_times(times: Any, start: float, end: float) -> list[float]:
-    """By default the first and the last."""
+    """Return the times to save, which by default are the first and the last."""
     if times is None:
         return [start, end] if start < end else [start]
     listed = times.tolist() if isinstance(times, np.ndarray) else times
     if isinstance(listed, str) or not np.iterable(listed):
         listed = [listed]
     values = [finite_number(time, "Each of `times`", OptionError) for time in listed]
-    slack = 1e-12 * max(abs(start), abs(end))  # what np.arange may overshoot by
+    slack = SLACK * max(abs(start), abs(end))
     if not values or any(later <= earlier for earlier, later in pairwise(values)):
         raise OptionError(f"`times` must be one or more increasing times, not {_brief(values)}. Sort them.")
     if values[0] < start - slack or values[-1] > end + slack:
@@ -158,6 +164,10 @@ def read_times(times: Any, start: float, end: float) -> list[float]:
             "For a longer run use problem.replace(t_end=...)."
         )
     return values
+
+
+def read_threads(threads: Any) -> int | None:
+    return None if threads is None else whole_number("threads", threads, 1, _MOST_THREADS)
 
 
 def positive(name: str, value: Any) -> float | None:
@@ -177,3 +187,28 @@ def flag(name: str, value: Any) -> bool:
 
 def _brief(values: list[float]) -> str:
     return np.array2string(np.array(values), threshold=8, separator=", ")
+
+
+def require_one_dimension(model: Model, **flags: Any) -> None:
+    dimension = len(equation_of(model).axes)
+    for name, value in flags.items():
+        if dimension > 1 and flag(name, value):
+            raise OptionError(
+                f"`{name}` is for one dimension only, but the model {model.name!r} is {dimension}-D. Drop it: "
+                "`kinetic_speed`, `speed_ratio` and `cfl` give the kinetic model in any dimension."
+            )
+
+
+def require_series_in_a(method: Method) -> None:
+    """Refuse what `tolerance` and `extrapolate` cannot take, as they combine runs at several a."""
+    waves = method.wave_set
+    if method.populations:
+        raise OptionError(
+            "The populations belong to one kinetic speed, but `tolerance` and `extrapolate` combine several. "
+            "Drop them, or `populations`."
+        )
+    if waves.fixed_speed is not None or not waves.is_even:
+        raise OptionError(
+            "`tolerance` and `extrapolate` need a model error that is a series in 1/a²: symmetric waves whose "
+            "Maxwellians are α u + β f/a, with a left free. These waves are not such. Give `cells` and one a."
+        )

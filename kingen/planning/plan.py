@@ -1,4 +1,4 @@
-"""`Plan`: a problem and every choice for one run of it."""
+"""A `Plan` holds a problem and every choice for one run of it."""
 
 import math
 from dataclasses import dataclass, replace
@@ -6,12 +6,14 @@ from typing import Any
 
 from kingen.codegen.specification import Specification
 from kingen.errors import OptionError
+from kingen.grid.axes import Array, uniform_grids
+from kingen.layout import Grid
 from kingen.model.boundary import SIDES, Boundary
-from kingen.model.coordinates import AXES
+from kingen.model.coordinates import AXES, Points
+from kingen.model.equation import Equation
 from kingen.model.model import Model
-from kingen.model.problem import Problem
+from kingen.model.problem import Problem, boundary_of, equation_of, initial_of
 from kingen.model.setting import Setting
-from kingen.planning.limits_of_waves import require_plain_boundary
 from kingen.planning.options import Method, Speeds, as_cells, read_shape
 from kingen.scheme import closure
 from kingen.scheme.stencil import by_order
@@ -21,20 +23,35 @@ from kingen.scheme.stencil import by_order
 class Plan:
     problem: Problem
     setting: Setting
-    shape: tuple[int, ...]  # the cells along each axis
+    shape: tuple[int, ...]  # It counts the cells along each axis.
     times: list[float]
     method: Method
     speeds: Speeds
     threads: int | None = None
 
     @property
+    def equation(self) -> Equation:
+        return equation_of(self.problem)
+
+    @property
+    def boundary(self) -> Boundary:
+        return boundary_of(self.problem)
+
+    @property
     def cells(self) -> int:
-        """In all."""
         return math.prod(self.shape)
 
     @property
+    def grids(self) -> tuple[Grid, ...]:
+        return uniform_grids(self.setting.intervals, self.shape)
+
+    @property
+    def spacings(self) -> list[float]:
+        return [grid.dx for grid in self.grids]
+
+    @property
     def settings(self) -> dict[str, Any]:
-        """The keywords with which `solve` repeats this run."""
+        """`solve` repeats this run with these keywords."""
         parameters = dict(self.setting.parameters)
         return {
             "cells": as_cells(self.shape),
@@ -50,27 +67,28 @@ class Plan:
 
 
 def scaled_shape(problem: Problem, fewest: int) -> tuple[int, ...]:
-    """With so many cells along the coarsest axis, and about the proportions of the problem's own grid."""
-    dimension = len(problem.model._equation.axes)
+    """Return a shape with `fewest` cells along its coarsest axis, in about the problem's own proportions."""
+    dimension = len(equation_of(problem).axes)
     if dimension == 1 or problem.cells is None:
         return (fewest,) * dimension
     own = read_shape(None, problem.cells, dimension)
     return tuple(fewest * round(cells / min(own)) for cells in own)
 
 
+def sample_initial(plan: Plan, points: Points) -> Array:
+    """Return the initial conserved variables, with the shape (equations, *cells)."""
+    return initial_of(plan.problem).sample(points, plan.setting.t_start, plan.setting.parameters)
+
+
 def specify(subject: Model | Problem, method: Method, finite_speed: bool) -> Specification:
-    """The kernel of a problem, or for a bare model the periodic one."""
-    model, boundary = (
-        (subject, Boundary()) if isinstance(subject, Model) else (subject.model, subject._boundary)
-    )
-    require_plain_boundary(boundary, method)
+    """Specify the kernel of a problem, or for a bare model the periodic one."""
+    equation, boundary = equation_of(subject), boundary_of(subject)
+    _require_plain_boundary(boundary, method)
     _require_closure(boundary, method)
     scheme = method.order, by_order(method.stencil), method.iterations
     waves = replace(method.wave_set, fixed_speed=None) if method.has_own_waves else None
     finite_speed = finite_speed or method.populations or method.has_own_waves
-    return Specification(
-        model._equation, boundary, *scheme, method.limiter, finite_speed, method.tableau, waves
-    )
+    return Specification(equation, boundary, *scheme, method.limiter, finite_speed, method.tableau, waves)
 
 
 def _require_closure(boundary: Boundary, method: Method) -> None:
@@ -91,10 +109,21 @@ def _require_closure(boundary: Boundary, method: Method) -> None:
 
 
 def require_room_for_walls(plan: Plan) -> None:
-    for index, side in plan.problem._boundary.walls.items():
+    for index, side in plan.boundary.walls.items():
         cells = plan.shape[index // 2]
         if side.kind != "maxwellian" and cells < closure.FEWEST_CELLS:
             across = f" along {AXES[index // 2]}" * (len(plan.shape) > 1)
             raise OptionError(
                 f"Walls need at least {closure.FEWEST_CELLS} cells{across}, not {cells}. Raise `cells`."
             )
+
+
+def _require_plain_boundary(boundary: Boundary, method: Method) -> None:
+    if not method.has_own_waves:
+        return
+    found = [f"the {SIDES[k]} side is neither" for k, s in boundary.walls.items() if s.kind != "maxwellian"]
+    for reason in [*found, *["the geometry is radial"] * bool(boundary.geometry)]:
+        raise OptionError(
+            "Waves other than the standard two need a Cartesian problem whose sides are periodic or "
+            f"Maxwellian, but {reason}. Change the problem, or leave `waves` out."
+        )

@@ -1,21 +1,36 @@
-"""`stop`: a condition on the variables, outputs, parameters, the position and t."""
+"""Read `stop`, a condition on the variables, the parameters, the position and t. Its text is never run."""
 
-from collections.abc import Sequence
+import ast
+import keyword
+import operator
 from dataclasses import dataclass
 from typing import Any
 
 import sympy as sp
 from sympy.logic.boolalg import BooleanFunction
+from sympy.printing.str import StrPrinter
 
 from kingen.errors import OptionError, choices
-from kingen.model.coordinates import Gradient, Points, expand_gradients, gradient_in
+from kingen.model.coordinates import Gradient, Points, dx, dy, dz, expand_gradients, gradient_in
 from kingen.model.expressions import real_symbol
-from kingen.model.problem import Problem
+from kingen.model.problem import Problem, equation_of
+from kingen.planning.fields import grid_function
 from kingen.planning.plan import Plan
-from kingen.planning.stop_text import from_text, not_a_condition, to_text
-from kingen.results.outputs import grid_function
+from kingen.runtime.loop import Condition
 from kingen.runtime.state import State
-from kingen.runtime.stopping import Condition
+
+_OPERATORS: dict[type, Any] = {
+    **{ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul, ast.Div: operator.truediv},
+    **{ast.USub: operator.neg, ast.UAdd: operator.pos},
+    ast.Pow: lambda base, power: (sp.Float(base, 17) if base.is_Rational else base) ** power,
+    **{ast.Lt: sp.Lt, ast.LtE: sp.Le, ast.Gt: sp.Gt, ast.GtE: sp.Ge},
+    **{ast.And: sp.And, ast.Or: sp.Or, ast.Not: sp.Not},
+    **{ast.BitAnd: sp.And, ast.BitOr: sp.Or, ast.Invert: sp.Not},
+}
+_NAMES = "Abs Min Max Mod Piecewise Heaviside sign floor ceiling sqrt exp log erf erfc atan2"
+_CIRCULAR = [f"{arc}{name}{h}" for arc in ("", "a") for name in ("sin", "cos", "tan") for h in ("", "h")]
+_FUNCTIONS = {name: getattr(sp, name) for name in [*_NAMES.split(), *_CIRCULAR]}
+_FUNCTIONS |= {"dx": dx, "dy": dy, "dz": dz, "abs": sp.Abs, "min": sp.Min, "max": sp.Max}
 
 
 @dataclass(frozen=True)
@@ -23,10 +38,9 @@ class Stop:
     text: str
     in_primitives: sp.Basic
 
-    def condition(self, plan: Plan, points: Points, spacings: Sequence[float]) -> Condition:
-        """Whether it holds at any cell centre."""
-        evaluate = grid_function(plan.problem, self.in_primitives, points, spacings, plan.setting.parameters)
-        is_plain = plan.problem.model._equation.is_plain
+    def condition(self, plan: Plan, points: Points) -> Condition:
+        """Return a test of whether it holds at any cell centre."""
+        evaluate, is_plain = grid_function(plan, self.in_primitives, points), plan.equation.is_plain
 
         def holds(state: State) -> bool:
             return bool(evaluate(state.clock.t, state.moments[0] if is_plain else state.primitives()).any())
@@ -35,30 +49,90 @@ class Stop:
 
 
 def read_stop(given: Any, problem: Problem) -> Stop:
-    """An expression goes through its text too, so that a resumed run tests the very same one."""
+    """Read a condition. An expression goes through its text too, so a resumed run tests the very same one."""
     if given is True or given is sp.true or given is sp.false:
         raise OptionError(
             f"`stop` is {given} for every state: SymPy decides an inequality that a symbol's assumptions settle. "
             "Give it as text, as in stop='rho < 1e-6'."
         )
     if not isinstance(given, str | sp.Basic):
-        raise not_a_condition(given)
+        raise _not_a_condition(given)
     text = given.strip() if isinstance(given, str) else to_text(given)
     condition = from_text(text)
     if not isinstance(condition, sp.Rel | BooleanFunction) or not condition.has(sp.Rel):
-        raise not_a_condition(given)
-    model = problem.model
-    known = [*model.variables, *problem.parameters, *map(str, model._equation.axes), "t"]
+        raise _not_a_condition(given)
+    model, equation = problem.model, equation_of(problem)
+    known = [*model.variables, *problem.parameters, *map(str, equation.axes), "t"]
     meanings = {real_symbol("pi"): sp.pi} if "pi" not in known else {}
-    for name in sorted(
-        {symbol.name for symbol in condition.free_symbols - meanings.keys()}.difference(known)
-    ):
+    named = {symbol.name for symbol in condition.free_symbols - meanings.keys()}
+    for name in sorted(named.difference(known)):
         raise OptionError(f"`stop` names {name!r}, which is no variable or parameter. {choices(name, known)}")
     meanings |= {real_symbol(name): value for name, value in model._variables.items()}
     written = condition.xreplace(meanings)
     if any(gradient_in(slope.args[0]) for slope in written.atoms(Gradient)):
         raise OptionError(f"`stop` may hold first derivatives only, but it is {written}.")
     for slope in written.atoms(Gradient):
-        if slope.axis not in model._equation.axes:
+        if slope.axis not in equation.axes:
             raise OptionError(f"`stop` holds {slope}, but the model has no direction {slope.axis}. Drop it.")
-    return Stop(text, expand_gradients(written, model._equation.primitives))
+    return Stop(text, expand_gradients(written, equation.primitives))
+
+
+class _Printer(StrPrinter):
+    def _print_Symbol(self, symbol: sp.Symbol) -> str:
+        name = symbol.name
+        return name if name.isascii() and name.isidentifier() and not keyword.iskeyword(name) else repr(name)
+
+    def _print_Float(self, number: sp.Expr) -> str:
+        return repr(float(number))
+
+    _print_Pi = _print_Exp1 = _print_Float
+
+
+def to_text(condition: sp.Basic) -> str:
+    """
+    >>> to_text(sp.Symbol("a,b") > 0.1)
+    "'a,b' > 0.1"
+    """
+    return _Printer().doprint(condition)
+
+
+def from_text(text: str) -> sp.Basic:
+    """
+    >>> from_text("0 < x < 1 and not 'a,b' <= 2")
+    (a,b > 2) & (0 < x) & (x < 1)
+    """
+    try:
+        return _build(ast.parse(text.strip(), mode="eval").body)
+    except (SyntaxError, KeyError, TypeError, ValueError, AttributeError, OverflowError, RecursionError):
+        raise _not_a_condition(text) from None
+
+
+def _not_a_condition(given: Any) -> OptionError:
+    return OptionError(
+        f"`stop` must be an inequality in the model's variables, such as T > 353 or (x > 0.9) & (u >= 0.5), "
+        f"not {given!r}."
+    )
+
+
+def _build(node: ast.expr) -> Any:
+    match node:
+        case ast.Name(id=name) | ast.Constant(value=str(name)):
+            return real_symbol(name)
+        case ast.Constant(value=int(number) | float(number)):
+            return sp.sympify(number)
+        case ast.UnaryOp(op=sign, operand=operand):
+            return _OPERATORS[type(sign)](_build(operand))
+        case ast.BinOp(left=left, op=operation, right=right):
+            return _OPERATORS[type(operation)](_build(left), _build(right))
+        case ast.BoolOp(op=connective, values=parts):
+            return _OPERATORS[type(connective)](*map(_build, parts))
+        case ast.Compare(left=left, ops=relations, comparators=others):
+            sides = list(map(_build, [left, *others]))
+            return sp.And(*(_OPERATORS[type(r)](*sides[k : k + 2]) for k, r in enumerate(relations)))
+        case ast.Tuple(elts=parts):
+            return tuple(map(_build, parts))
+        case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
+            if name not in _FUNCTIONS:
+                raise OptionError(f"`stop` has no function {name!r}. {choices(name, _FUNCTIONS)}")
+            return _FUNCTIONS[name](*map(_build, arguments))
+    raise ValueError

@@ -1,5 +1,6 @@
-"""The times on which steps must end, so that none steps over what the equation or its walls do in t."""
+"""Find the times on which steps must end, so that none steps over what the equation or its walls do in t."""
 
+from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
@@ -13,38 +14,39 @@ from kingen.model.boundary import SIDES, Boundary
 from kingen.model.coordinates import AXES, Points, axes_of, shape_of, t
 from kingen.model.equation import Equation
 from kingen.model.setting import Setting
-from kingen.planning.crossings import SWITCHES, Probe, Prober, Search, require_few
+from kingen.planning.crossings import SWITCHES, Indicator, Indicators, Search, require_few
 from kingen.planning.resolution import resolving_times
+from kingen.runtime.loop import Interval
 from kingen.symbolic.evaluation import numpy_function
 from kingen.symbolic.lookups import Lookup
 
-_ENDS = sp.symbols(SIDES, cls=sp.Dummy, real=True)  # the positions of the walls
-_SAMPLED_TIMES = 2**14
-_SAMPLED_POINTS = 16  # for each dimension
-_STRIDES = (1, 7, 11)
-_MERGED_ULPS = 4
+_ENDS = sp.symbols(SIDES, cls=sp.Dummy, real=True)  # These stand for the positions of the walls.
+_SAMPLED_TIMES = 2**14  # The search for switches and for fast data starts from so many times.
+_SAMPLED_POINTS = 16  # Terms that depend on the position are judged at so many points for each dimension.
+_STRIDES = (1, 7, 11)  # They are coprime to the number of points, so each axis visits all of its coordinates.
+_MERGED_ULPS = 4  # Switches that are this close are one switch, rounded in two ways.
 
 
 @dataclass(frozen=True)
-class Mark:
-    """A jump or a kink in t if `is_switch`, and otherwise a time that keeps steps short enough for the data."""
+class Breakpoint:
+    """A step ends here: on a jump or a kink in t if `is_switch`, and otherwise to resolve the data."""
 
     time: float
     is_switch: bool
 
 
 @dataclass(frozen=True, eq=False)
-class _Forcing:
-    """All that depends on t, as functions of the run's numbers."""
+class _TimeDependence:
+    """This holds all that depends on t, as functions of the run's numbers."""
 
-    switches: list[Probe]
-    centres: list[Probe]  # zeros of bases, at which a pulse like exp(−(t − c)²/w²) peaks, however narrow
-    parts: list[Callable[..., list[Any]]]  # of t, the position and the data
-    reads: list[bool]  # for each of the data
+    switches: list[Indicator]
+    centres: list[Indicator]  # A pulse like exp(−(t − c)²/w²), however narrow, peaks at the zero of a base.
+    parts: list[Callable[..., list[Any]]]  # Each takes t, the position and the data.
+    reads: list[bool]  # It says which of the data matter.
 
 
-def marks(equation: Equation, boundary: Boundary, setting: Setting, points: Points) -> list[Mark]:
-    """In order, and strictly between the start and the end. `points` are the cell centres."""
+def breakpoints(equation: Equation, boundary: Boundary, setting: Setting, points: Points) -> list[Breakpoint]:
+    """Return the breakpoints in order, strictly between the start and the end. `points` are the centres."""
     forcing = _forcing(equation, boundary)
     if forcing is None or setting.t_start == setting.t_end:
         return []
@@ -52,12 +54,13 @@ def marks(equation: Equation, boundary: Boundary, setting: Setting, points: Poin
     numbers = zip((*setting.data, *sum(setting.intervals, ())), forcing.reads, strict=True)
     data = tuple(number if is_read else 0.0 for number, is_read in numbers)
     cells = max(shape_of(points))
-    tolerance = min(1e-3, max(1e-12, 1e-7 * (400 / cells) ** 4))  # falls as the scheme's error does
-    return list(_marks(forcing, data, setting.t_start, setting.t_end, _positions(points), tolerance))
+    # The tolerance falls as the default scheme's error does, from 1e-7 on 400 cells.
+    tolerance = min(1e-3, max(1e-12, 1e-7 * (400 / cells) ** 4))
+    return list(_breakpoints(forcing, data, setting.t_start, setting.t_end, _positions(points), tolerance))
 
 
 def _positions(points: Points) -> tuple[tuple[float, ...], ...]:
-    """A lattice over the grid, in which no two points share a coordinate unless they must."""
+    """Return a lattice over the grid, in which no two points share a coordinate unless they must."""
     axes = axes_of(points)
     count = _SAMPLED_POINTS * len(axes)
     ranks = (np.arange(count) * stride % count for stride in _STRIDES)
@@ -66,22 +69,27 @@ def _positions(points: Points) -> tuple[tuple[float, ...], ...]:
 
 
 @lru_cache(maxsize=8)
-def _marks(
-    forcing: _Forcing, data: tuple[float, ...], start: float, end: float, positions: tuple, tolerance: float
-) -> list[Mark]:
+def _breakpoints(
+    forcing: _TimeDependence,
+    data: tuple[float, ...],
+    start: float,
+    end: float,
+    positions: tuple,
+    tolerance: float,
+) -> list[Breakpoint]:
     grid = np.linspace(start, end, _SAMPLED_TIMES)
     search = Search(grid, data)
     switches = _merged(search.brackets(forcing.switches)[1], grid)
     require_few(len(switches), grid)
     edges = np.concatenate([grid[:1], switches, grid[-1:]])
     samples = np.union1d(grid, search.brackets(forcing.centres))
-    signals = (partial(_sample, part, np.transpose(positions), data) for part in forcing.parts)
-    splits = {time for s in signals for time in resolving_times(s, edges, samples, tolerance).tolist()}
-    return [Mark(time, time not in splits) for time in sorted([*switches.tolist(), *splits])]
+    forcings = (partial(_sample, part, np.transpose(positions), data) for part in forcing.parts)
+    splits = {time for s in forcings for time in resolving_times(s, edges, samples, tolerance).tolist()}
+    return [Breakpoint(time, time not in splits) for time in sorted([*switches.tolist(), *splits])]
 
 
 def _merged(times: Array, grid: Array) -> Array:
-    """The first of each cluster of times that differ by round-off, but for those at the ends of the run."""
+    """Keep the first of each cluster of times that differ by round-off, but none at the ends of the run."""
     gap = _MERGED_ULPS * np.spacing(abs(grid).max())
     times = np.sort(times)
     return times[(np.diff(times, prepend=grid[0]) > gap) & (times < grid[-1] - gap)]
@@ -93,7 +101,7 @@ def _sample(part: Callable[..., list[Any]], positions: Array, data: Sequence[flo
 
 
 @lru_cache(maxsize=64)
-def _forcing(equation: Equation, boundary: Boundary) -> _Forcing | None:
+def _forcing(equation: Equation, boundary: Boundary) -> _TimeDependence | None:
     at_walls = [
         coefficient.xreplace({AXES[index // 2]: _ENDS[index]})
         for index, side in boundary.walls.items()
@@ -104,20 +112,20 @@ def _forcing(equation: Equation, boundary: Boundary) -> _Forcing | None:
     if not terms.has(t):
         return None
     data = (*equation.parameters, *boundary.data, *_ENDS[: 2 * len(equation.axes)])
-    prober = Prober(data)
+    indicators = Indicators(data)
     parts = dict.fromkeys(part for term in terms for part in _parts(term, equation.primitives))
     timed = [node for node in terms.atoms(*SWITCHES, sp.Pow, sp.cosh) if node.has(t)]
     read = sp.Tuple(*parts, *timed).free_symbols
-    return _Forcing(
-        switches=prober.of(terms.atoms(*SWITCHES)),
-        centres=prober.of(terms.atoms(sp.Pow, sp.cosh)),
+    return _TimeDependence(
+        switches=indicators.of(terms.atoms(*SWITCHES)),
+        centres=indicators.of(terms.atoms(sp.Pow, sp.cosh)),
         parts=[numpy_function((t, *equation.axes, *data), [part]) for part in parts if part != t],
         reads=[symbol in read for symbol in data],
     )
 
 
 def _parts(node: sp.Basic, state: Sequence[sp.Symbol]) -> Iterator[sp.Expr]:
-    """The largest subexpressions that depend on t and are smooth between the switches, whatever the state."""
+    """Yield the largest subexpressions that depend on t and are smooth between switches, whatever the state."""
     if not node.has(t):
         return
     if isinstance(node, sp.Expr) and _is_given(node, state):
@@ -141,6 +149,25 @@ def _parts(node: sp.Basic, state: Sequence[sp.Symbol]) -> Iterator[sp.Expr]:
 
 
 def _is_given(node: sp.Basic, state: Sequence[sp.Symbol]) -> bool:
-    """A switch that moves in space reaches each cell at another time, so no marks can resolve it."""
+    """A switch that moves in space reaches each cell at another time, so no breakpoints can resolve it."""
     rough = (s for s in node.atoms(*SWITCHES) if not (isinstance(s, Lookup) and s.degree > 2))
     return not node.has(*state) and not any(s.has(t) and s.has(*AXES) for s in rough)
+
+
+def time_intervals(
+    start: float, end: float, saved: Sequence[float], breaks: Sequence[Breakpoint]
+) -> list[Interval]:
+    """Cut a run at its saved times and at its breakpoints.
+
+    >>> [(i.end, i.branch_time, i.saved) for i in time_intervals(0, 4, [0, 3], [Breakpoint(1, True)])]
+    [(0, 0.5, 0), (1, 0.5, None), (3, 2.5, 1)]
+    """
+    switches = [start, *(point.time for point in breaks if point.is_switch), end]
+    indices = {time: index for index, time in enumerate(saved)}
+    found = []
+    for time in sorted({*saved, *(point.time for point in breaks if point.time < saved[-1])}):
+        following = min(max(bisect_left(switches, time), 1), len(switches) - 1)
+        before, after = switches[following - 1], switches[following]
+        horizon = min(after, saved[bisect_left(saved, time)]) if time > start else after
+        found.append(Interval(time, (before + after) / 2, horizon - before, indices.get(time)))
+    return found

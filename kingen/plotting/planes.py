@@ -16,7 +16,7 @@ from kingen.grid.axes import AXIS_NAMES, Array
 from kingen.plotting.animation import Move, require_motion, write_gif
 from kingen.plotting.cuts import caption, free_axes
 from kingen.plotting.panels import AS_TEXT, Picture, finite, label, spread
-from kingen.solution import Solution
+from kingen.results.result import Result
 
 _MOST_PIXELS = 1200  # along an axis; more than a panel has
 _MOST_ELONGATED = 6  # a longer domain is not drawn to scale
@@ -25,7 +25,7 @@ _MOST_ELONGATED = 6  # a longer domain is not drawn to scale
 class _Plane:
     """A solution with two free axes."""
 
-    def __init__(self, solution: Solution) -> None:
+    def __init__(self, solution: Result) -> None:
         self._solution, self._axes = solution, free_axes(solution)
         lines = [solution.axes[axis] for axis in self._axes]
         self._kept = [np.argsort(line)[spread(len(line), _MOST_PIXELS)] for line in lines]
@@ -47,7 +47,7 @@ class _Plane:
         return panel.pcolormesh(*self._lines, frame, norm=scale, shading="nearest", rasterized=True)
 
 
-def colour_maps(cuts: Sequence[Solution], title: str) -> Figure:
+def colour_maps(cuts: Sequence[Result], title: str) -> Figure:
     """A panel for each variable, plane and saved time. Those of one variable share a row and a scale."""
     planes, names = list(map(_Plane, cuts)), list(cuts[0])
     headings = [caption(cut, f"t = {time:.6g}") for cut in cuts for time in cut.t]
@@ -64,7 +64,7 @@ def colour_maps(cuts: Sequence[Solution], title: str) -> Figure:
     return figure
 
 
-def animate_plane(cut: Solution, title: str, file: Path) -> Figure:
+def animate_plane(cut: Result, title: str, file: Path) -> Figure:
     """Writes the file, and gives the figure at its last frame."""
     require_motion(len(cut.t))
     plane, title = _Plane(cut), caption(cut, title)

@@ -17,12 +17,13 @@ from kingen.plotting.maps import maps
 from kingen.plotting.panels import spread
 from kingen.plotting.planes import animate_plane, colour_maps
 from kingen.plotting.slices import line_slices, plane_slices
-from kingen.solution import Solution
+from kingen.results.result import Result, variable_name
+from kingen.results.selection import select
 
 KINDS = ("profiles", "map", "slices", "history", "animation")
 
 
-def plot(solution: Solution, path: Any, variables: Any, kind: Any, times: Any, title: str) -> Figure:
+def plot(solution: Result, path: Any, variables: Any, kind: Any, times: Any, title: str) -> Figure:
     if isinstance(path, str) and path in solution:
         raise OptionError(f"The first argument of plot is a file. For a variable, give variables={path!r}.")
     file = None if path is None else require_image_file(path, animated=True)
@@ -38,15 +39,15 @@ def plot(solution: Solution, path: Any, variables: Any, kind: Any, times: Any, t
     return figure
 
 
-def _animation(solution: Solution, title: str, chosen: np.ndarray | None, file: Path) -> Figure:
+def _animation(solution: Result, title: str, chosen: np.ndarray | None, file: Path) -> Figure:
     free = free_axes(solution)
     if len(free) < 2:
         return animate(subject_of(solution, caption(solution, title), chosen), file)
     rows = spread(len(solution.t), MOST_FRAMES) if chosen is None else chosen
-    return animate_plane(through_middle(solution, free[:2]).at(t=solution.t[rows]), title, file)
+    return animate_plane(select(through_middle(solution, free[:2]), (), solution.t[rows]), title, file)
 
 
-def _still(solution: Solution, kind: str, title: str, chosen: np.ndarray | None) -> Figure:
+def _still(solution: Result, kind: str, title: str, chosen: np.ndarray | None) -> Figure:
     free = free_axes(solution)
     if kind == "history":
         return histories(subject_of(solution, title, chosen))
@@ -55,7 +56,7 @@ def _still(solution: Solution, kind: str, title: str, chosen: np.ndarray | None)
         return (maps if kind == "map" else profiles)(subject_of(line, caption(line, title), chosen))
     if kind == "slices" and len(free) == 2:
         return line_slices(solution, title, chosen)
-    shown = solution.at(t=solution.t[[-1] if chosen is None else chosen])
+    shown = select(solution, (), solution.t[[-1] if chosen is None else chosen])
     return (
         plane_slices(shown, title)
         if kind == "slices"
@@ -63,14 +64,14 @@ def _still(solution: Solution, kind: str, title: str, chosen: np.ndarray | None)
     )
 
 
-def _default_kind(solution: Solution) -> str:
+def _default_kind(solution: Result) -> str:
     free, positions = free_axes(solution), solution.weights.size
     if not free or (positions <= 2 * MOST_CURVES and len(solution.t) > positions):
         return "history"
     return "profiles" if len(free) == 1 else "map"
 
 
-def _read_kind(kind: Any, file: Path | None, solution: Solution) -> str:
+def _read_kind(kind: Any, file: Path | None, solution: Result) -> str:
     is_gif = file is not None and image_format(file) == "gif"
     if kind is None:
         kind = "animation" if is_gif else _default_kind(solution)
@@ -89,9 +90,9 @@ def _read_kind(kind: Any, file: Path | None, solution: Solution) -> str:
     return str(kind)
 
 
-def _read_variables(solution: Solution, variables: Any) -> list[str]:
+def _read_variables(solution: Result, variables: Any) -> list[str]:
     listed = solution.variables if variables is None else _as_list(variables)
-    names = list(dict.fromkeys(getattr(variable, "name", str(variable)) for variable in listed))
+    names = list(dict.fromkeys(variable_name(variable) for variable in listed))
     if not names:
         raise OptionError(f"`variables` must name at least one of: {', '.join(solution.variables)}.")
     for name in names:

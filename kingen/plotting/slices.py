@@ -10,14 +10,14 @@ from kingen.plotting.curves import MOST_CURVES, draw_curves, legend_of
 from kingen.plotting.cuts import caption, free_axes, subject_of, through_middle
 from kingen.plotting.panels import AS_TEXT, Picture, label
 from kingen.plotting.planes import colour_maps
-from kingen.solution import Solution
+from kingen.results.result import Result
 
 
-def plane_slices(solution: Solution, title: str) -> Figure:
+def plane_slices(solution: Result, title: str) -> Figure:
     return colour_maps([through_middle(solution, pair) for pair in combinations(range(3), 2)], title)
 
 
-def line_slices(solution: Solution, title: str, chosen: np.ndarray | None) -> Figure:
+def line_slices(solution: Result, title: str, chosen: np.ndarray | None) -> Figure:
     """A row for each variable, and a column for each axis."""
     count = len(solution.variables)
     figure = Picture(figsize=(9.5, 2.7 * count + 0.8), layout="constrained")

@@ -1,1 +1,1 @@
-"""What a run gives back, and what can be drawn from it."""
+"""This package holds the arrays that a run gives back, and selects from them."""

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from kingen.grid.axes import Array
+from kingen.results.result import Field, Result, series_of
 from kingen.results.rows import piece, pieces
-from kingen.solution import Field, Solution, series_of
 
 
-def last_figures(solution: Solution, name: str) -> dict[str, float]:
+def last_figures(solution: Result, name: str) -> dict[str, float]:
     """The least and the largest value, and on a grid the total."""
     found = [(v.min(), v.max(), np.vdot(v, w)) for v, w in _last(solution, solution._fields, name)]
     lows, highs, totals = np.transpose(found)
@@ -17,7 +17,7 @@ def last_figures(solution: Solution, name: str) -> dict[str, float]:
     return figures | ({"total": float(totals.sum())} if solution._origin.on_grid else {})
 
 
-def last_error(solution: Solution, name: str) -> float:
+def last_error(solution: Result, name: str) -> float:
     """As `solution.error(name)[-1]`."""
     both = zip(_last(solution, solution._fields, name), _last(solution, solution._exact, name), strict=True)
     found = [(np.vdot((v - e) ** 2, w), np.vdot(e**2, w), w.sum()) for (v, w), (e, _) in both]
@@ -25,7 +25,7 @@ def last_error(solution: Solution, name: str) -> float:
     return float(np.sqrt(difference / (reference if reference > 0 else volume)))
 
 
-def _last(solution: Solution, fields: dict[str, Field], name: str) -> Iterator[tuple[Array, Array]]:
+def _last(solution: Result, fields: dict[str, Field], name: str) -> Iterator[tuple[Array, Array]]:
     """Values and their weights."""
     series, time = series_of(fields, name), slice(len(solution.t) - 1, len(solution.t))
     for box in pieces(solution.weights.shape):

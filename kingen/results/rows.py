@@ -1,13 +1,15 @@
-"""Arrays over time that stay on disk, and are read a block of times at once."""
+"""Read arrays over time that stay on disk, a block of times at once."""
 
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import product
 
+import numpy as np
+
 from kingen.grid.axes import Array, Box
 
-_BLOCK = 2**20  # numbers
+_BLOCK = 2**20  # So many numbers, 8 MB, are held at once.
 
 
 @dataclass(frozen=True)
@@ -16,7 +18,7 @@ class Rows:
 
     shape: tuple[int, ...]
     read: Callable[[int, int], Array]
-    read_box: Callable[[Box], Array] | None = None  # for less than a whole time
+    read_box: Callable[[Box], Array] | None = None  # It reads less than a whole time.
 
     def __getitem__(self, times: slice) -> Array:
         start, stop, _ = times.indices(self.shape[0])
@@ -34,14 +36,14 @@ def whole(series: Series) -> Array:
 
 
 def piece(series: Series, box: Box) -> Array:
-    """`box` has a slice with both ends for each axis."""
+    """Read a box, which has a slice with both ends for each axis."""
     if not isinstance(series, Rows):
         return series[box]
     return series.read_box(box) if series.read_box else series[box[0]][:, *box[1:]]
 
 
 def pieces(shape: tuple[int, ...]) -> Iterator[Box]:
-    """Boxes of bounded size, each of which follows the last in C order."""
+    """Yield boxes of bounded size, each of which follows the last in C order."""
     sizes = (max(1, _BLOCK // max(1, math.prod(shape[axis + 1 :]))) for axis in range(len(shape)))
     return tiles(shape, tuple(sizes))
 
@@ -68,3 +70,19 @@ def blocks(shape: tuple[int, ...], size: int = _BLOCK) -> Iterator[slice]:
     """
     length = max(1, size // max(1, math.prod(shape[1:])))
     return (slice(start, min(start + length, shape[0])) for start in range(0, shape[0], length))
+
+
+def resample(series: Series, saved: Array, times: Array | None, in_space: Callable[[Array], Array]) -> Array:
+    """Interpolate linearly between the saved times. Only the times that are needed are read."""
+    if times is None:
+        return np.concatenate([in_space(series[block]) for block in blocks(series.shape)])
+    rows = []
+    for time, index in zip(times, np.searchsorted(saved, times), strict=True):
+        if saved[index] == time:
+            rows.append(in_space(series[index : index + 1])[0])
+        else:
+            before, after = in_space(series[index - 1 : index + 1])
+            rows.append(
+                before + (time - saved[index - 1]) / (saved[index] - saved[index - 1]) * (after - before)
+            )
+    return np.array(rows)

@@ -1,4 +1,4 @@
-"""`Solution.at`."""
+"""Take a result at chosen positions and times. Probes are an array of shape (axes, probes)."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -8,15 +8,49 @@ from typing import Any
 import numpy as np
 
 from kingen.errors import OptionError
-from kingen.grid.axes import AXIS_NAMES, Array, beyond_x, position_text
-from kingen.results.probing import among, is_near, probe, read_points, resample
-from kingen.solution import Field, Solution, series_of
+from kingen.grid.axes import AXIS_NAMES, SLACK, Array, beyond_x, position_text
+from kingen.grid.interpolation import interpolate_bounded
+from kingen.model.expressions import is_sequence
+from kingen.model.setting import finite_number
+from kingen.results.result import AnyResult, Field, Origin, Result, series_of
+from kingen.results.rows import resample
 
-_Choice = tuple[Callable[[Array], Array], list[Array]]  # what becomes of a field, and of the axes
+_Choice = tuple[Callable[[Array], Array], list[Array]]  # It says what becomes of a field, and of the axes.
 
 
-def select(solution: Solution, positions: Sequence[Any], t: Any) -> Solution:
-    """`positions` has what was given for x, y and z."""
+def _read_points(given: Any, role: str, limits: tuple[float, float], where: str) -> Array:
+    """Read one number or several, which must lie within the limits."""
+    listed = np.asarray(given).tolist() if hasattr(given, "__array__") else given
+    if isinstance(listed, str) or not np.iterable(listed):
+        listed = [listed]
+    points = np.array([finite_number(value, f"Each of {role}", OptionError) for value in listed])
+    if not len(points):
+        raise OptionError(f"{role} is empty. Give one number or more, or leave it out.")
+    low, high = limits
+    slack = SLACK * max(abs(low), abs(high))
+    for point in points[(points < low - slack) | (points > high + slack)]:
+        raise OptionError(f"{role} must lie within {where}, from {low:g} to {high:g}, but it has {point:g}.")
+    return np.clip(points, low, high)
+
+
+def _is_near(stored: Array, points: Array) -> np.ndarray:
+    """Compare the points with the stored positions, with the shape (points, stored)."""
+    return abs(stored - points[:, None]) <= SLACK * abs(stored).max()
+
+
+def _among(stored: Array, points: Array, name: str) -> np.ndarray:
+    """Return the index of each point among the positions of a solution that has no grid."""
+    indices = abs(stored - points[:, None]).argmin(axis=1)
+    for point in points[abs(stored[indices] - points) > SLACK * abs(stored).max()]:
+        raise OptionError(
+            f"This solution holds only {name} = {np.array2string(stored, threshold=8, separator=', ')}, so it has no "
+            f"value at {point:g}. Add that to `probes`, or call `at` on a solution of the whole grid."
+        )
+    return indices
+
+
+def select(solution: AnyResult, positions: Sequence[Any], t: Any) -> AnyResult:
+    """Do the work of `Solution.at`. `positions` has what was given for x, y and z."""
     saved = solution.t
     times = None if t is None else _read_times(t, saved)
     points = {
@@ -44,45 +78,45 @@ def select(solution: Solution, positions: Sequence[Any], t: Any) -> Solution:
     if not points:
         return result
     shape = (len(axes[0]),) if is_scattered(solution) else tuple(map(len, axes))
-    return off_grid(result, axes, shape, {*solution._origin.chosen, *points})
+    return _off_grid(result, axes, shape, {*solution._origin.chosen, *points})
 
 
 def _read_times(given: Any, saved: Array) -> Array:
-    times = read_points(given, "`t`", (saved[0], saved[-1]), "the saved times")
+    times = _read_points(given, "`t`", (saved[0], saved[-1]), "the saved times")
     if (np.diff(times) <= 0).any():
         raise OptionError(f"`t` must be increasing, not {np.array2string(times, threshold=8)}. Sort it.")
     return times
 
 
-def _read_axis(solution: Solution, axis: int, given: Any) -> Array:
+def _read_axis(solution: Result, axis: int, given: Any) -> Array:
     name, domain = AXIS_NAMES[axis], solution._origin.domain
     if axis >= len(domain):
         raise OptionError(f"The solution is {len(domain)}-D, so it has no axis {name}. Drop `{name}`.")
-    return read_points(given, f"`{name}`", domain[axis], "the domain")
+    return _read_points(given, f"`{name}`", domain[axis], "the domain")
 
 
-def is_scattered(solution: Solution) -> bool:
-    """Whether its axes list the coordinates of probes, and span no grid."""
+def is_scattered(solution: Result) -> bool:
+    """Say whether the axes list the coordinates of probes, and span no grid."""
     return solution.weights.ndim < len(solution.axes)
 
 
-def off_grid(
-    solution: Solution, axes: Sequence[Array], shape: tuple[int, ...], chosen: Iterable[int]
-) -> Solution:
-    """Chosen positions have no quadrature."""
+def _off_grid(
+    solution: AnyResult, axes: Sequence[Array], shape: tuple[int, ...], chosen: Iterable[int]
+) -> AnyResult:
+    """Put a result at chosen positions, which have no quadrature."""
     origin = replace(solution._origin, chosen=tuple(sorted(chosen)))
     return replace(solution, x=axes[0], **beyond_x(axes), weights=np.full(shape, np.nan), _origin=origin)
 
 
-def _along_axes(solution: Solution, points: Mapping[int, Array]) -> _Choice:
+def _along_axes(solution: Result, points: Mapping[int, Array]) -> _Choice:
     origin = solution._origin
 
     def in_space(values: Array) -> Array:
         for axis, wanted in points.items():
             if axis in origin.chosen:
-                values = values.take(among(solution.axes[axis], wanted, AXIS_NAMES[axis]), axis=1 + axis)
+                values = values.take(_among(solution.axes[axis], wanted, AXIS_NAMES[axis]), axis=1 + axis)
             else:
-                found = probe(
+                found = interpolate_bounded(
                     values.swapaxes(1 + axis, -1), origin.domain[axis], wanted, origin.periodic[axis]
                 )
                 values = found.swapaxes(1 + axis, -1)
@@ -91,14 +125,67 @@ def _along_axes(solution: Solution, points: Mapping[int, Array]) -> _Choice:
     return in_space, [points.get(axis, stored) for axis, stored in enumerate(solution.axes)]
 
 
-def _among_probes(solution: Solution, points: Mapping[int, Array]) -> _Choice:
-    """Those that have one of the wanted coordinates along each axis."""
+def _among_probes(solution: Result, points: Mapping[int, Array]) -> _Choice:
+    """Choose the probes that have one of the wanted coordinates along each axis."""
     is_kept = np.ones(len(solution.x), dtype=bool)
     for axis, wanted in points.items():
-        is_kept &= is_near(solution.axes[axis], wanted).any(axis=0)
+        is_kept &= _is_near(solution.axes[axis], wanted).any(axis=0)
     if not is_kept.any():
         raise OptionError(
             f"None of this solution's probes lies there: the first is at {position_text(a[0] for a in solution.axes)}. "
             "Add the position to `probes`, or call `at` on a solution of the whole grid."
         )
     return partial(np.compress, is_kept, axis=-1), [axis[is_kept] for axis in solution.axes]
+
+
+def read_probes(given: Any, intervals: Sequence[tuple[float, float]]) -> Array:
+    """Read `probes`, which in more dimensions is one position or a list of them."""
+    if len(intervals) == 1:
+        return _read_points(given, "`probes`", intervals[0], "the domain")[None]
+    listed = list(given) if is_sequence(given) else []
+    listed = listed if any(map(is_sequence, listed)) else [listed]
+    if not all(is_sequence(position) and len(position) == len(intervals) for position in listed):
+        form = f"({', '.join(AXIS_NAMES[: len(intervals)])})"
+        example = [tuple((low + high) / 2 for low, high in intervals)]
+        raise OptionError(f"`probes` must list positions {form}, as in {example}, not {given!r:.80}.")
+    axes = zip(AXIS_NAMES, zip(*listed, strict=True), intervals, strict=False)
+    return np.array(
+        [_read_points(axis, f"the {n} of `probes`", ends, "the domain") for n, axis, ends in axes]
+    )
+
+
+def as_option(probes: Array) -> list[Any]:
+    """Return probes in the form that `solve` takes."""
+    return probes.T.tolist() if len(probes) > 1 else probes[0].tolist()
+
+
+def at_probes(values: Array, origin: Origin, probes: Array) -> Array:
+    """Replace the axes of the grid, which come last, by one axis of probes."""
+    if len(probes) == 1:
+        return interpolate_bounded(values, origin.domain[0], probes[0], origin.periodic[0])
+    return np.stack([_at_one(values, origin, position) for position in probes.T], axis=-1)
+
+
+def _at_one(values: Array, origin: Origin, position: Array) -> Array:
+    for axis in reversed(range(len(position))):
+        values = interpolate_bounded(
+            values, origin.domain[axis], position[axis : axis + 1], origin.periodic[axis]
+        )[..., 0]
+    return values
+
+
+def placed_at(solution: AnyResult, probes: Array) -> AnyResult:
+    """Give the positions of the probes to a result whose fields are already taken there."""
+    return _off_grid(solution, list(probes), probes.shape[1:], range(len(probes)))
+
+
+def probed(solution: AnyResult, probes: Array) -> AnyResult:
+    """Take a result on the whole grid at the probes."""
+
+    def field(fields: dict[str, Field], name: str) -> Array:
+        in_space = partial(at_probes, origin=solution._origin, probes=probes)
+        return resample(series_of(fields, name), solution.t, None, in_space)
+
+    fields: dict[str, Field] = {name: field(solution._fields, name) for name in solution}
+    exact: dict[str, Field] = {name: partial(field, solution._exact, name) for name in solution._exact}
+    return placed_at(replace(solution, _fields=fields, _exact=exact), probes)

@@ -1,4 +1,4 @@
-"""Holds back Ctrl-C and SIGTERM until a run is between two steps."""
+"""Hold back Ctrl-C and SIGTERM until a run is between two steps."""
 
 import signal
 import threading
@@ -8,7 +8,7 @@ from typing import Any
 
 
 class Interruptions:
-    """A signal is then passed on to the handler that it would have met. A second one is passed on at once."""
+    """On release a held signal goes to the handler that it would have met. A second one goes there at once."""
 
     def __init__(self) -> None:
         self.pending: int | None = None
@@ -42,7 +42,7 @@ def handled_by(handler: Any) -> Iterator[None]:
 
 @contextmanager
 def deferred() -> Iterator[None]:
-    """For what must not be broken off, even by a second signal."""
+    """Hold back every signal, even a second one, around what must not be broken off."""
     pending: list[int] = []
     try:
         with handled_by(lambda number, _: pending.append(number)):
@@ -53,7 +53,7 @@ def deferred() -> Iterator[None]:
 
 
 def _install(handler: Any) -> dict[int, Any]:
-    """It gives the handlers that it replaces."""
+    """Install the handler, and return those that it replaces."""
     if threading.current_thread() is not threading.main_thread():  # the only one that Python tells
         return {}
     heeded = [n for n in (signal.SIGINT, signal.SIGTERM) if signal.getsignal(n) not in (signal.SIG_IGN, None)]

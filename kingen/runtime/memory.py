@@ -1,4 +1,4 @@
-"""Refuses a run that cannot fit in memory, before the system would kill it."""
+"""Refuse a run that cannot fit in memory, before the system would kill it."""
 
 import os
 from contextlib import suppress
@@ -6,11 +6,11 @@ from pathlib import Path
 
 from kingen.errors import RunError
 
-_ALWAYS_FITS = 1e8  # bytes
+_ALWAYS_FITS = 1e8  # Below so many bytes, the system is not asked.
 
 
 def require_memory(cells: int, equations: int, saved_fields: int) -> None:
-    """Two copies of u and v, the points and their weights, the initial state, and all that is saved."""
+    """Count two copies of u and v, the points and their weights, the initial state, and all that is saved."""
     needed = 8 * cells * (5 * equations + 5 + saved_fields)
     if needed > _ALWAYS_FITS and needed > (available := _available()):
         raise RunError(

@@ -1,4 +1,4 @@
-"""A `Solution` as the contents of a file."""
+"""Convert a result to the contents of a file, and back."""
 
 import json
 import re
@@ -10,23 +10,22 @@ from typing import Any
 import numpy as np
 
 from kingen.errors import ModelError, warn
-from kingen.grid.axes import AXIS_NAMES
+from kingen.grid.axes import AXIS_NAMES, beyond_x
 from kingen.model.boundary import SIDES
-from kingen.results.balance import ACCOUNTS
-from kingen.results.rows import Series
+from kingen.results.result import ACCOUNTS, AnyResult, Field, Origin, Result, series_of
+from kingen.results.rows import Series, whole
 from kingen.results.selection import is_scattered
-from kingen.solution import Solution, series_of
 from kingen.storage.contents import FORMAT, VERSION, Contents, Entry
 
 PARTS = {"flux": SIDES, "balance": ACCOUNTS}
 _UNSTORABLE = re.compile(r"[/\\\x00-\x1f\x7f\ud800-\udfff]|^\.$|\s$|^_nc")  # in HDF5, NetCDF or ZIP
 
 
-def to_contents(solution: Solution) -> Contents:
+def to_contents(solution: Result) -> Contents:
     return Contents(attributes_of(solution), arrays_of(solution))
 
 
-def attributes_of(solution: Solution) -> dict[str, Any]:
+def attributes_of(solution: Result) -> dict[str, Any]:
     origin = solution._origin.resolved()
     space = ["domain", "periodic", "geometry", "on_grid", *["chosen"] * (len(origin.domain) > 1)]
     with np.errstate(all="ignore"):  # a failed run's estimates may overflow
@@ -46,7 +45,7 @@ def attributes_of(solution: Solution) -> dict[str, Any]:
     }
 
 
-def arrays_of(solution: Solution) -> dict[str, Entry]:
+def arrays_of(solution: Result) -> dict[str, Entry]:
     """The user's variables have the first claim on a name."""
     arrays = dict(_coordinates(solution))
     for name, entry in _entries(solution):
@@ -59,11 +58,11 @@ def arrays_of(solution: Solution) -> dict[str, Entry]:
     return arrays
 
 
-def _dimensions(solution: Solution) -> tuple[str, ...]:
+def _dimensions(solution: Result) -> tuple[str, ...]:
     return ("probe",) if is_scattered(solution) else AXIS_NAMES[: len(solution.axes)]
 
 
-def _coordinates(solution: Solution) -> Iterator[tuple[str, Entry]]:
+def _coordinates(solution: Result) -> Iterator[tuple[str, Entry]]:
     """On a grid in more dimensions, t has the "axis" of the CF conventions.
 
     x and y have none, as ParaView would take them for a longitude and a latitude, and draw a sphere.
@@ -74,7 +73,7 @@ def _coordinates(solution: Solution) -> Iterator[tuple[str, Entry]]:
         yield name, Entry((dimension,), values, {"role": "coordinate"} | labels)
 
 
-def _entries(solution: Solution) -> Iterator[tuple[str, Entry]]:
+def _entries(solution: Result) -> Iterator[tuple[str, Entry]]:
     dimensions = ("t", *_dimensions(solution))
     for name in solution.variables:
         yield (
@@ -97,7 +96,7 @@ def _entries(solution: Solution) -> Iterator[tuple[str, Entry]]:
     yield "weights", Entry(dimensions[1:], solution.weights, {"role": "weights"})
 
 
-def _exact(solution: Solution, name: str) -> Series:
+def _exact(solution: Result, name: str) -> Series:
     try:
         return series_of(solution._exact, name)
     except ModelError as error:
@@ -105,7 +104,7 @@ def _exact(solution: Solution, name: str) -> Series:
         return np.broadcast_to(np.nan, (len(solution.t), *solution.weights.shape))
 
 
-def to_dataset(solution: Solution) -> Any:
+def to_dataset(solution: Result) -> Any:
     import xarray
 
     contents = to_contents(solution).in_memory()
@@ -125,3 +124,49 @@ def _release() -> str:
         return version("kingen")
     except PackageNotFoundError:
         return "(not installed)"
+
+
+def from_contents(kind: type[AnyResult], contents: Contents) -> AnyResult:
+    """Roles and keys that this release does not know are passed over."""
+    facts, arrays = contents.attributes, contents.arrays
+
+    def having(role: str, part: str | None = None) -> dict[str, Any]:
+        found = (e for e in arrays.values() if (e.labels.get("role"), e.labels.get("part")) == (role, part))
+        return {entry.labels.get("long_name", ""): entry.values for entry in found}
+
+    def stacked(role: str) -> dict[str, Field]:
+        parts = [having(role, part) for part in PARTS[role][: 2 * len(axes) + (role == "balance")]]
+        return {name: np.array([whole(part[name]) for part in parts]) for name in parts[0]}
+
+    waves = sorted(
+        (e for e in arrays.values() if e.labels.get("role") == "speed"), key=lambda e: int(e.labels["wave"])
+    )
+    space = json.loads(facts["space"])
+    chosen = tuple(space.get("chosen", () if space["on_grid"] else (0,)))
+    extent = tuple(map(tuple, space["domain"])), tuple(space["periodic"]), space["geometry"], chosen
+    axes = [whole(arrays[name].values) for name in AXIS_NAMES[: len(space["domain"])]]
+    t, weights = whole(arrays["t"].values), whole(having("weights")[""])
+    return kind(
+        x=axes[0],
+        **beyond_x(axes),
+        t=t,
+        weights=weights,
+        steps=int(facts["steps"]),
+        settings=_settings(facts["settings"]),
+        diagnostics=json.loads(facts.get("diagnostics", "{}")),
+        _fields=having("variable"),
+        _exact=having("exact"),
+        _fluxes=stacked("flux"),
+        _accounts=stacked("balance"),
+        _origin=Origin(facts.get("model", "model"), facts.get("equation", ""), *extent),
+        _population_names=tuple(tuple(json.loads(wave.labels["populations"])) for wave in waves),
+        speeds=np.transpose([whole(wave.values) for wave in waves]) if waves else None,
+    )
+
+
+def _settings(text: str) -> dict[str, Any]:
+    """JSON has no tuples."""
+    settings = json.loads(text)
+    return (
+        settings | {"cells": tuple(cells)} if isinstance(cells := settings.get("cells"), list) else settings
+    )

@@ -1,7 +1,6 @@
 """Writes a file in the format of its suffix, and reads one in the format of its first bytes."""
 
 import json
-import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -9,19 +8,18 @@ from pathlib import Path
 from typing import Any
 
 from kingen.errors import KingenError, StorageError
-from kingen.solution import Solution
+from kingen.results.result import Result
 from kingen.storage import netcdf, npz, spreadsheet
 from kingen.storage.contents import Contents, Unreadable
 from kingen.storage.conversion import to_contents
-from kingen.storage.destination import read_path, replacing, result_path
+from kingen.storage.destination import replacing, result_path
 from kingen.storage.frames import FrameFile
-from kingen.storage.reconstruction import to_solution
 
 _WRITERS = {".npz": npz.write, ".csv": spreadsheet.write}
 _READERS = {netcdf.MAGIC: netcdf.read, npz.MAGIC: npz.read}
 
 
-def save(solution: Solution, path: Any) -> Path:
+def save(solution: Result, path: Any) -> Path:
     checked = result_path(path, "The argument of `save`")
     write(checked, to_contents(solution))
     return checked
@@ -31,16 +29,6 @@ def write(path: Path, contents: Contents, tag: str | None = None) -> None:
     suffix = ".npz" if contents.attributes["kind"] == "checkpoint" else path.suffix.lower()
     with replacing(path, tag) as temporary:
         _WRITERS.get(suffix, netcdf.write)(temporary, contents)
-
-
-def open_solution(path: str | os.PathLike[str]) -> Solution:
-    """Read a NetCDF or .npz result, or the saved times of a checkpoint. It needs no model, and runs no code."""
-    file = read_path(path, "The argument of `open_solution`")
-    with opened(file) as contents, reading(file):
-        solution = to_solution(contents.in_memory())
-        if not len(solution.t):
-            raise Unreadable("holds no saved time yet. Resume its run")
-        return solution
 
 
 @contextmanager

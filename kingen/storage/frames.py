@@ -71,9 +71,9 @@ class FrameFile(Frames):
     It stays open while anything can read from it, even once its name is gone.
     """
 
-    def __init__(self, path: Path, layout: Mapping[str, Entry], run: str, writes: bool) -> None:
+    def __init__(self, path: Path, layout: Mapping[str, Entry], run_id: str, writes: bool) -> None:
         super().__init__(layout)
-        self.path, self.run = path, run
+        self.path, self.run_id = path, run_id
         self._descriptor = os.open(path, os.O_RDWR | os.O_CREAT if writes else os.O_RDONLY, 0o666)
         weakref.finalize(self, os.close, self._descriptor)
         self._start = 0
@@ -93,7 +93,7 @@ class FrameFile(Frames):
         self.count += 1
 
     def begin(self) -> None:
-        header = {"format": FORMAT, "format_version": VERSION, "kind": "frames", "run": self.run}
+        header = {"format": FORMAT, "format_version": VERSION, "kind": "frames", "run": self.run_id}
         line = json.dumps(header | {"columns": list(self._shapes.items())}).encode() + b"\n"
         self._put(line, 0)
         self._start = len(line)
@@ -103,7 +103,7 @@ class FrameFile(Frames):
         with open(self._descriptor, "rb", closefd=False) as stream:
             line = stream.readline(2**24)
         self._start, self.count = len(line), count
-        if self.run.encode() not in line:
+        if self.run_id.encode() not in line:
             raise Unreadable(f"needs its saved times, but {self.path} is of another run. Start the run again")
         if os.fstat(self._descriptor).st_size < self._position(count):
             raise Unreadable(

@@ -4,8 +4,8 @@ from itertools import product
 from pathlib import Path
 
 from kingen.grid.axes import AXIS_NAMES
+from kingen.results.formatting import TableFormat, TextTable, render
 from kingen.results.rows import piece, pieces, whole
-from kingen.results.tables import TableFormat, TextTable, render
 from kingen.storage.contents import Contents
 
 

@@ -5,11 +5,9 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import sympy as sp
 
 from kingen.diagnostics.snapshot import Snapshot
-from kingen.grid.axes import Array
-from kingen.grid.uniform import points_of, uniform_grids
+from kingen.grid.axes import Array, points_of
 from kingen.output.recorder import Recorder
 from kingen.pipeline import initial_state
 from kingen.planning.plan import Plan
@@ -21,12 +19,12 @@ _MOST_ROUNDS = 20
 
 def combine(plan: Plan, solutions: Sequence[Solution], weights: Sequence[float]) -> Solution:
     """The weights sum to 1. The last solution is the one to fall back on, and gives all but the fields."""
-    last, names = solutions[-1], plan.problem.model._equation.names
+    last, names = solutions[-1], plan.equation.names
     base = stack(last, names)
     change = np.tensordot(weights, [stack(solution, names) - base for solution in solutions], axes=1)
-    points = points_of(uniform_grids(plan.setting.intervals, plan.shape))
+    points = points_of(plan.grids)
     state = initial_state(plan, base[:, 0], points)
-    recorder = Recorder(plan.problem, points, last.weights, len(plan.times), plan.setting.intervals)
+    recorder = Recorder(plan, points, len(plan.times))
     for index, time in enumerate(plan.times):
         state.clock.t = state.control.branch_time = time
         fastest, correction = (q[:, index].reshape(len(names), -1) for q in (base, change))
@@ -62,8 +60,6 @@ def _settle(snapshot: Snapshot, base: Array, change: Array, weights: Array) -> N
 
 def _is_admissible(snapshot: Snapshot) -> np.ndarray:
     holds = np.asarray(np.isfinite(snapshot.primitives).all(axis=0))
-    if constraints := snapshot.equation.admissible:
-        margins = snapshot.evaluate(sp.ImmutableMatrix([constraint.margin for constraint in constraints]))
-        for constraint, margin in zip(constraints, margins[:, :, 0].T, strict=True):
-            holds &= constraint.holds(margin)
+    for constraint, margin in snapshot.margins():
+        holds &= constraint.holds(margin)
     return holds

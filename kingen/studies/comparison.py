@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from kingen.grid.axes import Array, last_axes, over_space
+from kingen.grid.axes import Array
 from kingen.grid.interpolation import regrid
-from kingen.model.problem import Problem
+from kingen.grid.quadrature import last_axes, over_space
+from kingen.model.problem import Problem, boundary_of, equation_of
 from kingen.solution import Solution
 
 _ORDERS = np.linspace(0.05, 12, 240)
@@ -14,7 +15,7 @@ _ORDERS = np.linspace(0.05, 12, 240)
 
 def state_names(problem: Problem) -> list[str]:
     """The conserved and the primitive variables."""
-    equation = problem.model._equation
+    equation = equation_of(problem)
     return list(dict.fromkeys([*equation.names, *(primitive.name for primitive in equation.primitives)]))
 
 
@@ -31,7 +32,7 @@ def fewest_cells(solution: Solution) -> int:
 def on_grid(values: Array, solution: Solution, problem: Problem) -> Array:
     for axis, cells in enumerate(solution.weights.shape):
         place = axis - solution.weights.ndim
-        values = regrid(values.swapaxes(place, -1), cells, problem._boundary.is_periodic(axis)).swapaxes(
+        values = regrid(values.swapaxes(place, -1), cells, boundary_of(problem).is_periodic(axis)).swapaxes(
             place, -1
         )
     return values

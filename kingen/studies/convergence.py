@@ -10,11 +10,12 @@ import numpy as np
 from kingen.diagnostics.accuracy import model_error_expected
 from kingen.errors import OptionError, choices
 from kingen.grid.axes import Array
+from kingen.grid.quadrature import relative_norm, require_norm
 from kingen.model.expressions import is_sequence
-from kingen.model.problem import Problem
+from kingen.model.problem import Problem, equation_of
 from kingen.planning.options import as_cells, positive, read_shape
 from kingen.planning.plan import scaled_shape
-from kingen.results.norms import NORMS, relative_norm
+from kingen.results.result import variable_name
 from kingen.solution import Solution
 from kingen.studies.comparison import observed_order, on_grid, remainder
 from kingen.studies.convergence_result import Convergence, level_of
@@ -26,8 +27,7 @@ _LEAST_ORDER = 0.25  # what is assumed of differences that hardly fall, or do no
 def study_convergence(
     solve: Callable[..., Solution], problem: Problem, options: dict[str, Any], variables: Any, norm: str
 ) -> Convergence:
-    if norm not in NORMS:
-        raise OptionError(f"There is no norm {norm!r}. {choices(str(norm), NORMS)}")
+    require_norm(norm)
     names = _read_variables(problem, variables)
     is_exact = all(name in problem._exact for name in names)
     over, values = _read_levels(problem, options, least=2 if is_exact else 3)
@@ -56,9 +56,9 @@ def _report(progress: Callable[[float], None], start: float, end: float, share: 
 
 def _read_variables(problem: Problem, variables: Any) -> list[str]:
     if variables is None:
-        return list(problem._exact or problem.model._equation.names)
+        return list(problem._exact or equation_of(problem).names)
     listed = list(variables) if is_sequence(variables) else [variables]
-    names, known = [getattr(variable, "name", str(variable)) for variable in listed], problem.model._variables
+    names, known = [variable_name(variable) for variable in listed], problem.model._variables
     for name in names or [""]:
         if name not in known:
             raise OptionError(
@@ -69,7 +69,7 @@ def _read_variables(problem: Problem, variables: Any) -> list[str]:
 
 def _read_levels(problem: Problem, options: dict[str, Any], least: int) -> tuple[str, tuple[Any, ...]]:
     """In more dimensions, the values of `cells` are shapes."""
-    dimension = len(problem.model._equation.axes)
+    dimension = len(equation_of(problem).axes)
     lists = {
         name: list(value)
         for name in ("cells", "kinetic_speed", "speed_ratio")

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from kingen.errors import OptionError, choices
 from kingen.grid.axes import Array
 from kingen.plotting.files import save_figure
-from kingen.results.tables import TableFormat, TextTable, render
+from kingen.results.formatting import TableFormat, TextTable, render
 from kingen.studies.convergence_plot import convergence_figure
 
 if TYPE_CHECKING:

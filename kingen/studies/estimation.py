@@ -7,8 +7,8 @@ from itertools import pairwise
 import numpy as np
 
 from kingen.diagnostics.accuracy import ROUND_OFF
-from kingen.grid.axes import Array
-from kingen.grid.uniform import points_of, uniform_grids
+from kingen.grid.axes import Array, points_of, uniform_grids
+from kingen.model.problem import initial_of
 from kingen.planning.plan import Plan
 from kingen.solution import Solution
 from kingen.studies.comparison import (
@@ -62,7 +62,7 @@ def estimate(plan: Plan, solutions: Sequence[Solution], slower: Solution | None 
 
 def _highest_order(plan: Plan) -> int:
     """Parts of the error may fall faster than this, but sooner or later the others are left."""
-    if plan.problem._boundary.sides:
+    if plan.boundary.sides:
         return min(plan.method.order, _ORDER_AT_WALLS)
     return min(max(plan.method.order, plan.method.stencil_order - 3), 2 * plan.method.order)
 
@@ -84,7 +84,7 @@ def _scale(
     grid is refined, or is round-off, and is measured against the largest variable."""
     setting, size = plan.setting, sizes[-1]
     points = points_of(uniform_grids(setting.intervals, shape))
-    initial = plan.problem._initial.sample(points, setting.t_start, setting.parameters)
+    initial = initial_of(plan.problem).sample(points, setting.t_start, setting.parameters)
     largest = max(size.max(), root_mean_square(initial, np.ones(shape)).max()) or 1.0
     is_error = difference >= 0.2 * size
     shrinks = [sizes[k + 1] * (cells[k + 1] / cells[k]) ** 1.5 <= sizes[k] for k in (0, 1)]

@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from kingen.codegen.cache import load_kernel
-from kingen.diagnostics.accuracy import ROUND_OFF
-from kingen.diagnostics.diagnostics import amend
+from kingen.diagnostics.accuracy import NEGLIGIBLE, ROUND_OFF, amend
 from kingen.diagnostics.watch import Progress
 from kingen.errors import RunError
+from kingen.grid.quadrature import relative_norm
+from kingen.model.problem import initial_of
 from kingen.planning.control import SAFETY
 from kingen.planning.options import Speeds
 from kingen.planning.plan import Plan
-from kingen.results.norms import relative_norm
 from kingen.solution import Solution
 from kingen.studies.combination import combine
 from kingen.studies.comparison import fewest_cells, stack
@@ -36,7 +36,7 @@ def solve_extrapolated(plan: Plan, progress: Progress | None) -> Solution:
 def _cheapest(runs: Runs) -> Solution:
     """From a moderate a if that is cheaper than the default and as accurate. The default leaves nothing to remove."""
     plan, cells = runs.plan, min(runs.plan.shape)
-    if plan.problem._initial.fits_one_grid or cells <= _FEWEST_PILOT_CELLS:
+    if initial_of(plan.problem).fits_one_grid or cells <= _FEWEST_PILOT_CELLS:
         return _at_the_limit(runs, default_steps(plan, runs.start(cells, _INFINITE), cells))
     try:
         pilot = runs(max(cells // 4, _FEWEST_PILOT_CELLS), _INFINITE)
@@ -130,10 +130,10 @@ def _at_once(runs: Runs, speeds: Speeds) -> Solution:
 
 def _next_term(plan: Plan, result: Solution, solutions: list[Solution]) -> float:
     """The third term of the series, from the two that were removed, with a margin for their growing ratio."""
-    names = plan.problem.model._equation.names
+    names = plan.equation.names
     best, middle, fastest = (stack(solution, names)[:, -1] for solution in (result, *solutions[1:]))
     tops = abs(best).reshape(len(names), -1).max(axis=1)
-    is_real = tops >= 100 * ROUND_OFF * tops.max()
+    is_real = tops >= NEGLIGIBLE * tops.max()
     first, second = (
         float(relative_norm(other - best, best, result.weights)[is_real].max())
         for other in (fastest, 2 * fastest - middle)

@@ -53,10 +53,7 @@ class Runs:
 
     def cost(self, cells: float, steps: float) -> float:
         """Work is cells × steps × equations², to which time is roughly proportional."""
-        return (
-            math.prod(cells * r for r in self._ratios) * steps * self.plan.problem.model._equation.size**2
-            + _OVERHEAD
-        )
+        return math.prod(cells * r for r in self._ratios) * steps * self.plan.equation.size**2 + _OVERHEAD
 
     def expect(self, work: float) -> None:
         """Progress is reported against this much work from now."""

@@ -9,10 +9,11 @@ import numpy as np
 import sympy as sp
 
 from kingen.errors import OptionError
-from kingen.grid.axes import AXIS_NAMES, Array, last_axes
-from kingen.grid.uniform import points_of, uniform_grids
+from kingen.grid.axes import AXIS_NAMES, Array, points_of, uniform_grids
+from kingen.grid.quadrature import last_axes
 from kingen.model.coordinates import axes_of, t
 from kingen.model.equation import Equation
+from kingen.model.problem import equation_of, initial_of
 from kingen.planning.plan import Plan
 from kingen.symbolic.evaluation import numpy_function
 
@@ -27,7 +28,7 @@ class Sampling:
     """The initial state and the coefficients that depend on the position, on a grid far finer than most runs take."""
 
     def __init__(self, plan: Plan) -> None:
-        if plan.problem._initial.fits_one_grid:
+        if initial_of(plan.problem).fits_one_grid:
             raise OptionError(
                 "`tolerance` tries several grids, but `initial` holds an array, which fits only one. Give a "
                 f"function of {', '.join(AXIS_NAMES[: len(plan.shape)])} in its place, or give `cells`."
@@ -62,8 +63,8 @@ class Sampling:
 
     def _sample(self, shape: tuple[int, ...]) -> Array:
         problem, setting = self._plan.problem, self._plan.setting
-        equation, points = problem.model._equation, points_of(uniform_grids(setting.intervals, shape))
-        rows = list(problem._initial.sample(points, setting.t_start, setting.parameters))
+        equation, points = equation_of(problem), points_of(uniform_grids(setting.intervals, shape))
+        rows = list(initial_of(problem).sample(points, setting.t_start, setting.parameters))
         if function := _coefficients(equation):
             parameters = [setting.parameters[symbol.name] for symbol in equation.parameters]
             for time in np.linspace(setting.t_start, self._plan.times[-1], 4):

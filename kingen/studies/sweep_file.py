@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from kingen.errors import OptionError
 from kingen.plotting.files import require_place, write_whole
-from kingen.results.origin import free_name
+from kingen.results.result import free_name
 
 if TYPE_CHECKING:
     from xarray import Dataset

@@ -10,7 +10,7 @@ import numpy as np
 
 from kingen.errors import KingenError, RunError
 from kingen.grid.axes import AXIS_NAMES, Array
-from kingen.results.origin import free_name
+from kingen.results.result import free_name
 from kingen.solution import Solution
 from kingen.tables.curve import RangeError
 

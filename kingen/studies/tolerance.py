@@ -6,7 +6,7 @@ One is the default a, whose model error falls with the grid's. The other is a mo
 import math
 from dataclasses import dataclass, replace
 
-from kingen.diagnostics.diagnostics import amend
+from kingen.diagnostics.accuracy import amend
 from kingen.diagnostics.watch import Progress
 from kingen.errors import RunError, warn
 from kingen.grid.axes import shape_text
@@ -73,7 +73,7 @@ class _Search:
         self._runs = runs
         self._sampling = Sampling(runs.plan)
         self._may_extrapolate = may_extrapolate
-        self._may_widen = may_widen and not runs.plan.problem._boundary.sides and len(runs.plan.shape) == 1
+        self._may_widen = may_widen and not runs.plan.boundary.sides and len(runs.plan.shape) == 1
         self._level = 2  # the finest of the three grids that are compared
         self._slowest: Speeds | None = None  # while extrapolating: the speed of the fourth run
         self._pilot = runs.start(_GRIDS[2], runs.plan.speeds)  # later, the finest run at the default a

@@ -7,9 +7,9 @@ from sympy import Heaviside, sin, symbols
 from kingen import Dirichlet, KingenError, Model, Outflow, Problem, Table, solve, t, x, y
 from kingen.diagnostics.faults import _middle_of_first_patch
 from kingen.diagnostics.wall_waves import require_sound_walls
-from kingen.grid.uniform import points_of, uniform_grids
+from kingen.grid.axes import points_of, uniform_grids
 from kingen.planning.fields import sample_fields
-from kingen.planning.timeline import marks
+from kingen.planning.timeline import breakpoints
 from tests.dimensions.cases import PLANE_SIDES
 from tests.dimensions.results_cases import MODEL, WAVE
 
@@ -84,10 +84,10 @@ def test_a_table_must_cover_y():
         solve(Problem(model, SQUARE, 0, "periodic", 0.1), 8)
 
 
-def test_marks_follow_data_along_a_side():
+def test_breakpoints_follow_data_along_a_side():
     problem = Problem(MODEL, SQUARE, 0, OPEN | {"top": Dirichlet(sin(9 * x * t) + Heaviside(t - y / 4))}, 1)
-    found = marks(*parts(problem, (16, 16)))
-    assert [mark.time for mark in found if mark.is_switch] == pytest.approx([0.25]) and len(found) > 2
+    found = breakpoints(*parts(problem, (16, 16)))
+    assert [point.time for point in found if point.is_switch] == pytest.approx([0.25]) and len(found) > 2
 
 
 def test_jumps_are_flagged_along_their_own_axis():

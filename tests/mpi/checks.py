@@ -50,7 +50,7 @@ def identical(case):
     problem, options = getattr(cases, case)()
     shared = [on(ranks, solve, problem, **options) for ranks in (4, 3, 2, 1)]
     if (dimension := np.size(options["cells"])) > 1:  # so that blocks meet in a corner
-        with patch("kingen.mpi.setup.divide", return_value=(1, 2, 2)[-dimension:]):
+        with patch("kingen.mpi.host.divide", return_value=(1, 2, 2)[-dimension:]):
             shared.append(on(4, solve, problem, **options))
     if LEADS:
         for found in shared:

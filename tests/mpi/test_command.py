@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from kingen import load, open_solution, solve
-from kingen.output.resumption import find_checkpoint
+from kingen.output.checkpoint import find_checkpoint
 from tests.mpi.launching import ROOT, command, finish, needs_mpi, start
 
 pytestmark = needs_mpi

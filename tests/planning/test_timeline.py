@@ -20,13 +20,13 @@ def problem(inlet=0, source=0, **options):
     return Problem(model, initial={u: 0}, **(declared | options))
 
 
-def marks(case, cells=400, **parameters):
+def breakpoints(case, cells=400, **parameters):
     points = (np.arange(cells) + 0.5) / cells
-    return timeline.marks(case.model._equation, case._boundary, case._setting(parameters), points)
+    return timeline.breakpoints(case.model._equation, case._boundary, case._setting(parameters), points)
 
 
 def switches(case, **parameters):
-    return [mark.time for mark in marks(case, **parameters) if mark.is_switch]
+    return [point.time for point in breakpoints(case, **parameters) if point.is_switch]
 
 
 def pulse(condition):
@@ -34,18 +34,18 @@ def pulse(condition):
 
 
 def integral(expression, found):
-    """Over (0, 1), by four Gauss nodes between each pair of marks."""
-    edges = np.array([0, *(mark.time for mark in found), 1])
+    """Over (0, 1), by four Gauss nodes between each pair of breakpoints."""
+    edges = np.array([0, *(point.time for point in found), 1])
     assert (np.diff(edges) > 0).all()
     nodes, weights = np.polynomial.legendre.leggauss(4)
     radius = np.diff(edges)[:, None] / 2
     return (sp.lambdify(t, expression)(edges[:-1, None] + radius * (1 + nodes)) * radius * weights).sum()
 
 
-def test_steady_and_cubic_data_need_no_marks():
-    assert marks(problem(1, sin(x) * u)) == []
-    assert marks(problem(1 + t**3, t * u)) == []
-    assert marks(problem(sin(t), t_end=0)) == []
+def test_steady_and_cubic_data_need_no_breakpoints():
+    assert breakpoints(problem(1, sin(x) * u)) == []
+    assert breakpoints(problem(1 + t**3, t * u)) == []
+    assert breakpoints(problem(sin(t), t_end=0)) == []
 
 
 CREST = np.arccos(0.999)
@@ -89,15 +89,15 @@ def test_x_in_a_rule_is_the_position_of_its_wall():
     assert switches(problem(domain=(0.25, 0.75), boundary={"left": step, "right": step})) == [0.25, 0.75]
 
 
-def test_switches_on_the_state_or_that_move_are_not_marks():
-    assert marks(problem(pulse(u > t), Heaviside(x - t))) == []
+def test_switches_on_the_state_or_that_move_are_not_breakpoints():
+    assert breakpoints(problem(pulse(u > t), Heaviside(x - t))) == []
 
 
 def test_a_fast_train_is_found_and_an_endless_one_refused():
     train = problem(pulse(Mod(t, b) < b / 1000))
     assert len(switches(train, b=1e-5)) == 199_999
     with pytest.raises(RunError, match="Shorten the run"):
-        marks(train, b=1e-8)
+        breakpoints(train, b=1e-8)
 
 
 PULSE = problem(pulse((t > a) & (t < a + b)))
@@ -107,16 +107,16 @@ GAUSSIAN = problem(exp(-(((t - a) / b) ** 2)))
 @settings(derandomize=True, max_examples=40, deadline=None)
 @given(st.floats(0.01, 0.8), st.floats(-9, -1))
 def test_any_rectangular_pulse_has_its_two_edges(start, power):
-    assert marks(PULSE, a=start, b=10**power) == [
-        timeline.Mark(start, True),
-        timeline.Mark(start + 10**power, True),
+    assert breakpoints(PULSE, a=start, b=10**power) == [
+        timeline.Breakpoint(start, True),
+        timeline.Breakpoint(start + 10**power, True),
     ]
 
 
 @settings(derandomize=True, max_examples=25, deadline=None)
 @given(st.floats(0.2, 0.8), st.floats(-7, -2))
 def test_any_gaussian_pulse_keeps_its_mass(centre, power):
-    found = marks(GAUSSIAN, a=centre, b=10**power)
+    found = breakpoints(GAUSSIAN, a=centre, b=10**power)
     assert len(found) < 300
     mass = integral(exp(-(((t - centre) / 10**power) ** 2)), found)
     assert mass == pytest.approx(np.sqrt(np.pi) * 10**power, rel=1e-6, abs=0)
@@ -133,7 +133,7 @@ def test_any_gaussian_pulse_keeps_its_mass(centre, power):
     ids=str,
 )
 def test_smooth_and_singular_signals_are_resolved(signal, exact, most):
-    found = marks(problem(signal))
+    found = breakpoints(problem(signal))
     assert len(found) < most
     with np.errstate(invalid="ignore"):
         known = Piecewise((signal, t > 0.5), (0, True)) if signal.has(Heaviside) else signal
@@ -143,29 +143,29 @@ def test_smooth_and_singular_signals_are_resolved(signal, exact, most):
 @pytest.mark.parametrize("shape", [1, u, sin(x), u * exp(-1e8 * (x - 0.5) ** 2), Heaviside(x - t)], ids=str)
 def test_a_pulse_is_seen_through_what_multiplies_it(shape):
     signal = exp(-1e8 * (t - 0.3) ** 2)
-    found = marks(problem(source=1 + t * x + shape * signal))
+    found = breakpoints(problem(source=1 + t * x + shape * signal))
     assert integral(signal, found) == pytest.approx(np.sqrt(np.pi) * 1e-4, rel=1e-6)
 
 
 def test_a_travelling_wave_is_resolved_more_finely_on_finer_grids():
     case = problem(source=u * sin(20 * (x - t)))
-    coarse, fine = (len(marks(case, cells)) for cells in (100, 400))
+    coarse, fine = (len(breakpoints(case, cells)) for cells in (100, 400))
     assert 20 < coarse < fine <= 5 * coarse
 
 
 def test_round_off_and_missing_values_do_not_drive_the_splitting():
-    assert len(marks(problem(sin(t), t_start=1e9, t_end=1e9 + 1), cells=100_000)) < 100
-    assert len(marks(problem(source=sqrt(t - 0.3)))) < 300
+    assert len(breakpoints(problem(sin(t), t_start=1e9, t_end=1e9 + 1), cells=100_000)) < 100
+    assert len(breakpoints(problem(source=sqrt(t - 0.3)))) < 300
 
 
 def test_a_signal_too_fast_to_resolve_is_reported(monkeypatch):
-    monkeypatch.setattr(resolution, "MOST_MARKS", 1000)
+    monkeypatch.setattr(resolution, "MOST_BREAKPOINTS", 1000)
     with pytest.warns(KingenWarning, match="varies too fast"):
-        assert len(marks(problem(sin(1e4 * t)))) <= 1000
+        assert len(breakpoints(problem(sin(1e4 * t)))) <= 1000
 
 
 def test_new_numbers_do_no_symbolic_work():
-    marks(problem(Heaviside(t - 0.25)))
+    breakpoints(problem(Heaviside(t - 0.25)))
     misses = timeline._forcing.cache_info().misses
     assert switches(problem(Heaviside(t - 0.75))) == [0.75]
     assert timeline._forcing.cache_info().misses == misses

@@ -14,8 +14,8 @@ import numpy as np
 import pytest
 
 from kingen import Dirichlet, KingenError, Outflow, StorageError, open_solution, resume, solve
-from kingen.output import workspace
-from kingen.output.resumption import find_checkpoint
+from kingen.output import checkpoint
+from kingen.output.checkpoint import find_checkpoint
 from kingen.runtime import loop
 from tests.results.cases import assert_same, bundled, files_here, interrupt, wave
 
@@ -96,7 +96,7 @@ def test_frames_may_be_torn_but_not_short():
 
 @pytest.mark.usefixtures("_short_bursts")
 def test_a_long_unfinished_run_is_not_overwritten(monkeypatch):
-    monkeypatch.setattr(workspace, "_WORTH_KEEPING", 0)
+    monkeypatch.setattr(checkpoint, "_WORTH_KEEPING", 0)
     interrupt(wave(), cells=32, output="a.nc")
     with pytest.raises(KingenError, match="unfinished run"):
         solve(wave(), 32, output="a.nc")

@@ -11,9 +11,9 @@ from markdown_it import MarkdownIt
 from typer.testing import CliRunner
 
 from kingen.cli.cfl import cfl
-from kingen.cli.tables import TableFormat, TextTable, render
 from kingen.errors import OptionError
 from kingen.plotting.stability import stability_figure
+from kingen.results.formatting import TableFormat, TextTable, render
 from tests.scheme.paper_tables import EXACT_ZEROS, PAPER
 
 

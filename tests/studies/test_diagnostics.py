@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from kingen import KingenWarning, Problem, load, solve
-from kingen.diagnostics import duration
+from kingen.diagnostics import watch
 
 SINE, HEAT, ADVECTION = (load(name).problem() for name in ("burgers", "diffusion", "advection_diffusion"))
 
@@ -68,7 +68,7 @@ def test_the_published_method_does_not_warn():
 @pytest.fixture
 def slow_clock(monkeypatch):
     """Each burst of steps seems to take a second."""
-    monkeypatch.setattr(duration, "perf_counter", itertools.count().__next__)
+    monkeypatch.setattr(watch, "perf_counter", itertools.count().__next__)
 
 
 @pytest.mark.usefixtures("slow_clock")

@@ -17,7 +17,7 @@ from kingen.codegen.lookups import slotted
 from kingen.model.coefficients import coefficients_of
 from kingen.planning.options import read_method
 from kingen.planning.plan import specify
-from kingen.planning.timeline import marks
+from kingen.planning.timeline import breakpoints
 from kingen.symbolic.forms import without_data
 from kingen.symbolic.lookups import antiderivative
 
@@ -137,8 +137,8 @@ def test_a_pickled_problem_keeps_its_tables():
 def test_steps_end_on_the_points_of_a_series(kind):
     series = Table(sp.Mod(t, 2), [0, 0.25, 0.25 + 2**-30, 2], [0, 5, 1, 0], kind)
     problem = Problem(Model(u, source=series), (0, 1), 0, "periodic", 3)
-    found = marks(problem.model._equation, problem._boundary, problem._setting(), np.linspace(0, 1, 9))
-    assert [mark.time for mark in found] == [0.25, 0.25 + 2**-30, 2, 2.25, 2.25 + 2**-30]
+    found = breakpoints(problem.model._equation, problem._boundary, problem._setting(), np.linspace(0, 1, 9))
+    assert [point.time for point in found] == [0.25, 0.25 + 2**-30, 2, 2.25, 2.25 + 2**-30]
 
 
 def test_verify_proves_from_the_values_and_finds_one_bad_row():

@@ -1,4 +1,4 @@
-"""Tables as text, Markdown, LaTeX or CSV. Whatever a title or a cell holds stays text."""
+"""Format rows of text as plain text, Markdown, LaTeX or CSV. Whatever a cell holds stays text."""
 
 import csv
 import io
@@ -20,7 +20,7 @@ class TableFormat(StrEnum):
 
 @dataclass(frozen=True)
 class TextTable:
-    """Cells that are already formatted. Columns are aligned to the right, as numbers are."""
+    """Its cells are already formatted. Columns are aligned to the right, as numbers are."""
 
     headers: Sequence[str]
     rows: Sequence[Sequence[str]]
@@ -45,7 +45,7 @@ _LATEX = str.maketrans(
 
 
 def render(tables: Sequence[TextTable], form: TableFormat) -> str:
-    """The tables, with a blank line between them. CSV has no place for a title.
+    """Join the tables, with a blank line between them. CSV has no place for a title.
 
     >>> print(render([TextTable(["cells", "error"], [["64", "1.2e-05"]])], TableFormat.markdown), end="")
     | cells |   error |

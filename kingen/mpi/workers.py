@@ -1,28 +1,38 @@
-"""The ranks of one run. Rank 0 leads: it alone decides, reads and writes. The others do as it asks."""
+"""Organise the ranks of one run. Rank 0 alone decides, reads and writes, and the others do as it asks."""
 
+import os
 import pickle
 import signal
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import Any
+from functools import wraps
+from typing import Any, ParamSpec, TypeVar
 
 from kingen.errors import KingenError, OptionError, RunError
 from kingen.runtime.interruptions import deferred, handled_by
 
-_EAGER = 0.005  # seconds for which a waiting rank polls without a pause
-_PAUSE = 0.001
+_EAGER = 0.005  # A waiting rank polls without a pause for so many seconds, as most orders come sooner.
+_PAUSE = 0.001  # Then it sleeps so long between polls.
+# Open MPI, MPICH and its kin, and Slurm's srun tell the size and the rank in these variables.
+_LAUNCHERS = (
+    ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),
+    ("PMI_SIZE", "PMI_RANK"),
+    ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
+)
+Arguments = ParamSpec("Arguments")
+Answer = TypeVar("Answer")
 
 
-class Team:
+class Workers:
     def __init__(self, communicator: Any) -> None:
         self.communicator = _own_copy(communicator)
         self.size: int = self.communicator.size
         self.rank: int = self.communicator.rank
-        self.member: Any = None  # what this rank holds of the run
+        self.subdomain: Any = None
 
     def ask(self, task: Callable[..., Any], *arguments: Any) -> list[Any]:
-        """Each rank's `task(team, *arguments)`. If any fail, it raises the error of the first."""
+        """Return each rank's `task(workers, *arguments)`. If any fail, raise the error of the first."""
         order = pickle.dumps((task, arguments))
         with deferred():
             self._pass_on(order)
@@ -36,7 +46,7 @@ class Team:
 
     @contextmanager
     def leading(self) -> Iterator[None]:
-        """However rank 0 leaves it, the others return from `serve`."""
+        """Let the other ranks return from `serve`, however rank 0 leaves this context."""
         failure = None
         try:
             yield
@@ -49,7 +59,7 @@ class Team:
                 self._disband()
 
     def serve(self) -> BaseException | None:
-        """Until rank 0 is done; it gives the error that ended it. Signals are for rank 0 to answer."""
+        """Carry out orders until rank 0 is done, and return the error that ended it. Rank 0 answers signals."""
         with handled_by(signal.SIG_IGN):
             while isinstance(order := self._pass_on(None), bytes):
                 self._carry_out(order)
@@ -72,21 +82,21 @@ class Team:
         return answers and [answer, *answers[1:]]
 
     def _meet(self) -> None:
-        """MPI's own waits spin, and would take the cores from a compiler."""
+        """Wait for all ranks. MPI's own waits spin, and would take the cores from a compiler."""
         barrier, patient_from = self.communicator.Ibarrier(), time.perf_counter() + _EAGER
         while not barrier.Test():
             if time.perf_counter() > patient_from:
                 time.sleep(_PAUSE)
 
     def _disband(self) -> None:
-        if self.member is not None:
-            self.member.close()
-        self.member = None
+        if self.subdomain is not None:
+            self.subdomain.close()
+        self.subdomain = None
         self.communicator.Free()
 
 
 def _own_copy(communicator: Any) -> Any:
-    """So that no message meets one of the caller's."""
+    """Duplicate the communicator, so that no message meets one of the caller's."""
     with suppress(ImportError):
         from mpi4py import MPI
 
@@ -99,10 +109,53 @@ def _own_copy(communicator: Any) -> Any:
 
 
 def _portable(error: BaseException) -> BaseException:
-    """A copy that can be sent, without the solution that it may carry."""
+    """Return a copy of an error that can be sent, without the solution that it may carry."""
     with suppress(Exception):
         copy = type(error)(*error.args)
         if isinstance(error, RunError):
             vars(copy)["time"] = error.time
         return pickle.loads(pickle.dumps(copy))
     return RunError(f"{type(error).__name__}: {error}")
+
+
+def launched_place() -> tuple[int, int]:
+    """Return the number of ranks that a launcher has started, and this one's rank."""
+    for names in _LAUNCHERS:
+        size, rank = (os.environ.get(name, "") for name in names)
+        if size.isdecimal() and rank.isdecimal():
+            return int(size), int(rank)
+    return 1, 0
+
+
+def launched_world(size: int) -> Workers:
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        problem = f"mpi4py cannot be loaded: {error}. Install it with `pip install 'kingen[mpi]'`"
+    else:
+        if MPI.COMM_WORLD.size > 1:
+            return Workers(MPI.COMM_WORLD)
+        problem = "mpi4py sees one. Start it with the launcher of the MPI library that mpi4py uses"
+    raise OptionError(
+        f"kingen was started on {size} ranks, but {problem}. KINGEN_MPI=0 makes each a run of its own."
+    )
+
+
+def led_by_rank_0(function: Callable[Arguments, Answer]) -> Callable[Arguments, Answer]:
+    """Call the function on rank 0 with `Workers` as its `communicator`. The others return None or its error."""
+
+    def call(*arguments: Any, **options: Any) -> Any:
+        given = options.get("communicator")
+        if given is None or isinstance(given, Workers):
+            return function(*arguments, **options)
+        workers = Workers(given)
+        if workers.rank == 0:
+            options["communicator"] = workers if workers.size > 1 else None
+            with workers.leading():
+                return function(*arguments, **options)
+        if error := workers.serve():
+            raise error
+        return None
+
+    call.__kwdefaults__ = function.__kwdefaults__
+    return wraps(function)(call)

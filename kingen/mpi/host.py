@@ -1,0 +1,122 @@
+"""Give each rank the plan, the kernel and its block, and serve the pipeline from them."""
+
+import math
+import pickle
+from collections.abc import Sequence
+
+from kingen.codegen.cache import load_kernel
+from kingen.errors import ModelError, OptionError, RunError, warn
+from kingen.grid.axes import shape_text
+from kingen.grid.interpolation import GRADIENT_RADIUS
+from kingen.layout import Fault
+from kingen.mpi.blocks import divide
+from kingen.mpi.distributed import DistributedState
+from kingen.mpi.recorder import DistributedRecorder
+from kingen.mpi.subdomain import Subdomain, on_blocks
+from kingen.mpi.workers import Workers
+from kingen.output.recorder import Recorder
+from kingen.output.request import OutputRequest
+from kingen.pipeline import Host
+from kingen.planning.plan import Plan
+from kingen.planning.stop import Stop
+from kingen.runtime.loop import Condition
+from kingen.runtime.memory import require_memory
+
+
+class DistributedHost(Host):
+    """This host spreads the cells of a run over the ranks, while rank 0 takes the pipeline's stages."""
+
+    holds_whole_grid = False
+    state: DistributedState
+
+    def __init__(self, plan: Plan, workers: Workers) -> None:
+        super().__init__(plan)
+        self._workers = workers
+
+    def allocate(self, request: OutputRequest) -> DistributedState:
+        plan, workers = self.plan, self._workers
+        _require_divisible(plan)
+        fewest = max(load_kernel(plan.specification).module.fewest_cells, GRADIENT_RADIUS + 1)
+        counts = divide(plan.shape, workers.size, fewest)
+        if spare := workers.size - math.prod(counts):
+            warn(
+                f"{spare} of the {workers.size} ranks will idle: {shape_text(plan.shape)} cells go best into "
+                f"{shape_text(counts)} blocks, of at least {fewest} cells across. Use {workers.size - spare} ranks."
+            )
+        workers.subdomain = Subdomain(plan)
+        workers.ask(_receive, _packed(plan))
+        workers.ask(_join, counts)
+        workers.ask(_allocate)
+        self.state = DistributedState(workers)
+        if not request.earlier:
+            self.state.ask(Subdomain.sample_initial)
+        return self.state
+
+    def require_covered(self, stops: Sequence[float]) -> None:
+        self.state.ask(Subdomain.require_covered, stops)
+
+    def condition(self, stop: Stop) -> Condition:
+        return lambda _: any(self.state.ask(Subdomain.holds, stop.in_primitives))
+
+    def recorder(self, capacity: int) -> Recorder:
+        return DistributedRecorder(self.plan, self.points, self.state)
+
+    def explain(self, fault: Fault) -> RunError:
+        """All ranks meet a fault together, and the one whose block shows it best explains it."""
+        evidence = self.state.ask(Subdomain.evidence, fault)
+        rank = evidence.index(max(evidence))
+        return self.state.ask(Subdomain.explain, fault, rank)[rank]
+
+
+@on_blocks
+def _allocate(subdomain: Subdomain) -> None:
+    subdomain.allocate()
+
+
+def _require_divisible(plan: Plan) -> None:
+    if plan.method.populations or plan.method.wave_set.general:
+        option = "`populations`" if plan.method.populations else "`waves` with Maxwellians of your own"
+        raise OptionError(
+            f"{option} cannot be shared between MPI ranks. Drop it, or use one rank and `threads`."
+        )
+
+
+def _packed(plan: Plan) -> bytes:
+    import cloudpickle
+
+    try:
+        return cloudpickle.dumps(plan)
+    except Exception as error:
+        raise ModelError(
+            f"Rank 0 sends the problem to the other ranks, but it cannot be pickled: {error}. Keep open files "
+            "and the like out of the functions in `initial` and `exact`."
+        ) from None
+
+
+def _receive(workers: Workers, packed: bytes) -> None:
+    try:
+        workers.subdomain = workers.subdomain or Subdomain(pickle.loads(packed))
+    except ImportError as error:
+        raise ModelError(
+            f"Rank {workers.rank} cannot rebuild the problem: {error}. Put that module on PYTHONPATH for every rank."
+        ) from None
+
+
+def _join(workers: Workers, counts: tuple[int, ...]) -> None:
+    from mpi4py import MPI
+
+    has_block = workers.rank < math.prod(counts)
+    communicator = workers.communicator.Split(0 if has_block else MPI.UNDEFINED)
+    if has_block:
+        workers.subdomain.take(communicator, counts)
+        machine = communicator.Split_type(MPI.COMM_TYPE_SHARED)
+        cells, is_first = machine.allreduce(math.prod(workers.subdomain.block.shape)), machine.rank == 0
+        machine.Free()
+        if is_first:
+            _prepare_machine(workers.subdomain.plan, cells)
+
+
+def _prepare_machine(plan: Plan, cells: int) -> None:
+    """Load the kernel once on each machine, since one with a cache or a processor of its own builds it again."""
+    kernel, equations = load_kernel(plan.specification).module, plan.specification.equation.size
+    require_memory(cells, equations, (2 + kernel.slabs) * equations)

@@ -1,0 +1,174 @@
+"""Hold one rank's share of a run, and do there what rank 0 asks."""
+
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import wraps
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from kingen.codegen.cache import load_kernel
+from kingen.codegen.lookups import run_data
+from kingen.diagnostics.faults import explain
+from kingen.diagnostics.posedness import ill_posed, inadmissible
+from kingen.diagnostics.snapshot import Snapshot
+from kingen.diagnostics.table_ranges import beyond_table, require_covered
+from kingen.errors import RunError
+from kingen.grid.axes import Array, centres
+from kingen.grid.interpolation import GRADIENT_RADIUS
+from kingen.layout import Fault
+from kingen.model.coordinates import Gradient, Points
+from kingen.model.initial import InitialState
+from kingen.model.problem import initial_of
+from kingen.mpi.blocks import Block
+from kingen.mpi.halos import BlockState, HaloExchange, all_or_none
+from kingen.mpi.workers import Workers
+from kingen.pipeline import control_for
+from kingen.planning.fields import grid_function, sample_fields
+from kingen.planning.plan import Plan
+from kingen.runtime.threads import thread_count
+
+
+class Subdomain:
+    """A subdomain is one rank's block with its state. A spare rank has neither."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+        self.grids = plan.grids
+        self.communicator: Any = None  # It joins the ranks that have a block.
+        self.arrays: dict[Any, Array] = {}  # Rank 0 may read these by name.
+
+    def take(self, communicator: Any, counts: tuple[int, ...]) -> None:
+        periodic = tuple(map(self.plan.boundary.is_periodic, range(len(counts))))
+        self.communicator = communicator
+        self.block = Block(self.plan.shape, periodic, counts, communicator.rank)
+        self._gradient_halos = HaloExchange(communicator, self.block, GRADIENT_RADIUS)
+
+    def allocate(self) -> None:
+        plan, specification = self.plan, self.plan.specification
+        kernel, equations = load_kernel(specification).module, specification.equation.size
+        control = control_for(plan, self.grids, kernel)
+        asked = plan.threads or (None if "OMP_NUM_THREADS" in os.environ else 1)  # The ranks have the cores.
+        control.threads = thread_count(asked, equations * int(np.prod(self.block.shape)))
+        halos = HaloExchange(self.communicator, self.block, kernel.frame)
+        data, fields = run_data(specification, plan.setting.data), self._fields(kernel.frame)
+        self.state = BlockState(
+            kernel, halos, equations, plan.setting.t_start, self.grids, control, data, fields
+        )
+
+    def sample_initial(self) -> None:
+        problem, setting = self.plan.problem, self.plan.setting
+        whole, box = initial_of(problem).profiles, self.block.box
+        initial = InitialState(problem.model, {n: p.within(box, self.plan.shape) for n, p in whole.items()})
+        where = self.points(), setting.t_start, setting.parameters
+        self.state.moments[0] = initial.sample(*where)
+        if self.state.kernel.iterates:
+            self.state.moments[-1] = initial.primitives(*where)
+
+    def points(self, halo: int = 0) -> Points:
+        lines = [centres(grid)[line] for grid, line in zip(self.grids, self.block.indices(halo), strict=True)]
+        return np.ix_(*lines) if len(lines) > 1 else lines[0]
+
+    def inspect(self, name: str) -> None:
+        """Put the "primitives" or the "bounds" among the arrays."""
+        with all_or_none(self.communicator):
+            self.arrays[name] = getattr(self.state, name)()
+
+    def require_covered(self, stops: Sequence[float]) -> None:
+        require_covered(self.plan, self.points(), stops)
+
+    def holds(self, condition: sp.Basic) -> bool:
+        return bool(self._evaluator(condition, self.state.clock.t)[1](condition).any())
+
+    def keep(self, time: float) -> Array:
+        """Put the variables and outputs among the arrays, and return the fluxes through its share of the sides."""
+        equation, outputs, state = self.plan.equation, self.plan.problem.model._outputs, self.state
+        with all_or_none(self.communicator):
+            state.inspect(fluxes=(fluxes := np.zeros((2 * len(state.shape), equation.size))))
+        primitives, evaluate = self._evaluator(sp.Tuple(*outputs.values()), time)
+        fields = dict(zip(map(str, equation.primitives), primitives, strict=True))
+        fields |= zip(equation.names, state.moments[0], strict=True)
+        fields |= {name: evaluate(expression).astype(float) for name, expression in outputs.items()}
+        self.arrays |= {("saved", name): values[None] for name, values in fields.items()}
+        return fluxes
+
+    def sample_exact(self, name: str, time: float) -> None:
+        profile = self.plan.problem._exact[name].within(self.block.box, self.plan.shape)
+        self.arrays["exact", name] = profile.sample(self.points(), time, self.plan.setting.parameters)[None]
+
+    def evidence(self, fault: Fault) -> tuple[Any, ...]:
+        """Return the signs of a fault in this block, the weightiest first."""
+        self.inspect("primitives")
+        self.inspect("bounds")
+        snapshot = self._snapshot()
+        fields = snapshot.conserved, snapshot.primitives, snapshot.bounds
+        with np.errstate(all="ignore"):
+            speed, diffusivity = np.nan_to_num(snapshot.bounds)
+            rates = speed + (fault != Fault.TOO_SLOW) * diffusivity / min(self.plan.spacings)
+            return (
+                fault == Fault.OUTSIDE_TABLE and bool(beyond_table(snapshot)),
+                fault in (Fault.NOT_HYPERBOLIC, Fault.NOT_PARABOLIC)
+                and bool(ill_posed(snapshot, everywhere=True)),
+                fault == Fault.NOT_ADMISSIBLE and bool(inadmissible(snapshot)),
+                *(np.count_nonzero(~np.isfinite(values)) for values in fields),
+                rates.max(),
+                abs(np.nan_to_num(snapshot.conserved)).max(),
+            )
+
+    def explain(self, fault: Fault, rank: int) -> RunError | None:
+        return explain(fault, self._snapshot()) if self.block.rank == rank else None
+
+    def close(self) -> None:
+        if self.communicator is not None:
+            self.communicator.Free()
+
+    def _snapshot(self) -> Snapshot:
+        snapshot = Snapshot(replace(self.plan, shape=self.block.shape), self.state)
+        for name in "primitives", "bounds":
+            vars(snapshot)[name] = self.arrays[name].reshape(len(self.arrays[name]), -1)
+        return snapshot
+
+    def _evaluator(self, expressions: sp.Basic, time: float) -> tuple[Array, Callable[[sp.Basic], Array]]:
+        """Return the primitives, and a function that evaluates these expressions on the block.
+
+        This call is collective and the function is not, so an expression may fail on one rank alone.
+        """
+        halos, halo = self._gradient_halos, GRADIENT_RADIUS * expressions.has(Gradient)
+        with all_or_none(self.communicator):
+            padded = primitives = (
+                self.state.moments[0] if self.plan.equation.is_plain else self.state.primitives()
+            )
+            if halo:
+                padded = np.empty((len(primitives), *halos.shape))
+                padded[:, *halos.owned] = primitives
+                halos.fill(padded)
+        points, owned = self.points(halo), self.block.owned(halo)
+        return primitives, lambda expression: grid_function(self.plan, expression, points)(time, padded)[
+            owned
+        ]
+
+    def _fields(self, halo: int) -> Array:
+        """Sample the coefficients in a wider halo, so that the jumps just beyond this one are seen."""
+        plan, stencil = self.plan, self.plan.method.stencil_width
+        wide, padded = halo + stencil + 1, self.block.padded_shape(halo)
+        points = self.points(wide)
+        fields = sample_fields(plan.equation, plan.boundary, plan.setting, points, stencil, plan.shape)
+        if fields.ndim == 1:  # There are none.
+            return fields
+        for axis, (span, cells) in enumerate(zip(self.block.box, padded, strict=True)):
+            wraps, first = self.block.periodic[axis], self.block.part(axis, halo).first
+            start = first and (wide if wraps else min(wide, span.start)) - first
+            fields = fields.take([*range(start, start + cells), -2, -1], axis=1 + axis)
+        return np.ascontiguousarray(fields)
+
+
+def on_blocks(task: Callable[..., Any]) -> Callable[..., Any]:
+    """Turn a function of a `Subdomain` into one for `Workers.ask`, to which spare ranks answer None."""
+
+    @wraps(task)
+    def on_rank(workers: Workers, *arguments: Any) -> Any:
+        return None if workers.subdomain.communicator is None else task(workers.subdomain, *arguments)
+
+    return on_rank

@@ -1,0 +1,198 @@
+"""Hold the saved times of a run, with its balances and what it knows of its problem."""
+
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from kingen.errors import KingenError, OptionError, choices
+from kingen.grid.axes import Array
+from kingen.grid.quadrature import over_space, relative_norm
+from kingen.model.boundary import SIDES
+from kingen.results.rows import Rows, Series
+
+ACCOUNTS = (*SIDES[:2], "source", *SIDES[2:])  # These are the rows of a ledger.
+_NOT_CONSERVED = "The solution has no conserved variable"
+Field = Array | Callable[[], Array]  # A function is called when its values are first asked for.
+
+
+@dataclass(frozen=True)
+class Origin:
+    """This is what a solution knows of the problem that it solves."""
+
+    model: str = "model"
+    equation: str | Callable[[], str] = ""  # It is a function until the text is needed.
+    domain: tuple[tuple[float, float], ...] = ()  # It has an interval for each axis.
+    periodic: tuple[bool, ...] = ()
+    geometry: str = "cartesian"
+    chosen: tuple[int, ...] = ()  # Along these axes it holds chosen positions, and not the grid.
+
+    @property
+    def on_grid(self) -> bool:
+        return not self.chosen
+
+    def resolved(self) -> "Origin":
+        return replace(self, equation=self.equation()) if callable(self.equation) else self
+
+
+def free_name(name: str, taken: Collection[str]) -> str:
+    """Add underscores until the name is not taken, since the model's names come first."""
+    return free_name(f"{name}_", taken) if name in taken else name
+
+
+@dataclass(frozen=True, eq=False)
+class Balance:
+    """A balance says what has changed a total since t_start, at each saved time.
+
+    The change is left − right + source, and in more dimensions also + bottom − top + back − front.
+
+    Attributes:
+        left: The flux along +x through the left side, integrated over its area and in time.
+        right: Likewise through the right side.
+        source: The source, integrated over the domain and in time.
+        bottom: With `top`, likewise along +y. They are zero in one dimension.
+        back: With `front`, likewise along +z.
+    """
+
+    left: Array
+    right: Array
+    source: Array
+    bottom: Array
+    top: Array
+    back: Array
+    front: Array
+
+
+def balance_of(accounts: Array) -> Balance:
+    """Name the rows of an array of shape (accounts, times)."""
+    return Balance(*accounts, *np.zeros((len(ACCOUNTS) - len(accounts), accounts.shape[1])))
+
+
+class UnknownVariable(OptionError, KeyError):
+    __str__ = KingenError.__str__
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """This is the part of a `Solution` that needs no file and no picture. `Solution` describes its fields."""
+
+    x: Array
+    t: Array
+    weights: Array
+    steps: int
+    settings: Mapping[str, Any]
+    diagnostics: Mapping[str, Any]
+    _fields: dict[str, Field]
+    _exact: dict[str, Field] = field(default_factory=dict)
+    _fluxes: dict[str, Field] = field(default_factory=dict)  # Each has the shape (sides, times).
+    _accounts: dict[str, Field] = field(default_factory=dict)  # Each has the shape (accounts, times).
+    _origin: Origin = field(default_factory=Origin)
+    _population_names: tuple[tuple[str, ...], ...] = field(default=(), kw_only=True)  # [wave][equation]
+    speeds: Array | None = field(default=None, kw_only=True)
+    y: Array | None = field(default=None, kw_only=True)
+    z: Array | None = field(default=None, kw_only=True)
+
+    @property
+    def axes(self) -> tuple[Array, ...]:
+        """These are x, and y and z as far as there are any."""
+        return tuple(axis for axis in (self.x, self.y, self.z) if axis is not None)
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        """These name the conserved variables, the primitives and the outputs."""
+        return tuple(self._fields)
+
+    @property
+    def name(self) -> str:
+        """This is the model's name."""
+        return self._origin.model
+
+    @property
+    def equation(self) -> str:
+        """This is the equation as text, with a line for each conserved variable."""
+        return str(self._origin.resolved().equation)
+
+    @property
+    def populations(self) -> Array | None:
+        """With `populations=True` this is F, of shape (times, waves, equations, cells)."""
+        if not self._population_names:
+            return None
+        return np.stack(
+            [np.stack([self[n] for n in names], axis=1) for names in self._population_names], axis=1
+        )
+
+    def __getitem__(self, variable: Any) -> Array:
+        return _look_up(self._fields, variable, "The solution has no variable")
+
+    def __contains__(self, variable: Any) -> bool:
+        return str(variable) in self._fields
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._fields)
+
+    def exact(self, variable: Any) -> Array:
+        """Return the problem's exact solution at the same times and points."""
+        return _look_up(self._exact, variable, "The problem's `exact` has no variable")
+
+    def error(self, variable: Any, norm: str = "l2") -> Array:
+        """Return the error at each saved time, relative to the exact solution, in the norm "l2", "l1" or "max"."""
+        exact = self.exact(variable)
+        weights = self.weights if self._origin.on_grid else np.ones(self.weights.shape)
+        return relative_norm(self[variable] - exact, exact, weights, norm)
+
+    def total(self, variable: Any) -> Array:
+        """Return the integral over the domain at each saved time."""
+        if not self._origin.on_grid:
+            raise OptionError(
+                "A total needs the whole grid, but this solution holds chosen positions. Take it without `probes` or "
+                "`at(x=...)`; `balance` gives its change."
+            )
+        return over_space(self[variable], self.weights)
+
+    def flux(self, variable: Any, side: str) -> Array:
+        """Return the total flux f − D u_x of a conserved variable, along +x, at the "left" or "right" end.
+
+        In more dimensions it points along the axis that crosses the side, and is integrated over the side.
+        """
+        if side not in (sides := SIDES[: 2 * len(self.axes)]):
+            raise OptionError(f"There is no side {side!r}. {choices(str(side), sides)}")
+        return _look_up(self._fluxes, variable, _NOT_CONSERVED)[SIDES.index(side)]
+
+    def balance(self, variable: Any) -> Balance:
+        """Return what the sides and the source have added to the total of a conserved variable."""
+        return balance_of(_look_up(self._accounts, variable, _NOT_CONSERVED))
+
+    def __getstate__(self) -> dict[str, Any]:
+        fields = {name: self[name] for name in self._fields}
+        exact = {name: self.exact(name) for name in self._exact}
+        return vars(self) | {"_fields": fields, "_exact": exact, "_origin": self._origin.resolved()}
+
+    def __repr__(self) -> str:
+        names = ", ".join(self._fields)
+        shape = " × ".join(map(str, self.weights.shape))
+        places = f"{shape} {'cells' if self._origin.on_grid else 'positions'}"
+        return f"<Solution of {names}: {len(self.t)} times to t = {self.t[-1]:g}, {places}>"
+
+
+def series_of(fields: dict[str, Field], name: str) -> Series:
+    """Return a field, but leave it on disk if it is there."""
+    values = fields[name]
+    return values if isinstance(values, Rows) else _look_up(fields, name, "")
+
+
+AnyResult = TypeVar("AnyResult", bound=Result)
+
+
+def variable_name(variable: Any) -> str:
+    return getattr(variable, "name", str(variable))
+
+
+def _look_up(fields: dict[str, Field], variable: Any, complaint: str) -> Array:
+    name = variable_name(variable)
+    if name not in fields:
+        raise UnknownVariable(f"{complaint} {name!r}. {choices(name, fields)}")
+    values = fields[name]
+    if callable(values):
+        values = fields[name] = values()
+    return values
