@@ -94,14 +94,14 @@ def _wave_set(waves: Waves, columns: Columns, u: sp.MatrixBase, f: sp.MatrixBase
     a = fixed or A
     _require_moment("Σ M = u", list(columns), u, margins)
     _require_moment("Σ speed·M = f", [s * a * m for s, m in zip(speeds, columns, strict=True)], f, margins)
-    weights = fit_weights(speeds, columns, u, f / a, margins)
+    weights = _fit_weights(speeds, columns, u, f / a, margins)
     if weights is None or not all(alpha > 0 for alpha in weights[0]):
         return WaveSet(speeds, general=columns, fixed_speed=fixed)
     return WaveSet(speeds, *weights, fixed_speed=fixed)
 
 
 def _require_moment(condition: str, terms: list, target: sp.MatrixBase, margins: list) -> None:
-    *values, wanted = sample([*terms, target], margins)
+    *values, wanted = _sample([*terms, target], margins)
     fails = (abs(sum(values) - wanted) > 1e-11 * (np.abs(values).sum(axis=0) + abs(wanted))).any(axis=1)
     for row in np.flatnonzero(fails):
         total = sp.Add(*(term[row] for term in terms))
@@ -121,7 +121,7 @@ _SAMPLES = 256
 Weights = tuple[sp.Expr, ...]
 
 
-def sample(columns: Sequence[sp.MatrixBase], margins: Sequence[sp.Expr]) -> np.ndarray:
+def _sample(columns: Sequence[sp.MatrixBase], margins: Sequence[sp.Expr]) -> np.ndarray:
     """Their values, of shape (columns, rows, states), at random states where all exist and no margin fails."""
     entries = [entry for column in columns for entry in column]
     symbols = sorted(sp.Tuple(*entries, *margins).free_symbols, key=sp.default_sort_key)
@@ -135,11 +135,11 @@ def sample(columns: Sequence[sp.MatrixBase], margins: Sequence[sp.Expr]) -> np.n
     return values[: len(entries), is_kept].reshape(len(columns), columns[0].rows, is_kept.sum())
 
 
-def fit_weights(
+def _fit_weights(
     speeds: Weights, columns: Sequence[sp.MatrixBase], u: sp.MatrixBase, g: sp.MatrixBase, margins: list
 ) -> tuple[Weights, Weights] | None:
     """α and β with M_i = α_i u + β_i g, where g = f/a. Samples suggest them, and algebra confirms them."""
-    values = sample([u, g, *columns], margins).reshape(len(columns) + 2, -1)
+    values = _sample([u, g, *columns], margins).reshape(len(columns) + 2, -1)
     values /= abs(values).sum(axis=0) + 1e-300
     sizes = np.linalg.norm(values[:2], axis=1) + 1e-300
     found, _, rank, _ = np.linalg.lstsq(values[:2].T / sizes, values[2:].T, rcond=1e-10)

@@ -4,7 +4,6 @@ Each part that depends on the position and the parameters alone is evaluated onc
 kernel reads it as a field, and knows only its symbol.
 """
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -50,9 +49,7 @@ def coefficients_of(equation: Equation) -> Coefficients:
 
     separated = equation.rewritten(separate)
     transport = [equation.conserved, *equation.flux, *sum(equation.diffusion, ())]
-    jumps = _distinct(b for matrix in transport for b in branches(sp.Tuple(*matrix), equation.axes, fixed))
-    return Coefficients(separated, tuple(found.values()), tuple(found), jumps)
-
-
-def _distinct(values: Iterable[sp.Expr]) -> tuple[sp.Expr, ...]:
-    return tuple(sorted(set(values), key=sp.default_sort_key))
+    jumps = {b for matrix in transport for b in branches(sp.Tuple(*matrix), equation.axes, fixed)}
+    return Coefficients(
+        separated, tuple(found.values()), tuple(found), tuple(sorted(jumps, key=sp.default_sort_key))
+    )

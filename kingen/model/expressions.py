@@ -87,10 +87,15 @@ def as_sympy(value: Any, role: str) -> sp.Expr:
     raise ModelError(f"{role} must be a number or a SymPy expression, not {found}.")
 
 
+def read_term(value: Any, role: str) -> sp.Expr:
+    """Return what a user wrote as an expression that a kernel can evaluate."""
+    return compilable(make_real(as_sympy(value, role), role), role)
+
+
 def make_real(expression: sp.Basic, role: str) -> sp.Basic:
     """Symbols are matched by name and taken as real."""
     bounds = [relation for relation in expression.atoms(sp.Rel) if {sp.oo, -sp.oo} & set(relation.args)]
-    expression = expression.xreplace({relation: _with_real_symbols(relation) for relation in bounds})
+    expression = expression.xreplace({relation: with_real_symbols(relation) for relation in bounds})
     for kinds, reason in _OUT_OF_SCOPE:
         if expression.has(*kinds):
             raise ModelError(f"{role} = {expression} holds {reason}.")
@@ -101,10 +106,10 @@ def make_real(expression: sp.Basic, role: str) -> sp.Basic:
             )
         if symbol.is_real is False:
             raise ModelError(f"{role} holds {symbol}, which is not real. Complex fields are out of scope.")
-    return _with_real_symbols(expression)
+    return with_real_symbols(expression)
 
 
-def _with_real_symbols(expression: sp.Basic) -> sp.Basic:
+def with_real_symbols(expression: sp.Basic) -> sp.Basic:
     return expression.xreplace({symbol: real_symbol(symbol.name) for symbol in expression.free_symbols})
 
 

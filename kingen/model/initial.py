@@ -13,11 +13,11 @@ from kingen.errors import ModelError
 from kingen.model.coordinates import AXES, Gradient, Points, axes_of, shape_of, t, x
 from kingen.model.equation import Equation
 from kingen.model.model import Model
-from kingen.model.profiles import Array, Profile
+from kingen.model.profiles import Profile
 from kingen.model.table import Table, locate
 from kingen.symbolic.evaluation import numpy_function
 from kingen.symbolic.lookups import lookup
-from kingen.tables.curve import interpolate
+from kingen.tables.curve import Array, interpolate
 from kingen.tables.sheet import Sheet, read_sheet
 from kingen.tables.text import likeness
 

@@ -15,17 +15,16 @@ from kingen.model.coordinates import COORDINATES, expand_gradients
 from kingen.model.display import equation_latex
 from kingen.model.equation import Equation, conserved_symbols
 from kingen.model.expressions import (
-    as_sympy,
-    compilable,
     make_real,
     name_of,
+    read_term,
     real_symbol,
     require_declared,
     symbols_in,
 )
 from kingen.model.setting import read_parameters
 from kingen.model.terms import TermReader, by_axis, read_axes, read_diffusion
-from kingen.model.variables import Variables, content, read_variables
+from kingen.model.variables import content, read_variables
 
 # The stem of the model file that is being loaded.
 default_name: ContextVar[str | None] = ContextVar("default_name", default=None)
@@ -114,11 +113,7 @@ class Model:
         )
         self._entropy = None if entropy is None else reader.scalar(entropy, "entropy")
         self._outputs = _read_outputs(reader, outputs)
-        self._variables = {
-            **variables.conserved,
-            **{w.name: w for w in variables.primitives},
-            **self._outputs,
-        }
+        self._variables = variables.conserved | {w.name: w for w in variables.primitives} | self._outputs
 
     @property
     def name(self) -> str:
@@ -177,7 +172,7 @@ def _read_inverse(reader: TermReader, declared: Mapping[Any, Any]) -> tuple[sp.E
     values = []
     for key, value in declared.items():
         role = f"primitives[{name_of(key, '`primitives`')!r}]"
-        expression = compilable(make_real(as_sympy(value, role), role), role)
+        expression = read_term(value, role)
         require_declared(expression, {*names, *reader.parameters}, role)
         values.append(expression.xreplace(dict(zip(names, conserved_symbols(len(names)), strict=True))))
     return tuple(values)
@@ -188,13 +183,8 @@ def _read_outputs(reader: TermReader, declared: Any) -> dict[str, sp.Expr]:
         raise ModelError(
             f"`outputs` must map names to expressions, as in {{'T': p / rho}}, not {declared!r}."
         )
-    variables: Variables = reader.variables
-    taken = {
-        *variables.conserved,
-        *map(str, variables.primitives),
-        *map(str, reader.parameters),
-        *COORDINATES,
-    }
+    variables = reader.variables
+    taken = {*variables.conserved, *map(str, [*variables.primitives, *reader.parameters]), *COORDINATES}
     outputs = {}
     for key, value in (declared or {}).items():
         name = name_of(key, "`outputs`")

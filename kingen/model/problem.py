@@ -83,8 +83,8 @@ class Problem:
         written = [s for s in symbols_in([parameters, initial, exact]) if s.name in self._parameters]
         signs = [*model._parameter_signs, *(sign for symbol in written for sign in assumed_sign(symbol))]
         self._signs = tuple(dict.fromkeys(signs))
-        self._extent = read_extent(model, domain, t_start, t_end, symbols)
-        self._cells = read_grid(model, cells)
+        self._extent = _read_extent(model, domain, t_start, t_end, symbols)
+        self._cells = _read_grid(model, cells)
         starts_at_zero = (
             self._extent[0].subs(dict(zip(symbols, self._parameters.values(), strict=True))).is_zero
         )
@@ -159,7 +159,7 @@ class Problem:
         constants = sp.Tuple(*self._extent, *self._boundary_values)
         require_in_range(constants, {real_symbol(name): value for name, value in values.items()})
         numbers = self._numbers(*values.values())
-        roles = extent_roles(len(self.model._equation.axes))
+        roles = _extent_roles(len(self.model._equation.axes))
         *ends, start, end = map(finite_number, numbers, roles)
         data = [finite_number(number, "Each value in `boundary`") for number in numbers[len(roles) :]]
         intervals = tuple(zip(ends[::2], ends[1::2], strict=True))
@@ -176,7 +176,7 @@ class Problem:
         return numpy_function(list(map(real_symbol, self._parameters)), expressions)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _rebuild, (portable(self._declared),)
+        return _rebuild, (_portable(self._declared),)
 
     def __repr__(self) -> str:
         return f"<Problem of {self.model.name!r} on {self.domain} to t = {self.t_end:g}>"
@@ -217,7 +217,7 @@ def _own_parameters(model: Model, declared: Any) -> dict[str, float]:
     return values
 
 
-def read_extent(
+def _read_extent(
     model: Model, domain: Any, t_start: Any, t_end: Any, parameters: tuple[sp.Symbol, ...]
 ) -> list[sp.Expr]:
     """The position of each side in the order of SIDES, and then the two times."""
@@ -228,11 +228,11 @@ def read_extent(
     return extent
 
 
-def extent_roles(dimension: int) -> list[str]:
+def _extent_roles(dimension: int) -> list[str]:
     return [*(f"The {side} end of `domain`" for side in SIDES[: 2 * dimension]), "`t_start`", "`t_end`"]
 
 
-def read_grid(model: Model, cells: Any) -> Any:
+def _read_grid(model: Model, cells: Any) -> Any:
     """In more dimensions a tuple, for which one number means as many along each axis."""
     dimension = len(model._equation.axes)
     if cells is None or dimension == 1:
@@ -294,7 +294,7 @@ def _rebuilt(pickled: bytes, file: str | None) -> Any:
     return function
 
 
-def portable(declared: Any) -> Any:
+def _portable(declared: Any) -> Any:
     if isinstance(declared, Mapping):
-        return {key: portable(value) for key, value in declared.items()}
+        return {key: _portable(value) for key, value in declared.items()}
     return _ByValue(declared) if callable(declared) and not isinstance(declared, sp.Basic) else declared

@@ -13,12 +13,11 @@ from numpy.typing import NDArray
 
 from kingen.errors import KingenError, ModelError
 from kingen.model.coordinates import Points, axes_of, gradient_in, shape_of, t
-from kingen.model.expressions import as_sympy, is_sequence, real_symbol, require_declared
+from kingen.model.expressions import as_sympy, is_sequence, real_symbol, require_declared, with_real_symbols
 from kingen.model.model import Model
 from kingen.symbolic.evaluation import numpy_function, require_in_range
 from kingen.symbolic.lookups import Lookup
-
-Array = NDArray[np.float64]
+from kingen.tables.curve import Array
 
 
 @dataclass(frozen=True)
@@ -177,8 +176,7 @@ def _read_value(value: Any, role: str, parameters: Sequence[str], axes: tuple[sp
         return value
     if is_sequence(value) or (hasattr(value, "__array__") and np.ndim(value)):
         return _read_array(value, role)
-    expression = as_sympy(value, role)
-    expression = expression.xreplace({s: real_symbol(s.name) for s in expression.free_symbols})
+    expression = with_real_symbols(as_sympy(value, role))
     expression = expression.replace(lambda part: isinstance(part, sp.Derivative), lambda part: part.doit())
     if expression.has(sp.zoo):
         raise ModelError(f"{role} = {expression} is not finite. Look for a division by zero.")

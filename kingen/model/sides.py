@@ -84,7 +84,7 @@ def _side(model: Model, reader: RuleReader, declared: Any, index: int) -> Side |
             return Side("mirror", odd=odd)
         closed = {name: Flux(0) for name in conditions if not odd}
         others = closed | {w.name: Dirichlet(0) for w in odd} | others
-        others |= insulation(model, others, index // 2, role)
+        others |= _insulation(model, others, index // 2, role)
     is_maxwellian = any(isinstance(condition, Maxwellian) for condition in others.values())
     if is_maxwellian:
         _require_whole_state(model, others, role)
@@ -215,7 +215,7 @@ def _not_a_condition(declared: Any, role: str) -> str:
     )
 
 
-def insulation(
+def _insulation(
     model: Model, conditions: Mapping[str, Condition], axis: int, role: str
 ) -> dict[str, Condition]:
     """The conditions to add, for each equation that takes the wall's work and has none."""

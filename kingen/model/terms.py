@@ -11,12 +11,10 @@ import sympy as sp
 from kingen.errors import ModelError
 from kingen.model.coordinates import AXES, GRADIENTS, Gradient, expand_gradients, gradient_in, t
 from kingen.model.expressions import (
-    as_sympy,
-    compilable,
     entries_of,
     is_sequence,
-    make_real,
     no_such_axis,
+    read_term,
     real_symbol,
     require_declared,
 )
@@ -110,7 +108,7 @@ class TermReader:
     axes: tuple[sp.Symbol, ...]
 
     def scalar(self, value: Any, role: str, gradients: bool = False) -> sp.Expr:
-        expression = compilable(make_real(as_sympy(value, role), role), role)
+        expression = read_term(value, role)
         expression = expression.xreplace({real_symbol(n): e for n, e in self.variables.conserved.items()})
         require_declared(expression, {*self.variables.primitives, *self.parameters, *self.axes, t}, role)
         if (gradient := gradient_in(expression)) and not gradients:

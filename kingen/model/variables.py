@@ -9,12 +9,10 @@ import sympy as sp
 from kingen.errors import ModelError
 from kingen.model.coordinates import COORDINATES, gradient_in, t
 from kingen.model.expressions import (
-    as_sympy,
-    compilable,
     entries_of,
     is_sequence,
-    make_real,
     name_of,
+    read_term,
     real_symbol,
 )
 from kingen.symbolic.antiderivatives import integral
@@ -63,7 +61,7 @@ def _read_conserved(declared: Any) -> dict[str, sp.Expr]:
 
 
 def _read_entry(entry: Any, role: str) -> sp.Expr:
-    expression = compilable(make_real(as_sympy(entry, role), role), role)
+    expression = read_term(entry, role)
     if expression in COORDINATES.values():
         raise ModelError(f"{role} is {expression}, but x, y, z and t are coordinates. Choose another name.")
     if gradient := gradient_in(expression):
@@ -91,9 +89,6 @@ def _in_given_order(found: list[sp.Symbol], primitives: Any) -> list[sp.Symbol]:
     return given
 
 
-CONTENT = "content"
-
-
 def content(
     capacity: Any, conserved: Any, primitives: Any, parameters: Mapping[str, float]
 ) -> dict[str, sp.Expr]:
@@ -108,7 +103,7 @@ def content(
             "`capacity` is for one equation C(w) w_t, and needs its variable: write capacity=C, primitives=[w]. "
             "For a system give `conserved`."
         )
-    expression = compilable(make_real(as_sympy(declared, "capacity"), "capacity"), "capacity")
+    expression = read_term(declared, "capacity")
     if expression.has(t) or expression == 0:
         raise ModelError(
             f"capacity = {expression} must not be 0 or hold t, or C w_t is not the rate of a conserved quantity. "
@@ -121,7 +116,7 @@ def content(
             f"kingen finds no closed form for the integral of capacity = {expression}. Give that integral as "
             "`conserved`, or tabulate the capacity with Table."
         )
-    return {CONTENT: found}
+    return {"content": found}
 
 
 def _only(declared: Any) -> Any:

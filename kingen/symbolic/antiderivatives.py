@@ -9,10 +9,10 @@ import sympy as sp
 from kingen.symbolic.calculus import derivative
 from kingen.symbolic.evaluation import numpy_function
 from kingen.symbolic.lookups import Lookup, antiderivative
-from kingen.symbolic.time_limit import Budget, OutOfTime
+from kingen.symbolic.time_limit import TIME_LIMIT, Budget, OutOfTime
 
-_SECONDS = 15.0
-_MAGNITUDES = 1.37 * np.logspace(-3, 3, 19)
+# A ratio is tried at ±1, and then on many scales at values that no formula singles out.
+_TRIALS = np.append([1, -1], np.outer([1.37, -1.37], np.logspace(-3, 3, 19)))
 
 
 def integral(integrand: sp.Expr, variable: sp.Symbol, values: Mapping[sp.Symbol, float]) -> sp.Expr | None:
@@ -33,7 +33,9 @@ def integral(integrand: sp.Expr, variable: sp.Symbol, values: Mapping[sp.Symbol,
         terms = [integral(term, variable, values) for term in integrand.args]
         return None if None in terms else sp.Add(*terms)
     try:
-        found = Budget(_SECONDS).spend(lambda: sp.integrate(integrand, variable, conds="none", meijerg=False))
+        found = Budget(TIME_LIMIT).spend(
+            lambda: sp.integrate(integrand, variable, conds="none", meijerg=False)
+        )
     except (OutOfTime, NotImplementedError, ValueError, TypeError, sp.PolynomialError):
         return None
     return None if found.has(sp.Integral, sp.RootSum, sp.I) else found
@@ -64,9 +66,7 @@ def _constant_at(ratio: sp.Expr, variable: sp.Symbol, values: Mapping[sp.Symbol,
     function, point = numpy_function([variable, *others], [ratio]), None
     for change in (0.0, 0.0731):
         numbers = [values.get(symbol, 0.37) * (1 + change * (k + 1)) for k, symbol in enumerate(others)]
-        found = np.broadcast_to(
-            function(np.concatenate([[1, -1], _MAGNITUDES, -_MAGNITUDES]), *numbers)[0], 40
-        )
+        found = np.broadcast_to(function(_TRIALS, *numbers)[0], _TRIALS.shape)
         point = next((k for k in (0, 1) if math.isfinite(found[k]) and found[k]), None)
         if point is None or not np.allclose(found[np.isfinite(found)], found[point], rtol=1e-9, atol=0):
             return None

@@ -89,7 +89,7 @@ def _partial(expression: sp.Expr, index: int) -> sp.Expr:
         return sp.Mul(*arguments[:index], *arguments[index + 1 :])
     if expression.is_Pow:
         base, exponent = arguments
-        lowered = sp.Integer(int(exponent) - 1) if _is_whole(exponent) else exponent - 1
+        lowered = sp.Integer(int(exponent) - 1) if is_whole(exponent) else exponent - 1
         return exponent * base**lowered if index == 0 else expression * sp.log(base)
     if isinstance(expression, sp.Abs):
         return sp.sign(arguments[0])
@@ -100,7 +100,7 @@ def _partial(expression: sp.Expr, index: int) -> sp.Expr:
     return expression.fdiff(index + 1)
 
 
-def _is_whole(number: sp.Expr) -> bool:
+def is_whole(number: sp.Expr) -> bool:
     return bool(number.is_Number and float(number).is_integer())
 
 

@@ -8,6 +8,7 @@ from collections.abc import Collection, Mapping, Sequence
 
 import sympy as sp
 
+from kingen.symbolic.calculus import is_whole
 from kingen.symbolic.polynomials import TooLarge, quotient, ring_of
 from kingen.symbolic.rational import Mask, tidy
 
@@ -113,8 +114,7 @@ def _sign(argument: sp.Expr, nonnegative: Collection[sp.Expr]) -> int:
 
 
 def _root(value: sp.Expr, exponent: sp.Expr, sign: int) -> sp.Expr | None:
-    is_whole = exponent.is_Number and float(exponent).is_integer()
-    if sign > 0 or not is_whole or exponent == -1:
+    if sign > 0 or not is_whole(exponent) or exponent == -1:
         return value ** (1 / exponent)
     if int(exponent) % 2:
         return sp.sign(value) * sp.Abs(value) ** (1 / exponent)
