@@ -1,1 +1,1 @@
-"""The kinetic model of an equation: its Jacobians, waves, Maxwellians and relaxation matrix."""
+"""Define waves and their Maxwellians, and derive the kinetic model that they give an equation."""

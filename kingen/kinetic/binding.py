@@ -1,4 +1,4 @@
-"""Binds the option `waves` to an equation: matches its symbols, and checks its moments."""
+"""Bind the option `waves` to an equation: match its symbols, check its moments, and recognise its weights."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -19,6 +19,12 @@ from kingen.symbolic.evaluation import numpy_function
 from kingen.symbolic.rational import rationalize, tidy
 
 _STANDARD = {2: TWO_WAVES, 3: THREE_WAVES}
+_SAMPLES = 256  # Enough of these random states remain once the inadmissible ones are dropped.
+Weights = tuple[sp.Expr, ...]
+_MOMENT_SLACK = 1e-11  # A sum of Maxwellians in doubles may miss its moment by this share.
+_DEPENDENT = 1e-10  # Below this singular value, f is a multiple of u and fixes no weights.
+_FITTED = 1e-14  # A least-squares weight is this accurate, and what it leaves of a Maxwellian ten times less.
+_TINY = 1e-300  # It keeps a scale from being 0.
 
 
 def bind(waves: Any, equation: Equation) -> WaveSet:
@@ -55,7 +61,7 @@ def _bind(waves: Waves, equation: Equation) -> WaveSet:
 
 
 def _matched(waves: Waves, columns: Columns, equation: Equation) -> Columns:
-    """In the equation's own symbols, and A, U and F."""
+    """Rewrite the Maxwellians in the equation's own symbols, and A, U and F."""
     known = dict(zip(equation.names, rationalize(equation.conserved), strict=True))
     known |= {symbol.name: symbol for symbol in (*equation.primitives, *equation.parameters, x, t)}
     if waves.symbol is not None and waves.symbol.name in known:
@@ -102,7 +108,9 @@ def _wave_set(waves: Waves, columns: Columns, u: sp.MatrixBase, f: sp.MatrixBase
 
 def _require_moment(condition: str, terms: list, target: sp.MatrixBase, margins: list) -> None:
     *values, wanted = _sample([*terms, target], margins)
-    fails = (abs(sum(values) - wanted) > 1e-11 * (np.abs(values).sum(axis=0) + abs(wanted))).any(axis=1)
+    fails = (abs(sum(values) - wanted) > _MOMENT_SLACK * (np.abs(values).sum(axis=0) + abs(wanted))).any(
+        axis=1
+    )
     for row in np.flatnonzero(fails):
         total = sp.Add(*(term[row] for term in terms))
         found, expected = (_as_named(tidy(side)) for side in (total, target[row]))
@@ -117,12 +125,8 @@ def _as_named(expression: sp.Expr) -> sp.Expr:
     return expression.xreplace({dummy: sp.Symbol(dummy.name) for dummy in (U, F, A)})
 
 
-_SAMPLES = 256
-Weights = tuple[sp.Expr, ...]
-
-
 def _sample(columns: Sequence[sp.MatrixBase], margins: Sequence[sp.Expr]) -> np.ndarray:
-    """Their values, of shape (columns, rows, states), at random states where all exist and no margin fails."""
+    """Evaluate to the shape (columns, rows, states), at random states where all exist and no margin fails."""
     entries = [entry for column in columns for entry in column]
     symbols = sorted(sp.Tuple(*entries, *margins).free_symbols, key=sp.default_sort_key)
     random = np.random.default_rng(0)
@@ -138,15 +142,15 @@ def _sample(columns: Sequence[sp.MatrixBase], margins: Sequence[sp.Expr]) -> np.
 def _fit_weights(
     speeds: Weights, columns: Sequence[sp.MatrixBase], u: sp.MatrixBase, g: sp.MatrixBase, margins: list
 ) -> tuple[Weights, Weights] | None:
-    """α and β with M_i = α_i u + β_i g, where g = f/a. Samples suggest them, and algebra confirms them."""
+    """Find α and β with M_i = α_i u + β_i g, where g = f/a. Samples suggest them, and algebra confirms them."""
     values = _sample([u, g, *columns], margins).reshape(len(columns) + 2, -1)
-    values /= abs(values).sum(axis=0) + 1e-300
-    sizes = np.linalg.norm(values[:2], axis=1) + 1e-300
-    found, _, rank, _ = np.linalg.lstsq(values[:2].T / sizes, values[2:].T, rcond=1e-10)
+    values /= abs(values).sum(axis=0) + _TINY
+    sizes = np.linalg.norm(values[:2], axis=1) + _TINY
+    found, _, rank, _ = np.linalg.lstsq(values[:2].T / sizes, values[2:].T, rcond=_DEPENDENT)
     if rank < (1 if g.is_zero_matrix else 2):
         return None
     of_u, of_f = found / sizes[:, None]
-    if g.is_zero_matrix:  # any β will do
+    if g.is_zero_matrix:  # Without a flux, any β will do.
         of_f = of_u * np.array(speeds, dtype=float) / (of_u @ np.array(speeds, dtype=float) ** 2 or 1)
     alphas, betas = _exact(speeds, of_u, (1, 0)), _exact(speeds, of_f, (0, 1))
     rests = (m - alpha * u - beta * g for m, alpha, beta in zip(columns, alphas, betas, strict=True))
@@ -164,10 +168,10 @@ def _exact(speeds: Weights, weights: np.ndarray, moments: tuple[int, int]) -> We
 
 
 def _recognised(value: float) -> sp.Expr:
-    """A simple fraction, the root of one, or else the float itself."""
+    """Return a simple fraction, the root of one, or else the float itself."""
     for power, largest in (1, 10**5), (2, 10**4):
         fraction = sp.Rational(Fraction(abs(value) ** power).limit_denominator(largest))
-        if abs(float(root := sp.root(fraction, power)) - abs(value)) < 1e-14 * (1 + abs(value)):
+        if abs(float(root := sp.root(fraction, power)) - abs(value)) < _FITTED * (1 + abs(value)):
             return root if value > 0 else -root
     return sp.Rational(f"{value:.15g}")
 
@@ -175,6 +179,6 @@ def _recognised(value: float) -> sp.Expr:
 def _is_round_off(rest: sp.Expr) -> bool:
     def is_small(expression: sp.Expr) -> bool:
         terms = sp.expand(expression.evalf(30)).as_coefficients_dict()
-        return all(abs(weight) < 1e-13 for weight in terms.values())
+        return all(abs(weight) < 10 * _FITTED for weight in terms.values())
 
     return rest == 0 or is_small(rest) or tidy(rest) == 0

@@ -1,4 +1,4 @@
-"""Derives the kinetic model of Wissocq and Abgrall (2024), whose Chapman-Enskog limit is the equation."""
+"""Derive the kinetic model of Wissocq and Abgrall (2024), whose Chapman-Enskog limit is the equation."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace

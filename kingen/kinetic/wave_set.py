@@ -1,4 +1,4 @@
-"""Waves in the one form that the later stages read."""
+"""Hold waves in the one form that the later stages read."""
 
 import math
 from collections.abc import Sequence
@@ -9,8 +9,10 @@ import sympy as sp
 
 from kingen.errors import OptionError
 
-# The kinetic speed. As a dummy it equals no symbol of a user.
+# The kinetic speed is a dummy, so that it equals no symbol of a user.
 A = sp.Dummy("a", dummy_index=0, positive=True)
+RATIO_SLACK = 1e-12  # A ratio a/c within this share of its bound counts as equal to it.
+_DIGITS, _NEGLIGIBLE = 60, 1e-30  # Irrational speeds are inverted so precisely that a zero is evident.
 
 
 @dataclass(frozen=True)
@@ -24,14 +26,14 @@ class WaveSet:
     of_u: tuple[sp.Expr, ...] = ()
     of_f: tuple[sp.Expr, ...] = ()
     general: tuple[sp.ImmutableMatrix, ...] = ()
-    fixed_speed: sp.Expr | None = None  # a, if the waves were written for one value of it
-    axes: int = field(default=1, compare=False)  # each has these waves, and an equal share of u
+    fixed_speed: sp.Expr | None = None  # The waves may have been written for one value of a.
+    axes: int = field(default=1, compare=False)  # Each has these waves, and an equal share of u.
 
     def __len__(self) -> int:
         return len(self.speeds)
 
     def kinetic_speed(self, given: float | None, option: str = "kinetic_speed") -> float | None:
-        """The a that a user gave, or the one that the waves fix."""
+        """Return the a that a user gave, or the one that the waves fix."""
         if self.fixed_speed is None:
             return given
         a = float(self.fixed_speed)
@@ -48,7 +50,7 @@ class WaveSet:
         return tuple(alpha * u + beta / a * f for alpha, beta in zip(self.of_u, self.of_f, strict=True))
 
     def weights(self, order: int) -> tuple[sp.Expr, sp.Expr]:
-        """Those of u and of f in Σ speed^order M, where the Maxwellians are not general.
+        """Return the weights of u and of f in Σ speed^order M, where the Maxwellians are not general.
 
         >>> THREE_WAVES.weights(2)
         (2*_a**2/3, 0)
@@ -60,7 +62,7 @@ class WaveSet:
         return of_u * A**order, of_f * A ** (order - 1)
 
     def moment(self, order: int, u: sp.MatrixBase, f: sp.MatrixBase) -> sp.MatrixBase:
-        """Σ speed^order M."""
+        """Return Σ speed^order M."""
         if order < 2:
             return (u, f)[order]
         if self.general:
@@ -70,9 +72,9 @@ class WaveSet:
         return of_u * u + of_f * f
 
     def in_moments(self, values: Sequence[sp.Expr]) -> list[float]:
-        """The c_n with Σ values[i] F_i = Σ c_n m_n/aⁿ, for the moments m_n = Σ speedⁿ F."""
+        """Return the c_n with Σ values[i] F_i = Σ c_n m_n/aⁿ, for the moments m_n = Σ speedⁿ F."""
         exact = sp.Matrix([[_precise(value) for value in values]]) * self._inverse_vandermonde
-        return [float(c) if abs(c) > 1e-30 else 0.0 for c in exact]
+        return [float(c) if abs(c) > _NEGLIGIBLE else 0.0 for c in exact]
 
     @cached_property
     def _inverse_vandermonde(self) -> sp.Matrix:
@@ -84,7 +86,7 @@ class WaveSet:
 
     @cached_property
     def variance(self) -> float:
-        """m₂′/a² where f′ = 0. For general Maxwellians, a bound on it."""
+        """The variance is m₂′/a² where f′ = 0, or for general Maxwellians a bound on it."""
         return self.fastest**2 if self.general else float(self.weights(2)[0] / A**2) / self.axes
 
     @cached_property
@@ -100,22 +102,22 @@ class WaveSet:
 
     @property
     def refused_ratio(self) -> float:
-        """The a/c up to which a run stops. Beyond two waves K is still positive at the least ratio itself."""
-        return self.least_ratio * (1 if len(self) == 2 else 1 - 1e-12)
+        """A run stops up to this a/c. Beyond two waves K is still positive at the least ratio itself."""
+        return self.least_ratio * (1 if len(self) == 2 else 1 - RATIO_SLACK)
 
     @property
     def times_c(self) -> str:
-        """The least a, in words."""
+        """These words give the least a in a message."""
         factor = "" if self.least_ratio == 1 else f"{self.least_ratio:.6g} times "
         return f"{factor}the largest wave speed c"
 
     @cached_property
     def is_even(self) -> bool:
-        """Whether the model error is known to be a series in 1/a²."""
+        """Waves are even if the model error is known to be a series in 1/a²."""
         return not self.general and all(self.weights(n)[1 - n % 2] == 0 for n in range(2, 2 * len(self)))
 
     def sorted(self) -> "WaveSet":
-        """From left to right."""
+        """Return the waves from left to right."""
         order = sorted(range(len(self)), key=lambda wave: float(self.speeds[wave]))
         speeds, of_u, of_f, general = (
             tuple(old[i] for i in order if old) for old in (self.speeds, self.of_u, self.of_f, self.general)
@@ -124,9 +126,9 @@ class WaveSet:
 
 
 def _precise(number: sp.Expr) -> sp.Rational:
-    return number if number.is_Rational else sp.Rational(number.evalf(60))
+    return number if number.is_Rational else sp.Rational(number.evalf(_DIGITS))
 
 
 _ONE, _ZERO, _HALF = sp.S.One, sp.S.Zero, sp.S.Half
 TWO_WAVES = WaveSet((-_ONE, _ONE), (_HALF, _HALF), (-_HALF, _HALF))
-THREE_WAVES = WaveSet((-_ONE, _ZERO, _ONE), (_ONE / 3,) * 3, (-_HALF, _ZERO, _HALF))  # θ = 2/3
+THREE_WAVES = WaveSet((-_ONE, _ZERO, _ONE), (_ONE / 3,) * 3, (-_HALF, _ZERO, _HALF))  # m₂ is 2a²u/3.

@@ -1,4 +1,4 @@
-"""`Waves`: the speeds and the Maxwellians of a kinetic model, as a user writes them."""
+"""`Waves` holds the speeds and the Maxwellians of a kinetic model, as a user writes them."""
 
 import inspect
 from collections.abc import Callable
@@ -13,7 +13,7 @@ from kingen.kinetic.wave_set import A
 from kingen.model.expressions import as_sympy, entries_of, is_sequence
 from kingen.symbolic.rational import rationalize
 
-# One component of the conserved variables and of the flux, of any model.
+# U and F stand for one component of the conserved variables and of the flux, of any model.
 U, F = (sp.Dummy(name, dummy_index=0, real=True) for name in "uf")
 
 Columns = tuple[sp.ImmutableMatrix, ...]
@@ -21,7 +21,7 @@ Columns = tuple[sp.ImmutableMatrix, ...]
 
 @dataclass(frozen=True, init=False)
 class Waves:
-    """The waves of a kinetic model. Their Maxwellians must satisfy Σ M = u and Σ speed·M = f.
+    """Declare the waves of a kinetic model. Their Maxwellians must satisfy Σ M = u and Σ speed·M = f.
 
     Args:
         speeds: Multiples of one symbol, the kinetic speed a. Plain numbers count in units of a if the
@@ -44,16 +44,18 @@ class Waves:
         if not callable(maxwellians):
             object.__setattr__(self, "maxwellians", self._read_columns(maxwellians))
             return
-        with suppress(TypeError, AttributeError, sp.ShapeError):  # it takes the components apart
+        with suppress(
+            TypeError, AttributeError, sp.ShapeError
+        ):  # The function may take the components apart.
             object.__setattr__(self, "maxwellians", self._read_columns(_call(maxwellians, U, F)))
 
     @property
     def symbol(self) -> sp.Symbol | None:
-        """The kinetic speed, if the speeds name it."""
+        """The symbol is the kinetic speed, or None if the speeds are plain numbers."""
         return next(iter(sp.Tuple(*self.speeds).free_symbols), None)
 
     def columns(self, u: sp.ImmutableMatrix, f: sp.ImmutableMatrix) -> Columns:
-        """The Maxwellians for a model with these conserved variables and this flux."""
+        """Return the Maxwellians for a model with these conserved variables and this flux."""
         if not callable(self.maxwellians):
             return self.maxwellians
         try:

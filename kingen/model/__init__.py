@@ -1,1 +1,1 @@
-"""What the user declares, validated: equations, problems, conditions, and the files that hold them."""
+"""Validate what the user declares, and apply the chain rule to it."""

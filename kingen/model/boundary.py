@@ -1,19 +1,19 @@
-"""The form of a boundary, which fixes a kernel. Its numbers are run-time data."""
+"""The form of a boundary fixes a kernel. Its numbers are run-time data."""
 
 from dataclasses import dataclass
 from typing import Literal
 
 import sympy as sp
 
-SIDES = ("left", "right", "bottom", "top", "back", "front")  # the low and the high end of each axis
-GEOMETRIES = ("cartesian", "cylindrical", "spherical")  # an area grows as r to the power of the index
+SIDES = ("left", "right", "bottom", "top", "back", "front")  # Each axis has a low and a high end.
+GEOMETRIES = ("cartesian", "cylindrical", "spherical")  # An area grows as r to the power of the index.
 
 RuleKind = Literal["dirichlet", "neumann", "robin", "flux"]
 
 
 @dataclass(frozen=True)
 class Rule:
-    """One condition on one variable, which is an expression in the primitives.
+    """A rule is one condition on one variable, which is an expression in the primitives.
 
     It takes the place of the equation `row` at the wall, where it sets the primitive `primitive`.
     """
@@ -41,8 +41,8 @@ class Boundary:
     """`sides` follow SIDES, with None where an axis is periodic, and are empty if all axes are."""
 
     sides: tuple[Side | None, ...] = ()
-    data: tuple[sp.Symbol, ...] = ()  # stand for numbers that are given at run time
-    geometry: int = 0  # an index into GEOMETRIES
+    data: tuple[sp.Symbol, ...] = ()  # They stand for numbers that are given at run time.
+    geometry: int = 0  # It is an index into GEOMETRIES.
     has_origin: bool = False
 
     @property
@@ -61,7 +61,7 @@ class Boundary:
         return not self.sides or self.sides[2 * axis] is None
 
     def corrects_weights(self, index: int) -> bool:
-        """Whether the midpoint rule needs end corrections at a side. It needs none for an even integrand."""
+        """Tell whether the midpoint rule needs end corrections at a side. It needs none for an even integrand."""
         side = self.walls.get(index)
         if side is None or side.kind == "maxwellian":
             return False

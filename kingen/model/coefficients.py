@@ -1,4 +1,4 @@
-"""Separates an equation's dependence on the position from its dependence on the state.
+"""Separate an equation's dependence on the position from its dependence on the state.
 
 Each part that depends on the position and the parameters alone is evaluated once for a run, by NumPy. The
 kernel reads it as a field, and knows only its symbol.
@@ -16,16 +16,16 @@ from kingen.symbolic.forms import with_data, without_data
 
 @dataclass(frozen=True)
 class Coefficients:
-    equation: Equation  # in terms of the symbols
+    equation: Equation  # It holds the symbols in place of their values.
     symbols: tuple[sp.Symbol, ...]
     values: tuple[sp.Expr, ...]
-    branches: tuple[sp.Expr, ...]  # constant between the places where u, f or D may jump
+    branches: tuple[sp.Expr, ...]  # They change only where u, f or D may jump.
 
 
 @lru_cache(maxsize=64)
 def coefficients_of(equation: Equation) -> Coefficients:
     form, tables = without_data(equation)
-    if tables:  # the fields must come in the order of the kernel, which knows no table's data
+    if tables:  # The fields must come in the order of the kernel, which knows no table's data.
         return with_data(coefficients_of(form), tables)
     found: dict[sp.Expr, sp.Symbol] = {}
     fixed = {*equation.axes, *equation.parameters}

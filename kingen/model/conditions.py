@@ -1,4 +1,4 @@
-"""Boundary conditions, as the user writes them.
+"""The user writes boundary conditions with these classes.
 
 A value is a number or an expression in t, the parameters and the position on the side. Gradients and fluxes
 point along the axis on both sides. Where a condition stands for a whole side, its value may also be a list
@@ -12,26 +12,26 @@ from kingen.errors import ModelError
 
 
 class Condition:
-    """What holds at one side of the domain, for one variable or for all."""
+    """A condition holds at one side of the domain, for one variable or for all."""
 
 
 @dataclass(frozen=True)
 class Dirichlet(Condition):
-    """u = value."""
+    """The side holds u = value."""
 
     value: Any
 
 
 @dataclass(frozen=True)
 class Neumann(Condition):
-    """u_x = gradient."""
+    """The side holds u_x = gradient."""
 
     gradient: Any
 
 
 @dataclass(frozen=True)
 class Robin(Condition):
-    """a·u + b·u_x = g."""
+    """The side holds a·u + b·u_x = g."""
 
     a: Any
     b: Any
@@ -40,7 +40,7 @@ class Robin(Condition):
 
 @dataclass(frozen=True)
 class Flux(Condition):
-    """The total flux f − D u_x of the variable's equation: `total` along the axis, or `inward` into the domain.
+    """The total flux f − D u_x of the variable's equation is `total` along the axis, or `inward` into the domain.
 
     It may also depend on the variables, which take their values at the wall.
     """
@@ -62,7 +62,7 @@ class Outflow(Condition):
 
 @dataclass(frozen=True, init=False)
 class Wall(Condition):
-    """A mirror that stops the named variables, such as a velocity, and lets nothing else through.
+    """A wall is a mirror that stops the named variables, such as a velocity, and lets nothing else through.
 
     A keyword holds one more variable at a value: `Wall(u, temperature=300)`. For a gas in two dimensions,
     `Wall()` stops the normal velocity and lets the gas slip, `Wall(u, v)` lets it not, and `Wall(v, u=1)` slides.
@@ -78,7 +78,7 @@ class Wall(Condition):
 
 @dataclass(frozen=True)
 class Maxwellian(Condition):
-    """The paper's boundary: the cells beyond it hold the equilibrium of a given state.
+    """The cells beyond the side hold the equilibrium of a given state, as in Wissocq and Abgrall (2024).
 
     It is right only where no diffusive flux crosses the boundary. For a whole side, `value` is a mapping
     from variables that determine the state, or a list of the conserved ones.

@@ -1,4 +1,4 @@
-"""Admissible states, as inequalities g > 0 or g ≥ 0."""
+"""Describe admissible states by inequalities g > 0 or g ≥ 0."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +11,7 @@ from kingen.model.expressions import is_sequence, real_symbol
 
 @dataclass(frozen=True)
 class Constraint:
-    """`margin` > 0 if `strict`, else `margin` ≥ 0."""
+    """A constraint says that `margin` > 0 if `strict`, and otherwise that `margin` ≥ 0."""
 
     margin: sp.Expr
     strict: bool
@@ -31,8 +31,6 @@ class Constraint:
 
 
 class WholeNumber(Constraint):
-    """`margin` is an integer."""
-
     def holds(self, margin: Any) -> Any:
         return margin % 1 == 0
 
@@ -41,7 +39,7 @@ class WholeNumber(Constraint):
 
 
 def inequalities(declared: Any) -> list[Constraint]:
-    """The constraints in one inequality, in a conjunction or in a list of either."""
+    """Return the constraints in one inequality, in a conjunction or in a list of either."""
     if declared is None or declared is True or declared is sp.true:
         return []
     if is_sequence(declared) or isinstance(declared, sp.And):
@@ -57,7 +55,7 @@ def inequalities(declared: Any) -> list[Constraint]:
 
 
 def assumed_sign(symbol: sp.Symbol) -> list[Constraint]:
-    """What the symbol's assumptions say: SymPy has already simplified with them.
+    """Return what the symbol's assumptions say: SymPy has already simplified with them.
 
     >>> [str(constraint) for constraint in assumed_sign(sp.Symbol("rho", positive=True))]
     ['rho > 0']

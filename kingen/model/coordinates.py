@@ -1,4 +1,4 @@
-"""The independent variables, and the gradients that viscous fluxes and outputs are written with."""
+"""Define the independent variables, and the gradients that viscous fluxes and outputs are written with."""
 
 from collections.abc import Sequence
 from typing import ClassVar
@@ -14,12 +14,12 @@ x, y, z, t = sp.symbols("x y z t", real=True)
 AXES = (x, y, z)
 COORDINATES = {symbol.name: symbol for symbol in (*AXES, t)}
 
-# Positions along x, or one array for each axis. Those broadcast, as from np.meshgrid(..., sparse=True).
+# Points are positions along x, or one array for each axis. Those broadcast, as from a sparse np.meshgrid.
 Points = NDArray[np.float64] | tuple[NDArray[np.float64], ...]
 
 
 class Gradient(sp.Function):
-    """The derivative along an axis of an expression in the variables."""
+    """A gradient is the derivative along an axis of an expression in the variables."""
 
     nargs = 1
     is_real = True
@@ -31,19 +31,19 @@ class Gradient(sp.Function):
 
 
 class dx(Gradient):
-    """The derivative along x of an expression in the variables: `dx(p / rho)`."""
+    """Differentiate an expression in the variables along x, as in `dx(p / rho)`."""
 
     axis = x
 
 
 class dy(Gradient):
-    """The derivative along y of an expression in the variables: `dy(p / rho)`."""
+    """Differentiate an expression in the variables along y, as in `dy(p / rho)`."""
 
     axis = y
 
 
 class dz(Gradient):
-    """The derivative along z of an expression in the variables: `dz(p / rho)`."""
+    """Differentiate an expression in the variables along z, as in `dz(p / rho)`."""
 
     axis = z
 
@@ -52,7 +52,7 @@ GRADIENTS = (dx, dy, dz)
 
 
 def axes_of(points: Points) -> tuple[NDArray[np.float64], ...]:
-    """One array for each axis, in any dimension."""
+    """Return one array for each axis, in any dimension."""
     return points if isinstance(points, tuple) else (points,)
 
 
@@ -61,7 +61,7 @@ def shape_of(points: Points) -> tuple[int, ...]:
 
 
 def gradient_in(expression: sp.Basic) -> str | None:
-    """The name of the first of dx, dy and dz that an expression holds."""
+    """Return the name of the first of dx, dy and dz that an expression holds."""
     return next((kind.__name__ for kind in GRADIENTS if expression.has(kind)), None)
 
 

@@ -1,4 +1,4 @@
-"""Expressions and equations as LaTeX and as text. Whatever a name holds, it stays a name."""
+"""Write expressions and equations as LaTeX and as text. Whatever a name holds, it stays a name."""
 
 import re
 from collections.abc import Callable
@@ -12,7 +12,7 @@ from sympy.printing.str import StrPrinter
 from kingen.model.coordinates import GRADIENTS, t
 from kingen.model.equation import Equation
 
-_MOST_NODES = 500
+_MOST_NODES = 500  # A larger expression is not printed, as nobody could read it.
 _LETTERS = {*greek_letters_set, *map(str.capitalize, greek_letters_set)}
 _ESCAPES = {
     **{character: "\\" + character for character in "_%#&${} "},
@@ -23,7 +23,7 @@ _ESCAPES = {
 
 class _ModulusFirst:
     def _as_ordered_terms(self, total: sp.Expr, order: str | None = None) -> list[sp.Expr]:
-        """|u| + c, as it is written everywhere."""
+        """Put a modulus first, as |u| + c is written everywhere."""
         return sorted(total.as_ordered_terms(order=order), key=lambda term: not isinstance(term, sp.Abs))
 
 
@@ -58,7 +58,8 @@ def latex(value: Any) -> str:
 
 
 def text(value: Any) -> str:
-    """
+    """Write an expression or a matrix as text.
+
     >>> text(sp.Matrix([abs(sp.Symbol("u")) + 0.5]))
     '|u| + 0.5'
     """
@@ -71,7 +72,7 @@ def one_line(name: str) -> str:
 
 
 def is_readable(value: Any) -> bool:
-    """Whether an expression or a matrix is small enough to print."""
+    """Tell whether an expression or a matrix is small enough to print."""
     nodes = sp.preorder_traversal(sp.Tuple(*value) if isinstance(value, sp.MatrixBase) else value)
     return next(islice(nodes, _MOST_NODES, None), None) is None
 
@@ -94,7 +95,7 @@ def _bare(value: Any) -> Any:
 def _rows(
     equation: Equation, write: Callable[[Any], str], derivative: str, bracket: str, too_long: str
 ) -> list[tuple[str, str]]:
-    """The two sides of each equation."""
+    """Return the two sides of each equation."""
 
     def term(value: sp.Expr, along: sp.Symbol | None) -> str:
         written = write(value) if is_readable(value) else too_long

@@ -1,4 +1,4 @@
-"""A model's mathematics in the one form that the later stages read."""
+"""Hold a model's mathematics in the one form that the later stages read."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -13,7 +13,7 @@ from kingen.symbolic.inversion import invert
 
 @dataclass(frozen=True)
 class Equation:
-    """U(w)_t + Σ_i f_i(w)_i = Σ_ij (B_ij(w) q_j)_i + s(w), in real symbols.
+    """The equation is U(w)_t + Σ_i f_i(w)_i = Σ_ij (B_ij(w) q_j)_i + s(w), in real symbols.
 
     w are the primitives and i, j run over `axes`. q is w if `diffuses_primitives`, and otherwise U.
     """
@@ -29,7 +29,7 @@ class Equation:
     source: sp.ImmutableMatrix
     admissible: tuple[Constraint, ...]
     max_speed: sp.Expr | None
-    given_inverse: tuple[sp.Expr, ...] | None  # w in terms of `conserved_symbols`
+    given_inverse: tuple[sp.Expr, ...] | None  # It gives w in terms of `conserved_symbols`.
 
     @property
     def size(self) -> int:
@@ -37,7 +37,7 @@ class Equation:
 
     @cached_property
     def is_plain(self) -> bool:
-        """Whether the primitives are the conserved variables themselves."""
+        """An equation is plain if its primitives are the conserved variables themselves."""
         return tuple(self.conserved) == self.primitives
 
     @cached_property
@@ -47,7 +47,7 @@ class Equation:
 
     @cached_property
     def has_cross_terms(self) -> bool:
-        """Whether a viscous flux holds the gradient along another axis."""
+        """A cross term is a viscous flux in the gradient along another axis."""
         return any(m.todok() for i, row in enumerate(self.diffusion) for j, m in enumerate(row) if i != j)
 
     @cached_property
@@ -56,12 +56,12 @@ class Equation:
 
     @cached_property
     def terms(self) -> sp.Tuple:
-        """Every entry of u, f, D and s."""
+        """This tuple holds every entry of u, f, D and s."""
         matrices = [self.conserved, *self.flux, *sum(self.diffusion, ()), self.source]
         return sp.Tuple(*(entry for matrix in matrices for entry in matrix))
 
     def rewritten(self, change: Callable[[sp.Basic], sp.Basic]) -> "Equation":
-        """With a change applied to each expression and each matrix."""
+        """Return the equation with a change applied to each expression and each matrix."""
 
         def each(value: Any) -> Any:
             if isinstance(value, Constraint):
@@ -78,7 +78,7 @@ class Equation:
         return conserved_symbols(self.size)
 
     def solve_for_primitives(self, values: Mapping[sp.Symbol, sp.Expr]) -> Sequence[sp.Expr] | None:
-        """The primitives at which each expression takes the value of its key, if they have a closed form."""
+        """Return the primitives at which each expression takes the value of its key, if they have a closed form."""
         if self.given_inverse and set(values.values()) == set(self.conserved):
             keys = {expression: key for key, expression in values.items()}
             given = {
@@ -90,5 +90,5 @@ class Equation:
 
 
 def conserved_symbols(size: int) -> tuple[sp.Symbol, ...]:
-    """Stand-ins for the values of the conserved variables; as dummies they equal no symbol of a user."""
+    """Return stand-ins for the values of the conserved variables. As dummies they equal no symbol of a user."""
     return tuple(sp.Dummy(f"u{index}", dummy_index=index, real=True) for index in range(size))

@@ -1,4 +1,4 @@
-"""Reads what a user wrote into SymPy expressions over real symbols, or says why it cannot."""
+"""Read what a user wrote into real SymPy expressions in the functions that C has, or say why that fails."""
 
 import math
 from collections.abc import Collection, Iterable, Mapping
@@ -34,6 +34,36 @@ _OUT_OF_SCOPE = (
     ),
     ((sp.nan, sp.zoo, sp.oo, -sp.oo), "a number that is not finite. Look for a division by zero"),
 )
+C_FUNCTIONS = (
+    *(sp.exp, sp.log, sp.erf, sp.erfc, sp.gamma, sp.loggamma),
+    *(sp.sin, sp.cos, sp.tan, sp.asin, sp.acos, sp.atan, sp.atan2),
+    *(sp.sinh, sp.cosh, sp.tanh, sp.asinh, sp.acosh, sp.atanh),
+    *(sp.Abs, sp.sign, sp.Heaviside, sp.Piecewise, sp.floor, sp.ceiling, sp.Mod),
+)
+_ARITHMETIC = (sp.Symbol, sp.Number, type(sp.pi), type(sp.E), sp.Add, sp.Mul, sp.Pow, sp.Max, sp.Min)
+_CONDITIONS = (ExprCondPair, sp.Rel, BooleanAtom, sp.And, sp.Or, sp.Xor, sp.Not, sp.ITE)
+_EQUIVALENTS = {
+    sp.sec: lambda a: 1 / sp.cos(a),
+    sp.csc: lambda a: 1 / sp.sin(a),
+    sp.cot: lambda a: sp.cos(a) / sp.sin(a),
+    sp.sech: lambda a: 1 / sp.cosh(a),
+    sp.csch: lambda a: 1 / sp.sinh(a),
+    sp.coth: lambda a: 1 / sp.tanh(a),
+    sp.acot: lambda a: sp.atan(1 / a),
+    sp.asec: lambda a: sp.acos(1 / a),
+    sp.acsc: lambda a: sp.asin(1 / a),
+    sp.acoth: lambda a: sp.atanh(1 / a),
+    sp.asech: lambda a: sp.acosh(1 / a),
+    sp.acsch: lambda a: sp.asinh(1 / a),
+    sp.sinc: lambda a: sp.Piecewise((1, sp.Eq(a, 0)), (sp.sin(a) / a, True)),
+    sp.frac: lambda a: a - sp.floor(a),
+    sp.factorial: lambda a: sp.gamma(a + 1),
+    sp.UnevaluatedExpr: lambda a: a,
+    sp.conjugate: lambda a: a,
+    sp.re: lambda a: a,
+    sp.im: lambda a: sp.S.Zero,
+}
+_PARTIAL = (sp.log, sp.asin, sp.acos, sp.acosh, sp.atanh, sp.gamma, sp.loggamma)  # These have a domain.
 
 
 def real_symbol(name: str) -> sp.Symbol:
@@ -61,12 +91,12 @@ def is_sequence(value: Any) -> bool:
 
 
 def entries_of(sequence: Any) -> list[Any]:
-    """The rows of an array; the entries of a matrix. A row of a numpy.matrix would be a matrix again."""
+    """Return the rows of an array or the entries of a matrix. A numpy.matrix would give matrices again."""
     return np.asarray(sequence).tolist() if isinstance(sequence, np.ndarray) else list(sequence)
 
 
 def as_sympy(value: Any, role: str) -> sp.Expr:
-    """A number or an expression as it was written. Text is never parsed, so it never runs."""
+    """Return a number or an expression as it was written. Text is never parsed, so it never runs."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, np.generic):
@@ -77,7 +107,7 @@ def as_sympy(value: Any, role: str) -> sp.Expr:
         value = sp.sympify(value)
     if isinstance(value, sp.Expr) and not isinstance(value, sp.Lambda | sp.MatrixBase | sp.MatrixExpr):
         value = with_tables_integrated(value)
-        return sp.S.Zero if value.is_Float and not value else value  # to SymPy, 0.0 != 0
+        return sp.S.Zero if value.is_Float and not value else value  # To SymPy, 0.0 != 0.
     if isinstance(value, str):
         found = f"the string {value!r}. Write it with SymPy symbols, without quotes"
     elif callable(value):
@@ -129,7 +159,7 @@ def no_such_axis(axis: sp.Symbol | str) -> str:
 
 
 def symbols_in(declared: Any) -> Iterable[sp.Symbol]:
-    """Every symbol in a nest of mappings, sequences and expressions."""
+    """Yield every symbol in a nest of mappings, sequences and expressions."""
     if isinstance(declared, Mapping):
         yield from symbols_in([*declared, *declared.values()])
     elif is_sequence(declared):
@@ -139,40 +169,8 @@ def symbols_in(declared: Any) -> Iterable[sp.Symbol]:
         yield from sorted(declared.atoms(sp.Symbol), key=sp.default_sort_key)
 
 
-C_FUNCTIONS = (
-    *(sp.exp, sp.log, sp.erf, sp.erfc, sp.gamma, sp.loggamma),
-    *(sp.sin, sp.cos, sp.tan, sp.asin, sp.acos, sp.atan, sp.atan2),
-    *(sp.sinh, sp.cosh, sp.tanh, sp.asinh, sp.acosh, sp.atanh),
-    *(sp.Abs, sp.sign, sp.Heaviside, sp.Piecewise, sp.floor, sp.ceiling, sp.Mod),
-)
-_ARITHMETIC = (sp.Symbol, sp.Number, type(sp.pi), type(sp.E), sp.Add, sp.Mul, sp.Pow, sp.Max, sp.Min)
-_CONDITIONS = (ExprCondPair, sp.Rel, BooleanAtom, sp.And, sp.Or, sp.Xor, sp.Not, sp.ITE)
-_EQUIVALENTS = {
-    sp.sec: lambda a: 1 / sp.cos(a),
-    sp.csc: lambda a: 1 / sp.sin(a),
-    sp.cot: lambda a: sp.cos(a) / sp.sin(a),
-    sp.sech: lambda a: 1 / sp.cosh(a),
-    sp.csch: lambda a: 1 / sp.sinh(a),
-    sp.coth: lambda a: 1 / sp.tanh(a),
-    sp.acot: lambda a: sp.atan(1 / a),
-    sp.asec: lambda a: sp.acos(1 / a),
-    sp.acsc: lambda a: sp.asin(1 / a),
-    sp.acoth: lambda a: sp.atanh(1 / a),
-    sp.asech: lambda a: sp.acosh(1 / a),
-    sp.acsch: lambda a: sp.asinh(1 / a),
-    sp.sinc: lambda a: sp.Piecewise((1, sp.Eq(a, 0)), (sp.sin(a) / a, True)),
-    sp.frac: lambda a: a - sp.floor(a),
-    sp.factorial: lambda a: sp.gamma(a + 1),
-    sp.UnevaluatedExpr: lambda a: a,
-    sp.conjugate: lambda a: a,
-    sp.re: lambda a: a,
-    sp.im: lambda a: sp.S.Zero,
-}
-_PARTIAL = (sp.log, sp.asin, sp.acos, sp.acosh, sp.atanh, sp.gamma, sp.loggamma)  # not finite everywhere
-
-
 def compilable(expression: sp.Basic, role: str) -> sp.Basic:
-    """The expression in the functions that C has.
+    """Return the expression in the functions that C has.
 
     >>> u = sp.Symbol("u", real=True)
     >>> compilable(sp.sech(u) + sp.Heaviside(u) * sp.sqrt(u), "flux")
@@ -192,7 +190,7 @@ def compilable(expression: sp.Basic, role: str) -> sp.Basic:
 
 
 def _known_form(node: sp.Basic, role: str) -> sp.Basic:
-    if isinstance(node, Lookup) and node.degree < 0:  # the slope of a step
+    if isinstance(node, Lookup) and node.degree < 0:  # This is the slope of a step.
         return sp.S.Zero
     if isinstance(node, (*_ARITHMETIC, *C_FUNCTIONS, *_CONDITIONS, Gradient, Lookup)):
         return node
@@ -202,7 +200,7 @@ def _known_form(node: sp.Basic, role: str) -> sp.Basic:
         return node.args[1].as_relational(node.args[0])
     if isinstance(node, BooleanFunction):
         return node.to_nnf(simplify=False)
-    if type(node).__module__ == "sympy.codegen.cfunctions":  # log1p, hypot and their kin
+    if type(node).__module__ == "sympy.codegen.cfunctions":  # These are log1p, hypot and their kin.
         return sp.expand_func(node)
     if isinstance(node, sp.Expr) and not node.free_symbols:
         return sp.Float(_value(node, role))

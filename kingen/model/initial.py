@@ -1,4 +1,4 @@
-"""The initial state, from the profiles of any variables that determine it."""
+"""Find the initial state from the profiles, or the table files, of any variables that determine it."""
 
 import os
 from collections.abc import Callable, Mapping
@@ -21,6 +21,10 @@ from kingen.tables.curve import Array, interpolate
 from kingen.tables.sheet import Sheet, read_sheet
 from kingen.tables.text import likeness
 
+_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx")
+_ROUND_TRIP = 1e-7  # A square root near 0 turns round-off into this share of a variable.
+_CANCELLATION = 1e-13  # A primitive that is a difference keeps this share of the largest conserved variable.
+
 
 class InitialState:
     def __init__(self, model: Model, profiles: Mapping[str, Profile]) -> None:
@@ -38,7 +42,7 @@ class InitialState:
         return any(isinstance(profile.declared, np.ndarray) for profile in self.profiles.values())
 
     def sample(self, points: Points, time: float, values: Mapping[str, float]) -> Array:
-        """The conserved variables, of shape (variables, *cells): finite and admissible."""
+        """Return the conserved variables, of shape (variables, *cells): finite and admissible."""
         return self._state(points, time, values)[0]
 
     def primitives(self, points: Points, time: float, values: Mapping[str, float]) -> Array:
@@ -94,13 +98,13 @@ def _place(points: Points, cell: tuple[Any, ...]) -> str:
 
 
 def _agree(before: Array, after: Array, state: Array) -> Any:
-    """But for round-off, which the largest conserved variable may bring into a small primitive."""
-    return abs(after - before) <= 1e-7 * np.max(abs(before)) + 1e-13 * abs(state).max()
+    """Compare up to round-off, which the largest conserved variable may bring into a small primitive."""
+    return abs(after - before) <= _ROUND_TRIP * np.max(abs(before)) + _CANCELLATION * abs(state).max()
 
 
 @lru_cache(maxsize=64)
 def _state_map(equation: Equation, variables: tuple[sp.Expr, ...]) -> Callable[..., list[Any]]:
-    """From the variables' values to the conserved ones, the primitives and the margins of the admissible states.
+    """Return the map from the variables' values to the conserved ones, the primitives and the admissible margins.
 
     Two round trips follow, where they can fail: to the values again, as sqrt(u) = −1 has no solution, and to
     the primitives before and after an inverse that the user gave.
@@ -125,11 +129,8 @@ def _state_map(equation: Equation, variables: tuple[sp.Expr, ...]) -> Callable[.
     return numpy_function([*equation.axes, t, *equation.parameters, *given], results)
 
 
-_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx")
-
-
 def with_files_read(model: Model, declared: Any) -> Any:
-    """Tables in place of paths, so that a problem keeps its data when the file moves or changes."""
+    """Put tables in place of paths, so that a problem keeps its data when the file moves or changes."""
     if _is_path(declared):
         return _whole_state(model, read_sheet(locate(declared), [x.name, *model.variables]))
     if isinstance(declared, Mapping) and any(map(_is_path, declared.values())):
@@ -147,7 +148,7 @@ def _is_path(value: Any) -> bool:
 
 
 def _whole_state(model: Model, sheet: Sheet) -> dict[str, sp.Expr]:
-    """From the primitives, or the conserved variables, or else whichever variables the file has."""
+    """Read the primitives, or the conserved variables, or else whichever variables the file has."""
     equation, points, columns = model._equation, sheet.require(x.name), _columns(model, sheet)
     for names in ([w.name for w in equation.primitives], list(equation.names), list(columns)):
         if len(names) == equation.size and set(names) <= columns.keys():

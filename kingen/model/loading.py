@@ -1,4 +1,4 @@
-"""Model files: finding one, running it, and reporting where it fails."""
+"""Find a model file, run it, and report where it fails."""
 
 import os
 import sys
@@ -16,19 +16,19 @@ from kingen.model.model import Model, default_name
 from kingen.model.problem import Problem
 from kingen.paths import MODELS
 
-_running = threading.RLock()  # a running file has changed sys.path and sys.modules
+_running = threading.RLock()  # A running file has changed sys.path and sys.modules.
 
 
 @dataclass(frozen=True)
 class ModelFile:
-    """What a model file binds. The first of its problems is the default."""
+    """A model file binds a model and its problems, of which the first is the default."""
 
     model: Model
     problems: Mapping[str, Problem]
     path: Path
 
     def problem(self, name: str | None = None) -> Problem:
-        """The problem of that name, or the default one."""
+        """Return the problem of that name, or the default one."""
         if not self.problems:
             raise ModelError(f"{self.path} binds no Problem. Add one: sine = Problem(model, domain=...).")
         if name is not None and name not in self.problems:
@@ -74,7 +74,7 @@ def _execute(path: Path) -> dict[str, Any]:
 
 @contextmanager
 def _as_script(module: ModuleType, path: Path) -> Iterator[None]:
-    """Lets the file import its neighbours and define dataclasses, and names its models after it."""
+    """Let the file import its neighbours and define dataclasses, and name its models after it."""
     folder = path.absolute().parent
     token = default_name.set(path.stem)
     sys.modules[module.__name__] = module
@@ -88,7 +88,7 @@ def _as_script(module: ModuleType, path: Path) -> Iterator[None]:
 
 @contextmanager
 def _neighbours(folder: Path) -> Iterator[None]:
-    """They are forgotten afterwards, or another folder's file would get these for its own of the same name."""
+    """Make a folder's modules importable, and forget them afterwards, as another folder may use the same names."""
     if any(Path(entry).absolute() == folder for entry in sys.path):
         yield
         return

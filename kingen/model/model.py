@@ -1,4 +1,4 @@
-"""`Model`: an equation as the user declares it."""
+"""A `Model` is an equation as the user declares it."""
 
 from collections.abc import Mapping
 from contextvars import ContextVar
@@ -14,24 +14,17 @@ from kingen.model.constraints import Constraint, WholeNumber, assumed_sign, ineq
 from kingen.model.coordinates import COORDINATES, expand_gradients
 from kingen.model.display import equation_latex
 from kingen.model.equation import Equation, conserved_symbols
-from kingen.model.expressions import (
-    make_real,
-    name_of,
-    read_term,
-    real_symbol,
-    require_declared,
-    symbols_in,
-)
+from kingen.model.expressions import make_real, name_of, read_term, real_symbol, require_declared, symbols_in
 from kingen.model.setting import read_parameters
 from kingen.model.terms import TermReader, by_axis, read_axes, read_diffusion
 from kingen.model.variables import content, read_variables
 
-# The stem of the model file that is being loaded.
+# While a model file runs, its stem names its models.
 default_name: ContextVar[str | None] = ContextVar("default_name", default=None)
 
 
 class Model:
-    """The equation u_t + f(u)_x = (D(u) u_x)_x + s(u), in SymPy.
+    """Declare the equation u_t + f(u)_x = (D(u) u_x)_x + s(u), in SymPy.
 
     In two or three dimensions give the terms by direction: `flux={x: f, y: g}`, likewise `viscous_flux` with
     `dx`, `dy` and `dz`, and `diffusion={(x, x): ..., (x, y): ...}`, where (x, y) multiplies u_y in the flux along
@@ -121,16 +114,16 @@ class Model:
 
     @property
     def parameters(self) -> Mapping[str, float]:
-        """The default values, by name."""
+        """Each parameter's name maps to its default value."""
         return MappingProxyType(self._parameters)
 
     @property
     def variables(self) -> tuple[str, ...]:
-        """The names of the conserved variables, the primitives and the outputs."""
+        """The conserved variables, the primitives and the outputs have these names."""
         return tuple(self._variables)
 
     def _variable_name(self, key: Any, role: str) -> str:
-        """The name of a variable that is given by its name, its symbol or its expression."""
+        """Return the name of a variable that is given by its name, its symbol or its expression."""
         name = name_of(key, role)
         if name in self._variables:
             return name

@@ -1,4 +1,4 @@
-"""Which primitive belongs to which equation, and how a mirror acts on them."""
+"""Find which primitive belongs to which equation, and how a mirror acts on them."""
 
 from collections.abc import Sequence
 from functools import lru_cache
@@ -12,7 +12,7 @@ from kingen.symbolic.rational import tidy
 
 
 def matching(choices: Sequence[Sequence[int]]) -> list[int] | None:
-    """A different one of its choices for each entry, the earlier ones preferred; None if there is no way.
+    """Give each entry a different one of its choices, the earlier ones preferred, or return None.
 
     >>> matching([[0, 1], [0]]), matching([[0], [0]])
     ([1, 0], None)
@@ -35,7 +35,7 @@ def matching(choices: Sequence[Sequence[int]]) -> list[int] | None:
 
 @lru_cache(maxsize=64)
 def own_primitives(equation: Equation) -> tuple[int, ...]:
-    """For each equation, the index of the primitive that it evolves: the velocity for the momentum."""
+    """Return the index of the primitive that each equation evolves, such as the velocity for the momentum."""
     held = [[k for k, w in enumerate(equation.primitives) if u.has(w)] for u in equation.conserved]
     preferred = [sorted(indices, key=lambda k: k != row) for row, indices in enumerate(held)]
     return tuple(matching(preferred) or range(equation.size))
@@ -43,7 +43,7 @@ def own_primitives(equation: Equation) -> tuple[int, ...]:
 
 @lru_cache(maxsize=64)
 def interacting_rows(equation: Equation, axis: int = 0) -> list[list[int]]:
-    """Groups of equations whose waves and diffusion along an axis act on each other."""
+    """Return groups of equations whose waves and diffusion along an axis act on each other."""
     own, flux, diffusion = own_primitives(equation), equation.flux[axis], equation.diffusion[axis][axis]
 
     def acts(row: int, other: int) -> int:
@@ -54,7 +54,7 @@ def interacting_rows(equation: Equation, axis: int = 0) -> list[list[int]]:
 
 
 def parity(expression: sp.Expr, odd: Sequence[sp.Symbol]) -> int | None:
-    """1 if changing the sign of these symbols leaves the expression, −1 if it changes its sign.
+    """Return 1 if the expression is even in these symbols together, −1 if it is odd, and otherwise None.
 
     >>> rho, u = sp.symbols("rho u")
     >>> [parity(e, [u]) for e in (rho * u**2, rho * u, rho + u)]
@@ -65,19 +65,19 @@ def parity(expression: sp.Expr, odd: Sequence[sp.Symbol]) -> int | None:
 
 
 def is_mirror(equation: Equation, axis: int, odd: Sequence[sp.Symbol]) -> bool:
-    """Whether each conserved variable is even or odd, and its flux along the axis is the other."""
+    """Tell whether each conserved variable is even or odd, and its flux along the axis is the other."""
     pairs = zip(equation.conserved, equation.flux[axis], strict=True)
     return all((sign := parity(u, odd)) and (f == 0 or parity(f, odd) == -sign) for u, f in pairs)
 
 
 @lru_cache(maxsize=64)
 def velocities(equation: Equation, axis: int) -> tuple[sp.Symbol, ...] | None:
-    """The fewest primitives, up to two, whose change of sign makes a mirror."""
+    """Return the fewest primitives, up to two, whose change of sign makes a mirror."""
     candidates = (odd for count in range(3) for odd in combinations(equation.primitives, count))
     return next((odd for odd in candidates if is_mirror(equation, axis, odd)), None)
 
 
 def all_velocities(equation: Equation) -> list[sp.Symbol]:
-    """Those that a mirror across any of the axes reverses."""
+    """Return the primitives that a mirror across any of the axes reverses."""
     found = {w for axis in range(len(equation.axes)) for w in velocities(equation, axis) or ()}
     return [w for w in equation.primitives if w in found]

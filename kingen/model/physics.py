@@ -1,4 +1,4 @@
-"""f′, D and their spectra, by the chain rule through the primitive variables."""
+"""Derive f′, D and their spectra, by the chain rule through the primitive variables."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -23,7 +23,7 @@ class Physics:
     equation: Equation
 
     def along(self, axis: int, gradient: int | None = None) -> "Physics":
-        """Of the flux along one axis, and of its viscous term in one gradient: by default, along the same."""
+        """Keep the flux along one axis and its viscous term in one gradient, by default along the same axis."""
         if len(self.equation.flux) == 1:
             return self
         diffusion = self.equation.diffusion[axis][axis if gradient is None else gradient]
@@ -39,7 +39,7 @@ class Physics:
 
     @cached_property
     def closed_inverse(self) -> tuple[sp.Expr, ...] | None:
-        """w in terms of `equation.conserved_symbols`, if a unique closed form is found."""
+        """These give w in terms of `equation.conserved_symbols`, or are None if no unique closed form is found."""
         equation = self.equation
         found = equation.solve_for_primitives(
             dict(zip(equation.conserved_symbols, equation.conserved, strict=True))
@@ -48,7 +48,7 @@ class Physics:
 
     @cached_property
     def dw_du(self) -> sp.ImmutableMatrix:
-        """The inverse of du_dw or, so that no large matrix is inverted, the derivative of the inverse map."""
+        """Invert du_dw or, so that no large matrix is inverted, differentiate the inverse map."""
         equation = self.equation
         if max(map(len, coupled_blocks([self.du_dw]))) <= LARGEST_INVERTED or self.closed_inverse is None:
             try:
@@ -73,7 +73,7 @@ class Physics:
 
     @cached_property
     def viscous_matrix(self) -> sp.ImmutableMatrix:
-        """B, of the viscous flux B w_x."""
+        """The viscous flux is this matrix B times w_x."""
         ((matrix,),) = self.equation.diffusion
         return matrix if self.equation.diffuses_primitives else self._product(matrix, self.du_dw)
 
@@ -84,23 +84,21 @@ class Physics:
 
     @cached_property
     def jacobian(self) -> sp.ImmutableMatrix:
-        """f′ = ∂f/∂u."""
         return self._product(self.df_dw, self.dw_du)
 
     @cached_property
     def diffusion(self) -> sp.ImmutableMatrix:
-        """D, of the viscous flux D u_x."""
+        """The viscous flux is this matrix D times u_x."""
         ((matrix,),) = self.equation.diffusion
         return self._product(matrix, self.dw_du) if self.equation.diffuses_primitives else matrix
 
     @cached_property
     def source_jacobian(self) -> sp.ImmutableMatrix:
-        """s′ = ∂s/∂u."""
         return self._product(jacobian(self.equation.source, self.equation.primitives), self.dw_du)
 
     @cached_property
     def wave_matrix(self) -> sp.ImmutableMatrix:
-        """The matrix that acts on w as f′ does on u. It is sparser."""
+        """This matrix acts on w as f′ does on u, and is sparser."""
         return self._product(self.dw_du, self.df_dw)
 
     @cached_property
@@ -109,7 +107,7 @@ class Physics:
 
     @cached_property
     def diffusivities(self) -> Spectrum:
-        """The eigenvalues of D, from the form that it was declared in."""
+        """The eigenvalues of D come from the form that it was declared in."""
         if self.equation.diffuses_primitives:
             return spectrum(self._product(self.dw_du, self.viscous_matrix))
         return spectrum(self.diffusion)
@@ -120,7 +118,7 @@ class Physics:
 
 @lru_cache(maxsize=32)
 def physics_of(equation: Equation) -> Physics:
-    """Shares the derivation between the kernels, the checks and the report of one equation."""
+    """Share the derivation between the kernels, the checks and the report of one equation."""
     if equation.is_plain:
         return Physics(equation)
     # The chain rule cancels terms, and floats would leave 1e-17 where a zero belongs.
@@ -147,6 +145,6 @@ def weighted(weights: Iterable[sp.Expr], matrices: Sequence[sp.MatrixBase]) -> s
 
 
 def joined(blocks: Iterable[Iterable[sp.MatrixBase]]) -> sp.ImmutableMatrix:
-    """One matrix from rows of blocks."""
+    """Join rows of blocks into one matrix."""
     rows = (sp.Matrix.hstack(*row) for row in blocks)
     return sp.ImmutableMatrix(sp.Matrix.vstack(*rows))

@@ -1,4 +1,4 @@
-"""`Problem`: a model with a domain, a boundary and an initial state."""
+"""A `Problem` is a model with a domain, a boundary and an initial state."""
 
 import pickle
 from collections.abc import Callable, Mapping
@@ -38,7 +38,7 @@ from kingen.symbolic.evaluation import numpy_function, require_in_range
 
 
 class Problem:
-    """An initial-boundary value problem for a model.
+    """Declare an initial-boundary value problem for a model.
 
     Args:
         model: The equation.
@@ -101,7 +101,7 @@ class Problem:
 
     @property
     def domain(self) -> Any:
-        """(left, right), or in more dimensions one interval for each axis."""
+        """The domain is (left, right), or in more dimensions one interval for each axis."""
         intervals = self._default.intervals
         return intervals if len(intervals) > 1 else intervals[0]
 
@@ -115,7 +115,7 @@ class Problem:
 
     @property
     def parameters(self) -> Mapping[str, float]:
-        """The default values of the model's parameters and of the problem's own, by name."""
+        """The names of the model's parameters and of the problem's own map to their default values."""
         return MappingProxyType(self._parameters)
 
     @property
@@ -136,11 +136,11 @@ class Problem:
 
     @property
     def cells(self) -> Any:
-        """A number, or in more dimensions a tuple; None if the problem has no default grid."""
+        """The default grid is a number, in more dimensions a tuple, or None if the problem has none."""
         return self._cells
 
     def replace(self, **changes: Any) -> "Problem":
-        """A variant of this problem. `parameters` adds to those that it has."""
+        """Return a variant of this problem. `parameters` adds to those that it has."""
         for name in changes.keys() - self._declared.keys():
             raise ModelError(f"A problem has no {name!r}. {choices(name, self._declared)}")
         if isinstance(changes.get("parameters"), Mapping):
@@ -148,7 +148,7 @@ class Problem:
         return Problem(**(self._declared | changes))
 
     def _setting(self, parameters: Any = None) -> Setting:
-        """The numbers of one run."""
+        """Return the numbers of one run."""
         setting = (
             self._default if parameters is None else self._evaluate(override(self._parameters, parameters))
         )
@@ -220,7 +220,7 @@ def _own_parameters(model: Model, declared: Any) -> dict[str, float]:
 def _read_extent(
     model: Model, domain: Any, t_start: Any, t_end: Any, parameters: tuple[sp.Symbol, ...]
 ) -> list[sp.Expr]:
-    """The position of each side in the order of SIDES, and then the two times."""
+    """Return the position of each side in the order of SIDES, and then the two times."""
     extent = []
     for role, value in {**_ends(model, domain), "t_start": t_start, "t_end": t_end}.items():
         extent.append(make_real(as_sympy(value, role), role))
@@ -233,7 +233,7 @@ def _extent_roles(dimension: int) -> list[str]:
 
 
 def _read_grid(model: Model, cells: Any) -> Any:
-    """In more dimensions a tuple, for which one number means as many along each axis."""
+    """In more dimensions a grid is a tuple, for which one number means as many cells along each axis."""
     dimension = len(model._equation.axes)
     if cells is None or dimension == 1:
         return cells
@@ -275,7 +275,7 @@ def _wrong_domain(model: Model, domain: Any, given: int) -> str:
 
 @dataclass(frozen=True)
 class _ByValue:
-    """It unpickles as the function itself."""
+    """Pickle a function by value, as no other process can import a lambda or a model file's function."""
 
     function: Any
 

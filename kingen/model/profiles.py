@@ -1,4 +1,4 @@
-"""Initial and exact profiles: numbers, expressions, Python functions or arrays, sampled on a grid."""
+"""Sample initial and exact profiles on a grid. They may be numbers, expressions, Python functions or arrays."""
 
 import traceback
 from collections.abc import Callable, Mapping, Sequence
@@ -22,7 +22,7 @@ from kingen.tables.curve import Array
 
 @dataclass(frozen=True)
 class Profile:
-    """One variable as a function of the position, t and the parameters, which come in the order of `parameters`."""
+    """A profile gives one variable from the position, t and the parameters, in the order of `parameters`."""
 
     declared: Any
     role: str
@@ -47,7 +47,7 @@ class Profile:
         return self._filled(result, shape_of(points))
 
     def within(self, box: tuple[slice, ...], shape: tuple[int, ...]) -> "Profile":
-        """For sampling on a part of a grid of that shape."""
+        """Return the profile for sampling on a part of a grid of that shape."""
         is_array = isinstance(self.declared, np.ndarray)
         return replace(self, declared=self._filled(self.declared, shape)[box]) if is_array else self
 
@@ -67,7 +67,7 @@ class Profile:
         return np.full(shape, result, dtype=float)
 
     def _line(self, error: Exception) -> str:
-        """Where in the user's own function."""
+        """Say where in the user's own function an error arose."""
         file = getattr(getattr(self.declared, "__code__", None), "co_filename", None)
         lines = [
             frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == file
@@ -92,7 +92,7 @@ class Profile:
 
     @cached_property
     def _keywords(self) -> list[str]:
-        """The parameters that a Python function asks for, by naming them after its coordinates."""
+        """A Python function asks for parameters by naming them after its coordinates."""
         try:
             arguments = list(signature(self.declared).parameters.values())
         except (TypeError, ValueError):
@@ -106,7 +106,7 @@ class Profile:
     def _call(self, points: Points, time: float, values: Mapping[str, float]) -> Any:
         later = (time,) if self.takes_time else ()
         keywords = {name: values[name] for name in self._keywords}
-        whole = np.broadcast_arrays(*axes_of(points))  # a user's function may index one with another
+        whole = np.broadcast_arrays(*axes_of(points))  # A user's function may index one with another.
         return _on_grid(lambda *where: self.declared(*where, *later, **keywords), whole)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -114,7 +114,7 @@ class Profile:
 
 
 def _on_grid(function: Callable[..., Any], axes: Sequence[Array]) -> Any:
-    """Point by point if it takes no array: it may be written with `math`, `if`, SymPy or an integral."""
+    """Call a function point by point if it takes no array, as with `math`, `if`, SymPy or an integral."""
     try:
         return function(*(axis.copy() for axis in axes))
     except (TypeError, ValueError, AttributeError):
@@ -132,7 +132,7 @@ def _listed(axes: Sequence[sp.Symbol]) -> str:
 
 
 def _real_values(values: Any) -> NDArray[Any]:
-    """NaN for what is masked or complex."""
+    """Put NaN for what is masked or complex."""
     if hasattr(values, "filled"):
         values = values.astype(complex).filled(np.nan)
     result = np.asarray(values)
@@ -145,7 +145,7 @@ def _real_values(values: Any) -> NDArray[Any]:
 
 
 def read_profiles(model: Model, declared: Any, role: str, parameters: Sequence[str]) -> dict[str, Profile]:
-    """A mapping by variable; for one equation a bare value does as well."""
+    """Read a mapping by variable. For one equation a bare value does as well."""
     names, axes = model._equation.names, model._equation.axes
     if not isinstance(declared, Mapping):
         if len(names) > 1:

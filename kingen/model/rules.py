@@ -1,4 +1,4 @@
-"""Reads the conditions of one side into rules, and takes their numbers out as run-time data."""
+"""Read the conditions of one side into rules, and take their numbers out as run-time data."""
 
 from collections.abc import Collection, Mapping
 from typing import Any
@@ -24,7 +24,7 @@ class RuleReader:
         self.values: dict[sp.Symbol, sp.Expr] = {}
 
     def rules(self, conditions: Mapping[str, Condition], side: int, role: str) -> tuple[Rule, ...]:
-        """In the order of the equations, whatever the order of the mapping."""
+        """Return the rules in the order of the equations, whatever the order of the mapping."""
         names = sorted(conditions, key=list(self._model._variables).index)
         rows = matching([self._rows(name, conditions[name], role) for name in names])
         if rows is None:
@@ -40,7 +40,7 @@ class RuleReader:
         return tuple(rules)
 
     def _rows(self, name: str, condition: Condition, role: str) -> list[int]:
-        """The equations whose place a condition can take: its own first, then those that diffuse."""
+        """Return the equations whose place a condition can take: its own first, then those that diffuse."""
         equation, variable = self._equation, self._model._variables[name]
         if variable.has(Gradient) or not variable.has(*equation.primitives):
             raise ModelError(

@@ -1,4 +1,4 @@
-"""A problem's numbers, which a kernel reads at run time: its parameters and all that follows from them."""
+"""Read and check a problem's numbers: its parameters, and all that a kernel takes from them at run time."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -18,10 +18,10 @@ from kingen.model.expressions import name_of
 @dataclass(frozen=True)
 class Setting:
     parameters: Mapping[str, float]
-    intervals: tuple[tuple[float, float], ...]  # the domain, along each axis
+    intervals: tuple[tuple[float, float], ...]  # The domain has one along each axis.
     t_start: float
     t_end: float
-    data: tuple[float, ...]  # what a kernel reads: the model's parameters, then the boundary's data
+    data: tuple[float, ...]  # A kernel reads the model's parameters, and then the boundary's data.
 
     def __post_init__(self) -> None:
         for axis, interval in enumerate(self.intervals):
@@ -36,12 +36,12 @@ class Setting:
 
     @property
     def domain(self) -> tuple[float, float]:
-        """Along x."""
+        """The domain here is the interval along x."""
         return self.intervals[0]
 
 
 def require_consistent(setting: Setting, boundary: Boundary) -> None:
-    """What the form of a boundary asks of its numbers."""
+    """Check what the form of a boundary asks of its numbers."""
     inner = setting.domain[0]
     if boundary.geometry and (inner < 0 or (inner == 0) != boundary.has_origin):
         raise ModelError(
@@ -86,7 +86,7 @@ def finite_number(value: Any, role: str, error: type[KingenError] = ModelError) 
 
 
 def override(defaults: Mapping[str, float], changes: Any) -> dict[str, float]:
-    """The values of one run."""
+    """Return the values of one run."""
     values = read_parameters(changes, OptionError)
     for name in values.keys() - defaults.keys():
         raise OptionError(f"There is no parameter {name!r}. {choices(name, defaults)}")

@@ -1,4 +1,4 @@
-"""Reads `boundary` and `geometry`, side by side."""
+"""Read `boundary` and `geometry`, side by side."""
 
 from collections.abc import Collection, Mapping
 from typing import Any
@@ -20,7 +20,7 @@ from kingen.symbolic.rational import tidy
 def read_boundary(
     model: Model, declared: Any, geometry: Any, starts_at_zero: bool, parameters: Collection[sp.Symbol]
 ) -> tuple[Boundary, tuple[sp.Expr, ...]]:
-    """The boundary, and each of its `data` as an expression in the parameters."""
+    """Return the boundary, and each of its `data` as an expression in the parameters."""
     if not isinstance(geometry, str) or geometry not in GEOMETRIES:
         raise ModelError(f"There is no geometry {geometry!r}. {choices(str(geometry), GEOMETRIES)}")
     power, names = GEOMETRIES.index(geometry), SIDES[: 2 * len(model._equation.axes)]
@@ -147,7 +147,7 @@ def _for_each_variable(model: Model, condition: Condition, role: str) -> dict[An
 
 
 def _odd_primitives(model: Model, walls: list[Wall], axis: int, role: str) -> tuple[sp.Symbol, ...]:
-    """Those that the walls name, or whose conserved variables they name. A gas's velocity need not be named."""
+    """Return the primitives that the walls name, directly or by a conserved variable, or else a gas's velocity."""
     equation = model._equation
     named = [
         model._variables[model._variable_name(key, role)] for wall in walls for key in wall.odd_variables
@@ -168,7 +168,7 @@ def _odd_primitives(model: Model, walls: list[Wall], axis: int, role: str) -> tu
 
 
 def _sign_carriers(variable: sp.Expr, model: Model) -> list[sp.Symbol]:
-    """The last primitive in which the variable is odd: u for ρu."""
+    """Return the last primitive in which the variable is odd: u for ρu."""
     return [w for w in model._equation.primitives if parity(variable, [w]) == -1][-1:]
 
 
@@ -218,7 +218,11 @@ def _not_a_condition(declared: Any, role: str) -> str:
 def _insulation(
     model: Model, conditions: Mapping[str, Condition], axis: int, role: str
 ) -> dict[str, Condition]:
-    """The conditions to add, for each equation that takes the wall's work and has none."""
+    """Return the conditions that keep a sliding wall adiabatic.
+
+    Nothing diffuses through a side in an equation that has no condition. For the energy at a sliding wall that
+    would also stop the work of the shear stress, so the wall takes a zero gradient of the temperature instead.
+    """
     equation = model._equation
     if len(equation.axes) == 1:
         return {}
@@ -239,7 +243,7 @@ def _insulation(
 
 
 def _conducted(model: Model, conduction: sp.MatrixBase, row: str, role: str) -> str:
-    """The variable to whose gradient the flux at rest is proportional."""
+    """Return the variable to whose gradient the flux at rest is proportional."""
     for name, variable in model._variables.items():
         if not variable.has(Gradient) and _are_parallel(
             conduction, jacobian([variable], model._equation.primitives)

@@ -1,4 +1,4 @@
-"""`Table`: measured data as an expression."""
+"""`Table` turns measured data into an expression."""
 
 import inspect
 import os
@@ -28,7 +28,7 @@ def Table(
     decimal: str | None = None,
     name: str | None = None,
 ) -> sp.Expr:
-    """Measured data as a SymPy expression, with a derivative and an integral. New data need no new build.
+    """Return measured data as a SymPy expression, with a derivative and an integral. New data need no new build.
 
     Args:
         argument: x, t, a variable, or an expression in them.

@@ -1,4 +1,4 @@
-"""Reads the terms of an equation: scalars, columns and matrices, by direction or by pair of directions."""
+"""Read the terms of an equation. They may be given by direction, and their keys then fix the model's axes."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -22,17 +22,22 @@ from kingen.model.variables import Variables
 from kingen.symbolic.calculus import derivative, jacobian
 
 _INDICES = {axis.name: index for index, axis in enumerate(AXES)}
+_WITHOUT_GRADIENTS = {
+    "flux": "A flux that is linear in dx goes in `viscous_flux`",
+    "diffusion": "A viscous flux that is not linear in dx is out of scope",
+    "source": "dx in a source, and so any non-conservative product, is out of scope",
+}
 
 
 class Part(NamedTuple):
-    """What is declared for one direction or one pair, and its name in messages. None stands for zero."""
+    """A part is declared for one direction or one pair, and has a role in messages. None stands for zero."""
 
     declared: Any
     role: str
 
 
 def read_axes(**terms: Any) -> tuple[sp.Symbol, ...]:
-    """From x to the last direction that a key names.
+    """Return the axes from x to the last direction that a key names.
 
     >>> read_axes(flux={"y": 1}, diffusion=0.1)
     (x, y)
@@ -78,7 +83,7 @@ def _by_key(declared: Mapping[Any, Any], role: str, rank: int, dimension: int) -
         raise ModelError(f"`{role}` is a mapping with no direction. Give one, or leave `{role}` out.")
     given = {}
     for key, value in declared.items():
-        indices = _indices(key, role) if dimension > 1 else (0,) * rank  # x and (x, x) are then the same
+        indices = _indices(key, role) if dimension > 1 else (0,) * rank  # On a line, x is (x, x).
         if len(indices) != rank:
             form = "one direction, such as x" if rank == 1 else "a pair of directions, such as (x, y)"
             raise ModelError(f"Each key of `{role}` must be {form}, not {key!r}.")
@@ -92,16 +97,9 @@ def _role(role: str, axes: tuple[sp.Symbol, ...], *indices: int) -> str:
     return role if len(axes) == 1 else f"{role}[{', '.join(axes[i].name for i in indices)}]"
 
 
-_WITHOUT_GRADIENTS = {
-    "flux": "A flux that is linear in dx goes in `viscous_flux`",
-    "diffusion": "A viscous flux that is not linear in dx is out of scope",
-    "source": "dx in a source, and so any non-conservative product, is out of scope",
-}
-
-
 @dataclass(frozen=True)
 class TermReader:
-    """Reads expressions in the variables, the parameters, the position and t."""
+    """Read expressions in the variables, the parameters, the position and t."""
 
     variables: Variables
     parameters: Sequence[sp.Symbol]
@@ -120,7 +118,7 @@ class TermReader:
         return expression
 
     def column(self, declared: Any, role: str, gradients: bool = False) -> sp.ImmutableMatrix:
-        """One entry for each equation."""
+        """Read one entry for each equation."""
         size = len(self.variables.conserved)
         if declared is None:
             return sp.ImmutableMatrix.zeros(size, 1)
@@ -156,11 +154,11 @@ def _rows(declared: Any) -> list[list[Any]]:
 
 @dataclass(frozen=True)
 class ViscousFlux:
-    """Σ_j tensor[i][j]·∂_j w + remainder[i] along the axis i. A position inside a gradient leaves a remainder."""
+    """Along axis i it is Σ_j tensor[i][j]·∂_j w + remainder[i]. A position inside a gradient leaves a remainder."""
 
     tensor: tuple[tuple[sp.ImmutableMatrix, ...], ...]
     remainder: tuple[sp.ImmutableMatrix, ...]
-    acts_on_primitives: bool = True  # or else on the conserved variables
+    acts_on_primitives: bool = True  # Otherwise the tensor acts on the conserved variables.
 
 
 def read_diffusion(reader: TermReader, diffusion: Any, viscous_flux: Any, of_primitives: bool) -> ViscousFlux:

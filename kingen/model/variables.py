@@ -1,4 +1,4 @@
-"""Finds a model's conserved and primitive variables in its declaration."""
+"""Find a model's conserved and primitive variables in its declaration."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
@@ -8,13 +8,7 @@ import sympy as sp
 
 from kingen.errors import ModelError
 from kingen.model.coordinates import COORDINATES, gradient_in, t
-from kingen.model.expressions import (
-    entries_of,
-    is_sequence,
-    name_of,
-    read_term,
-    real_symbol,
-)
+from kingen.model.expressions import entries_of, is_sequence, name_of, read_term, real_symbol
 from kingen.symbolic.antiderivatives import integral
 from kingen.symbolic.lookups import extended
 
@@ -74,7 +68,7 @@ def _as_list(declared: Any) -> list[Any]:
 
 
 def _free_symbols(expressions: Collection[sp.Expr], parameters: Collection[str]) -> list[sp.Symbol]:
-    """In the order of their first appearance."""
+    """Return the symbols of the state in the order of their first appearance."""
     symbols = [symbol for expression in expressions for symbol in sorted(expression.free_symbols, key=str)]
     return [s for s in dict.fromkeys(symbols) if s.name not in parameters and s.name not in COORDINATES]
 
@@ -92,7 +86,7 @@ def _in_given_order(found: list[sp.Symbol], primitives: Any) -> list[sp.Symbol]:
 def content(
     capacity: Any, conserved: Any, primitives: Any, parameters: Mapping[str, float]
 ) -> dict[str, sp.Expr]:
-    """The declaration of `conserved` that stands for a capacity: ∫C dw, by the name "content"."""
+    """Return the declaration of `conserved` that stands for a capacity: ∫C dw, by the name "content"."""
     if conserved is not None:
         raise ModelError(
             "Give `conserved` or `capacity`, not both: the capacity is the derivative of the other."

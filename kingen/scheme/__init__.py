@@ -1,1 +1,1 @@
-"""Tableaux and stencils as exact data, and their stability. Knows no model."""
+"""Hold tableaux and stencils as exact data, and analyse their stability. Nothing here knows of a model."""

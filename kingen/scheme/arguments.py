@@ -1,4 +1,4 @@
-"""Checks of the numbers that describe a scheme."""
+"""Check the numbers that describe a scheme."""
 
 from fractions import Fraction
 from math import isfinite
@@ -9,14 +9,17 @@ import sympy as sp
 
 from kingen.errors import OptionError
 
+ROUNDING = 1e-15  # A float stands for an exact number within this share of it: a few units in the last place.
+_LARGEST_DENOMINATOR = 10**6  # With much larger denominators, any float would pass for a fraction.
+
 
 def is_integer(value: Any) -> bool:
-    """Whether this is an integer of Python, NumPy or SymPy. True and 4.0 are not."""
+    """Tell whether this is an integer of Python, NumPy or SymPy. True and 4.0 are not."""
     return isinstance(value, Integral) and not isinstance(value, bool)
 
 
 def positive_integer(name: str, value: Any) -> int:
-    """The value as an int, or an error that names the argument."""
+    """Return the value as an int, or raise an error that names the argument."""
     if not is_integer(value) or value < 1:
         raise OptionError(f"`{name}` must be an integer of at least 1, such as 4, but it is {value!r}.")
     return int(value)
@@ -31,7 +34,7 @@ def whole_number(name: str, value: Any, least: int, most: int) -> int:
 
 
 def exact_number(name: str, value: Any) -> sp.Expr:
-    """The value as an exact real number. A float stands for the simple fraction that it rounds.
+    """Return the value as an exact real number. A float stands for the simple fraction that it rounds.
 
     >>> exact_number("A", 5 / 12)
     5/12
@@ -41,8 +44,8 @@ def exact_number(name: str, value: Any) -> sp.Expr:
     if isinstance(value, sp.Expr) and value.is_number and not value.has(sp.Float) and value.is_real:
         return value
     if isinstance(value, Real) and not isinstance(value, bool) and isfinite(value):
-        fraction = Fraction(float(value)).limit_denominator(10**6)
-        if abs(float(fraction) - float(value)) <= 1e-15 * abs(float(value)):
+        fraction = Fraction(float(value)).limit_denominator(_LARGEST_DENOMINATOR)
+        if abs(float(fraction) - float(value)) <= ROUNDING * abs(float(value)):
             return sp.Rational(fraction)
     raise OptionError(
         f"The entries of {name} must be exact real numbers, since round-off would decide the stability of "

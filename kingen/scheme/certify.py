@@ -1,4 +1,4 @@
-"""The CFL limit with a proof: first a rational enclosure, then the algebraic number within it."""
+"""Prove the CFL limit: first a rational enclosure, then the algebraic number within it."""
 
 from functools import cache, reduce
 from itertools import count, islice
@@ -10,14 +10,16 @@ import sympy as sp
 from kingen.errors import OptionError
 from kingen.scheme.growth import Growth, sampled_limit, y
 
-_WIDTH = sp.Rational(1, 10**10)
-_LARGEST_ELIMINATION = 350  # degree in λ × degree in y. The cost grows as about its fourth power.
+_WIDTH = sp.Rational(1, 10**10)  # An enclosure is ten times narrower than `critical_cfl` promises.
+_LARGEST_ELIMINATION = 350  # This bounds degree in λ × degree in y. The cost grows as about its fourth power.
 _cfl = sp.Symbol("lambda")
+_MOST_HALVINGS = 300  # A box that is undecided by then holds a point where the polynomial touches zero.
+_HIGHEST_FACTORED_DEGREE = 60  # Beyond it, SymPy takes seconds to factor.
 
 
 @cache
 def enclosure(growth: Growth) -> tuple[sp.Expr, sp.Expr]:
-    """Rationals at most 1e-10 apart: no wave grows up to the first, and one does before the second.
+    """Return rationals at most 1e-10 apart: no wave grows up to the first, and one does before the second.
 
     Both are 0 if waves grow at every small λ, and both are infinite if none ever does.
     Floats only propose the ends.
@@ -56,7 +58,7 @@ def _grows_up_to(growth: Growth, cfl: sp.Expr) -> bool:
 
 @cache
 def _sign_of_growth(growth: Growth) -> sp.Poly:
-    """A polynomial in λ and y with the sign of the growth, and none of its needless zeros.
+    """Return a polynomial in λ and y with the sign of the growth, and none of its needless zeros.
 
     Squares go, and so do the factors in y alone: since small λ are stable, they keep one sign.
     The first to go is the power of y that hides the long waves.
@@ -69,12 +71,12 @@ def _sign_of_growth(growth: Growth) -> sp.Poly:
     total = total.terms_gcd()[1].clear_denoms(convert=True)[1].eject(y).primitive()[1].inject()
     odd = (factor for factor, multiplicity in total.sqf_list()[1] if multiplicity % 2)
     total = reduce(sp.Poly.mul, odd, sp.Poly(1, _cfl, y))
-    return -total if total.terms()[-1][1] > 0 else total  # the last term leads as λ, then y, leaves 0
+    return -total if total.terms()[-1][1] > 0 else total  # The last term leads as λ, then y, leaves 0.
 
 
 @cache
 def algebraic_limit(growth: Growth) -> sp.Expr | None:
-    """The limit exactly, or None if its polynomial is too large to find or has two roots in the enclosure.
+    """Return the limit exactly, or None if its polynomial is too large to find or has two roots in the enclosure.
 
     The first wave to grow is the longest, the shortest, or one at which the growth has a double root in y.
     """
@@ -89,11 +91,12 @@ def algebraic_limit(growth: Growth) -> sp.Expr | None:
     return roots.pop() if len(roots) == 1 else None
 
 
-_MOST_HALVINGS = 300
-
-
 def is_positive_somewhere(polynomial: sp.Poly, width: sp.Expr) -> bool | None:
-    """On [0, width] × [0, 1], for integer coefficients and a rational or infinite width.
+    """Decide it on [0, width] × [0, 1], in integers, for a rational or infinite width.
+
+    On a box a polynomial is a weighted mean of its Bernstein coefficients, and equals them at the corners. So it
+    is nowhere positive if none of them is, and somewhere positive if a corner's is. Otherwise the box is halved.
+    This is root isolation by Descartes' rule of signs (Lane and Riesenfeld, 1981), in two variables.
 
     The answer is None if the polynomial touches zero in a way that halving does not resolve.
 
@@ -116,7 +119,7 @@ def is_positive_somewhere(polynomial: sp.Poly, width: sp.Expr) -> bool | None:
 
 
 def _bernstein_coefficients(polynomial: sp.Poly, width: sp.Expr) -> np.ndarray:
-    """Python integers, up to a positive factor. An infinite width is mapped to 1 by x/(1 + x)."""
+    """Return them as Python integers, up to a positive factor. An infinite width is mapped to 1 by x/(1 + x)."""
     m, n = polynomial.degree_list()
     powers = np.zeros((m + 1, n + 1), dtype=object)
     for exponents, coefficient in polynomial.terms():
@@ -140,9 +143,9 @@ def _from_powers(degree: int) -> np.ndarray:
 
 
 def _halves(box: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """De Casteljau's algorithm, across the direction in which the coefficients bound least tightly."""
+    """Halve by de Casteljau's algorithm, across the direction in which the coefficients bound least tightly."""
     if _slack(box.T) > _slack(box):
-        box = box.T  # which variable is which no longer matters
+        box = box.T  # Which variable is which no longer matters.
     first, second = np.empty_like(box), np.empty_like(box)
     for level in range(len(box)):
         scale = 1 << (len(box) - 1)
@@ -152,15 +155,12 @@ def _halves(box: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _slack(box: np.ndarray) -> int:
-    """Proportional to the bound on how far the coefficients lie from the polynomial, along the first axis."""
+    """The slack scales with the bound on how far the coefficients lie from the polynomial, along the first axis."""
     return len(box) * np.abs(np.diff(box, n=2, axis=0)).max(initial=0)
 
 
-_HIGHEST_FACTORED_DEGREE = 60
-
-
 def discriminant(polynomial: sp.Poly) -> sp.Poly:
-    """In the second of two variables, by interpolation at integer values of the first. 1 below degree 2.
+    """Interpolate the discriminant in the second variable, as SymPy's own is slow. Below degree 2 it is 1.
 
     >>> a, y = sp.symbols("a y")
     >>> discriminant(sp.Poly(a * y**2 + 3 * y + a, a, y)).as_expr()
@@ -176,7 +176,7 @@ def discriminant(polynomial: sp.Poly) -> sp.Poly:
 
 
 def _interpolate(samples: dict[int, int]) -> list[int]:
-    """Coefficients, highest first, by Newton's form. An integer polynomial has integer differences."""
+    """Return the coefficients, highest first, by Newton's form. An integer polynomial has integer differences."""
     nodes, differences = list(samples), list(samples.values())
     for gap in range(1, len(nodes)):
         for i in range(len(nodes) - 1, gap - 1, -1):
@@ -188,7 +188,7 @@ def _interpolate(samples: dict[int, int]) -> list[int]:
 
 
 def roots_between(polynomial: sp.Poly, low: sp.Rational, high: sp.Rational) -> list[sp.Expr]:
-    """The distinct roots in an interval of positive numbers, exactly."""
+    """Return the distinct roots in an interval of positive numbers, exactly."""
     polynomial = polynomial.terms_gcd()[1].sqf_part()
     found = []
     for index, (left, right) in enumerate(polynomial.intervals(sqf=True)):
@@ -200,7 +200,7 @@ def roots_between(polynomial: sp.Poly, low: sp.Rational, high: sp.Rational) -> l
 
 
 def _real_root(polynomial: sp.Poly, index: int) -> sp.Expr:
-    """Of a square-free polynomial, counting from the left.
+    """Return a real root of a square-free polynomial, counting from the left.
 
     CRootOf factors its polynomial, and again when it is first evaluated. At degree 100 that takes seconds,
     only to find it irreducible. Isolating the roots is all that the number needs, so do just that step.

@@ -1,4 +1,4 @@
-"""The growth |G(z)|² − 1 of a Fourier mode in one step, in exact arithmetic.
+"""Find the growth |G(z)|² − 1 of a Fourier mode in one step exactly, and from it the CFL limit of transport.
 
 The mode exp(ijθ) of q_t + a q_x = 0 is multiplied by G(z), where z = −λ g(θ), λ = aΔt/Δx and g is the
 stencil's symbol. Both Re g and (Im g)² are polynomials in y = sin²(θ/2), which runs from 0 to 1.
@@ -16,6 +16,10 @@ from kingen.scheme.stencil import Stencil
 
 z, y = sp.symbols("z y")
 _X, _Y = sp.symbols("X Y")
+_WAVES = 512  # The first sample of wave numbers resolves the widest stencil's symbol.
+_ZOOMS, _ZOOMED_WAVES = 4, 65  # Each zoom is 32 times finer, and the error of a minimum falls as the square.
+_BISECTIONS = 45  # They narrow one step of the scan down to round-off.
+_SCAN = np.concatenate([[0], np.geomspace(1e-8, 1e-2, 100), np.geomspace(1e-2, 1e3, 1500)[1:]])
 
 
 @dataclass(frozen=True)
@@ -28,12 +32,12 @@ class Growth:
 
     @classmethod
     def of(cls, numerator: sp.Poly, stencil: Stencil, denominator: sp.Poly | None = None) -> "Growth":
-        """For G = numerator/denominator. A denominator scales the growth by its squared modulus."""
+        """Return the growth of G = numerator/denominator. A denominator scales it by its squared modulus."""
         excess = _squared_modulus(numerator) - (1 if denominator is None else _squared_modulus(denominator))
         return cls(excess, *_symbol_parts(stencil))
 
     def starts_unstable(self) -> bool:
-        """Whether some wave grows however small λ is.
+        """Tell whether some wave grows however small λ is.
 
         Near z = 0 the growth is 2X + κYᵖ, and all other terms are small beside one of these. So the
         damping must not be negative, and where κ > 0 it must also outweigh oscillationᵖ at every y.
@@ -46,7 +50,7 @@ class Growth:
         return self.damping.is_zero or self._undamped_ratio(power)[1].count_roots(0, 1) > 0
 
     def long_wave_limit(self) -> sp.Expr:
-        """The λ beyond which the longest waves grow, for a scheme that does not start unstable.
+        """Return the λ beyond which the longest waves grow, for a scheme that does not start unstable.
 
         It is finite only if 2X and κYᵖ are of the same degree in θ, and κ > 0.
         """
@@ -57,20 +61,20 @@ class Growth:
         return sp.root(2 * below / (kappa * above), 2 * power - 1) if above else sp.oo
 
     def _on_imaginary_axis(self) -> tuple[sp.Rational, int]:
-        """κ and p of the first term κYᵖ of the growth at X = 0."""
+        """Return κ and p of the first term κYᵖ of the growth at X = 0."""
         (power,), kappa = self.excess.eval(_X, 0).terms()[-1]
         return kappa, power
 
     def _undamped_ratio(self, power: int) -> tuple[sp.Poly, sp.Poly]:
-        """oscillationᵖ/damping in lowest terms."""
+        """Return oscillationᵖ/damping in lowest terms."""
         return (self.oscillation**power).cancel(self.damping, include=True)
 
 
 def takes_positive_values(polynomial: sp.Poly) -> bool:
-    """Whether a polynomial with rational coefficients is positive somewhere between 0 and 1."""
+    """Tell whether a polynomial with rational coefficients is positive somewhere between 0 and 1."""
     if polynomial.is_zero:
         return False
-    if polynomial.terms()[-1][1] > 0:  # just above 0
+    if polynomial.terms()[-1][1] > 0:  # The lowest term decides just above 0.
         return True
     crossings = (factor for factor, multiplicity in polynomial.sqf_list()[1] if multiplicity % 2)
     return any(
@@ -80,7 +84,7 @@ def takes_positive_values(polynomial: sp.Poly) -> bool:
 
 
 def _squared_modulus(polynomial: sp.Poly) -> sp.Poly:
-    """|P(z)|², by Horner's rule on P = real + i Im(z) imaginary."""
+    """Return |P(z)|², by Horner's rule on P = real + i Im(z) imaginary."""
     X, Y = (sp.Poly(part, _X, _Y, domain=sp.QQ) for part in (_X, _Y))
     real = imaginary = 0 * X
     for coefficient in polynomial.all_coeffs():
@@ -89,7 +93,7 @@ def _squared_modulus(polynomial: sp.Poly) -> sp.Poly:
 
 
 def _symbol_parts(stencil: Stencil) -> tuple[sp.Poly, sp.Poly]:
-    """Re g and (Im g)², from cos kθ = T_k(cos θ) and sin kθ = sin θ T_k′(cos θ)/k."""
+    """Return Re g and (Im g)², from cos kθ = T_k(cos θ) and sin kθ = sin θ T_k′(cos θ)/k."""
     cosine = sp.Poly([-2, 1], y, domain=sp.QQ)
     real = over_sine = 0 * cosine
     for offset, weight in stencil.weights.items():
@@ -100,14 +104,9 @@ def _symbol_parts(stencil: Stencil) -> tuple[sp.Poly, sp.Poly]:
     return real, over_sine**2 * (1 - cosine**2)
 
 
-_WAVES = 512
-_ZOOMS = 4
-_SCAN = np.concatenate([[0], np.geomspace(1e-8, 1e-2, 100), np.geomspace(1e-2, 1e3, 1500)[1:]])
-
-
 @cache
 def transport_cfl(scheme: Scheme) -> float:
-    """The λ = aΔt/Δx, rising from 0, at which some wave of q_t + a q_x = 0 first grows. It may be 0.
+    """Return the λ = aΔt/Δx, rising from 0, at which some wave of q_t + a q_x = 0 first grows. It may be 0.
 
     Long waves grow too slowly for any sampling to see, so they are settled exactly.
     """
@@ -115,11 +114,11 @@ def transport_cfl(scheme: Scheme) -> float:
     if growth.starts_unstable():
         return 0.0
     limit = min(float(growth.long_wave_limit()), sampled_limit(growth))
-    return float(f"{limit:.11g}")  # so that a limit of 1 is 1.0
+    return float(f"{limit:.11g}")  # Rounding makes a limit of 1 exactly 1.0.
 
 
 def amplification(scheme: Scheme) -> sp.Poly:
-    """G(z), the last entry of (I + zA + … + zᴹAᴹ)·1 after M sweeps.
+    """Return G(z), the last entry of (I + zA + … + zᴹAᴹ)·1 after M sweeps.
 
     The entries of A may be any real numbers, yet those of G are fractions for the usual families.
     Continued fractions recover them from three times the digits of their denominators.
@@ -135,17 +134,17 @@ def amplification(scheme: Scheme) -> sp.Poly:
 
 
 def sampled_limit(growth: Growth) -> float:
-    """The least limit among sampled waves, with finer and finer samples round the worst one."""
+    """Return the least limit among sampled waves, with finer and finer samples round the worst one."""
     theta = np.linspace(0, np.pi, _WAVES + 1)[1:]
     for _ in range(_ZOOMS):
         limits = _wave_limits(_growth_by_wave(growth, theta))
         worst = int(np.argmin(limits))
-        theta = np.linspace(theta[max(worst - 1, 0)], theta[min(worst + 1, len(theta) - 1)], 65)
+        theta = np.linspace(theta[max(worst - 1, 0)], theta[min(worst + 1, len(theta) - 1)], _ZOOMED_WAVES)
     return float(limits[worst])
 
 
 def _growth_by_wave(growth: Growth, theta: np.ndarray) -> np.ndarray:
-    """The coefficients of the growth as a polynomial in λ, lowest first, with a column for each θ."""
+    """Return the coefficients of the growth as a polynomial in λ, lowest first, with a column for each θ."""
     y = np.sin(theta / 2) ** 2
     damping, oscillation = _evaluate(growth.damping, y), _evaluate(growth.oscillation, y)
     terms = growth.excess.terms()
@@ -156,7 +155,7 @@ def _growth_by_wave(growth: Growth, theta: np.ndarray) -> np.ndarray:
 
 
 def _evaluate(polynomial: sp.Poly, points: np.ndarray) -> np.ndarray:
-    """In integers, rounding once. Where the symbol vanishes, round-off would pass for growth."""
+    """Evaluate in integers, and round once. Where the symbol vanishes, round-off would pass for growth."""
     unit = 2**60
     denominator, integral = polynomial.clear_denoms()
     scaled = [int(coefficient) * unit**k for k, coefficient in enumerate(integral.all_coeffs())]
@@ -168,11 +167,11 @@ def _evaluate(polynomial: sp.Poly, points: np.ndarray) -> np.ndarray:
 
 def _wave_limits(coefficients: np.ndarray) -> np.ndarray:
     """For each wave, scan λ up to the first growth and then bisect. It is infinite if there is none."""
-    with np.errstate(over="ignore", invalid="ignore"):  # far beyond the limit
+    with np.errstate(over="ignore", invalid="ignore"):  # The growth overflows far beyond the limit.
         grows = np.vander(_SCAN, len(coefficients), increasing=True) @ coefficients > 0
         first = grows.argmax(axis=0)
         stable, unstable = _SCAN[first - 1], _SCAN[first]
-        for _ in range(45):
+        for _ in range(_BISECTIONS):
             middle = (stable + unstable) / 2
             grew = np.polyval(coefficients[::-1], middle) > 0
             stable, unstable = np.where(grew, stable, middle), np.where(grew, middle, unstable)

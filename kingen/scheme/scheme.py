@@ -1,4 +1,4 @@
-"""A discretisation in time and space, and the options that choose it."""
+"""Read the options that choose a discretisation in time and space."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -9,10 +9,15 @@ from kingen.scheme.arguments import positive_integer, whole_number
 from kingen.scheme.stencil import Stencil, standard_stencil
 from kingen.scheme.tableau import Tableau, lobatto
 
+# The defaults lean upwind, to damp the sawtooth, and exceed the order in time wherever that is stable.
+DEFAULT_STENCILS = {1: 1, 2: 3, 3: 5, 4: 5, 5: 5, 6: 7, 7: 9, 8: 9}
+_WIDEST_STENCIL = 16  # This and the next limit keep a slip from building a huge kernel.
+_MOST_ITERATIONS = 32
+
 
 @dataclass(frozen=True)
 class Scheme:
-    """A step makes `iterations` sweeps of deferred correction towards the tableau's implicit method."""
+    """A step makes `iterations` sweeps of deferred correction (Abgrall, 2017) towards the tableau's method."""
 
     tableau: Tableau
     stencil: Stencil
@@ -23,12 +28,6 @@ class Scheme:
             if not isinstance(value, kind):
                 raise OptionError(f"A scheme's `{name}` must be a {kind.__name__}, but it is {value!r}.")
         object.__setattr__(self, "iterations", positive_integer("iterations", self.iterations))
-
-
-# Upwind-biased, to damp the sawtooth, and above the order in time wherever that is stable.
-DEFAULT_STENCILS = {1: 1, 2: 3, 3: 5, 4: 5, 5: 5, 6: 7, 7: 9, 8: 9}
-_WIDEST_STENCIL = 16
-_MOST_ITERATIONS = 32
 
 
 def read_tableau(tableau: Any) -> Tableau | None:

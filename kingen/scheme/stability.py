@@ -1,4 +1,4 @@
-"""The linear stability of a scheme, derived from its tableau and its sweeps."""
+"""Derive the linear stability of a scheme from its tableau and its sweeps."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -12,15 +12,15 @@ from kingen.scheme.growth import Growth, z
 from kingen.scheme.stencil import Stencil, standard_stencil
 from kingen.scheme.tableau import Tableau, lobatto_family, lobatto_integration, lobatto_stages
 
-_HIGHEST_ALGEBRAIC_ORDER = 4
-_DIGITS = 40  # of an irrational coefficient of G
+_HIGHEST_ALGEBRAIC_ORDER = 4  # Beyond it, the polynomial of an exact limit takes too long to find.
+_DIGITS = 40  # An irrational coefficient of G is rounded far below the width of an enclosure.
 
 Order = int | Tableau
 Family = str | Tableau
 
 
 def stability_polynomial(order: Order, iterations: int | None, family: Family = "IIIC") -> sp.Expr:
-    """The factor G(z), in Symbol("z"), by which one step multiplies the solution of q′ = (z/Δt) q.
+    """Return the factor G(z), in Symbol("z"), by which one step multiplies the solution of q′ = (z/Δt) q.
 
     After M sweeps it is the last entry of (I + zA + … + zᴹAᴹ)·1, where A is the Lobatto tableau of this
     order and family ("IIIC" or "IIIA"). With `iterations=None` it is the rational function of the implicit
@@ -38,7 +38,7 @@ def stability_polynomial(order: Order, iterations: int | None, family: Family = 
 def critical_cfl(
     order: Order, stencil: int | Stencil, iterations: int | None, family: Family = "IIIC"
 ) -> sp.Expr:
-    """The largest λ = aΔt/Δx up to which no Fourier mode of q_t + a q_x = 0 grows, certified to 1e-9.
+    """Return the largest λ = aΔt/Δx up to which no Fourier mode of q_t + a q_x = 0 grows, certified to 1e-9.
 
     `stencil` is a `Stencil`, or the order of accuracy of a standard one. The other arguments are those of
     `stability_polynomial`. The result is exactly 0 if waves grow at every small λ, and `oo` if they never
@@ -62,7 +62,7 @@ def critical_cfl(
 def cfl_enclosure(
     order: int, stencil: int | Stencil, iterations: int | None, family: str = "IIIC"
 ) -> tuple[sp.Expr, sp.Expr]:
-    """Proved bounds on `critical_cfl`, at most 1e-10 apart. They are quicker to find than the number."""
+    """Return proved bounds on `critical_cfl`, at most 1e-10 apart. They are quicker to find than the number."""
     return enclosure(_growth(order, stencil, iterations, family))
 
 
@@ -94,11 +94,11 @@ def _given_tableau(order: Order, family: Family) -> Tableau | None:
 
 
 def _amplification(order: Any, iterations: int | None, family: Any) -> tuple[sp.Poly, sp.Poly]:
-    """The numerator and the denominator of G."""
+    """Return the numerator and the denominator of G."""
     if tableau := _given_tableau(order, family):
         matrix, ones = tableau.A, sp.ones(tableau.stages, 1)
         last = sp.eye(tableau.stages)[-1, :]
-    else:  # in powers of t, 1 is (1, 0, …) and the value at t = 1 is the sum
+    else:  # In powers of t, 1 is (1, 0, …) and the value at t = 1 is the sum.
         matrix = lobatto_integration(lobatto_stages(order), lobatto_family(family))
         ones, last = sp.eye(matrix.rows)[:, 0], sp.ones(1, matrix.rows)
     if iterations is not None:
@@ -110,7 +110,7 @@ def _amplification(order: Any, iterations: int | None, family: Any) -> tuple[sp.
 
 
 def _swept(matrix: sp.MatrixBase, stages: sp.MatrixBase, last: sp.MatrixBase, sweeps: int) -> sp.Poly:
-    """Σ zᵏ (Aᵏ·1) at the last stage."""
+    """Return Σ zᵏ (Aᵏ·1) at the last stage."""
     coefficients = []
     for _ in range(sweeps + 1):
         coefficients.append((last * stages)[0])

@@ -1,4 +1,4 @@
-"""Finite-difference stencils as exact data, and their conservative form."""
+"""Hold finite-difference stencils as exact data, and give their conservative form."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -43,12 +43,12 @@ class Stencil:
 
     @property
     def weights(self) -> Mapping[int, sp.Rational]:
-        """The weights that are not zero, by increasing offset."""
+        """The weights that are not zero come by increasing offset."""
         return MappingProxyType(dict(self._terms))
 
     @property
     def order(self) -> int:
-        """The order of accuracy: the highest degree that it differentiates exactly."""
+        """The order of accuracy is the highest degree that the stencil differentiates exactly."""
         return next(power for power in count(2) if self._moment(power) != 0) - 1
 
     @property
@@ -64,9 +64,9 @@ class Stencil:
         return tuple(-(self._beyond(m, +1) + self._beyond(m, -1)) / 2 for m in range(self.radius))
 
     def symbol(self, theta: ArrayLike) -> np.ndarray:
-        """The Fourier symbol g(θ) = Σ weights[k] exp(ikθ)."""
+        """Return the Fourier symbol g(θ) = Σ weights[k] exp(ikθ)."""
         offsets, weights = np.array(self._terms, dtype=float).T
-        return np.expm1(1j * np.multiply.outer(theta, offsets)) @ weights  # the weights sum to zero
+        return np.expm1(1j * np.multiply.outer(theta, offsets)) @ weights  # The weights sum to zero.
 
     def _moment(self, power: int) -> sp.Rational:
         return sp.Add(*(weight * offset**power for offset, weight in self._terms))
@@ -87,7 +87,7 @@ def _checked_terms(weights: Mapping[int, sp.Rational]) -> tuple[tuple[int, sp.Ra
 
 
 def standard_stencil(order: int) -> Stencil:
-    """The narrowest stencil of this order: central if it is even, with one more point upwind if it is odd.
+    """Return the narrowest stencil of this order: central if it is even, with one more point upwind if it is odd.
 
     >>> standard_stencil(3)
     Stencil({-2: 1/6, -1: -1, 0: 1/2, 1: 1/3})
@@ -96,7 +96,7 @@ def standard_stencil(order: int) -> Stencil:
 
 
 def by_order(stencil: int | Stencil) -> int | Stencil:
-    """A standard stencil as its order, however it was given."""
+    """Return a standard stencil as its order, however it was given."""
     is_standard = isinstance(stencil, Stencil) and stencil == standard_stencil(stencil.order)
     return stencil.order if isinstance(stencil, Stencil) and is_standard else stencil
 

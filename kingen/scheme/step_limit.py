@@ -1,4 +1,4 @@
-"""The von Neumann limit of the whole step, relaxation included, on u_t + c u_x = D u_xx with Δx = 1."""
+"""Find the von Neumann limit of the whole step, relaxation included, on u_t + c u_x = D u_xx with Δx = 1."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,9 +10,11 @@ from numpy.typing import ArrayLike
 from kingen.scheme.growth import transport_cfl
 from kingen.scheme.scheme import Scheme
 
-_WAVES = np.linspace(0, np.pi, 49)[1:]
-_DIFFUSIVE_SHARES = np.array([0.003, 0.01, 0.03, 0.1, 0.2, 0.35, 0.5, 0.7, 0.9, 1])  # D/(c + D)
-_LARGE_SPEED = 1e3
+_WAVES = np.linspace(0, np.pi, 49)[1:]  # The constant wave is left out, as it is neutral.
+_NEUTRAL = 1e-10  # Less growth than this is round-off.
+_BEYOND, _SCANS, _STEPS = 4.0, 4, 12  # Four scans of twelve steps, from 0 to 4, fix a limit to 2e-4.
+_DIFFUSIVE_SHARES = np.array([0.003, 0.01, 0.03, 0.1, 0.2, 0.35, 0.5, 0.7, 0.9, 1])  # Each is D/(c + D).
+_LARGE_SPEED = 1e3  # The limit that does not fall with a is found at this a/(c + D).
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,7 @@ class StepLimits:
 
 @cache
 def step_limits(scheme: Scheme, finite_speed: bool = True) -> StepLimits:
-    """The two ends of the second limit, scaled down until it holds at every cell Péclet number between."""
+    """Return the two ends of the second limit, scaled down until it holds at every cell Péclet number between."""
     transport = transport_cfl(scheme)
     if transport == 0:
         return StepLimits(0.0, 0.0, 0.0)
@@ -47,10 +49,10 @@ def _largest_step(
     growth: Callable[..., np.ndarray], c: np.ndarray, diffusion: np.ndarray, sigma: np.ndarray
 ) -> np.ndarray:
     """Scan up to the first unstable step, then again on a finer scale below it."""
-    stable, unstable = np.zeros_like(c), np.full_like(c, 4.0)
-    for _ in range(4):
-        steps = np.linspace(stable, unstable, 13)
-        grows = growth(c, diffusion, sigma, steps[1:]) > 1 + 1e-10
+    stable, unstable = np.zeros_like(c), np.full_like(c, _BEYOND)
+    for _ in range(_SCANS):
+        steps = np.linspace(stable, unstable, _STEPS + 1)
+        grows = growth(c, diffusion, sigma, steps[1:]) > 1 + _NEUTRAL
         grows[-1] = True
         stable, unstable = (steps[grows.argmax(axis=0) + k, np.arange(len(c))] for k in (0, 1))
     return stable
@@ -59,7 +61,7 @@ def _largest_step(
 def _limit_growth(
     scheme: Scheme, c: ArrayLike, diffusion: ArrayLike, sigma: ArrayLike, dt: ArrayLike
 ) -> np.ndarray:
-    """As `growth_factor`, where v = c u − D u_x at every stage."""
+    """Return `growth_factor` for an infinite a, where v = c u − D u_x at every stage."""
     c, diffusion, sigma, dt = (np.asarray(q)[..., None, None] for q in (c, diffusion, sigma, dt))
     symbol = scheme.stencil.symbol(_WAVES)[:, None]
     z = -dt * (1j * c * symbol.imag + diffusion * symbol.imag**2 + sigma * symbol.real)
@@ -72,7 +74,7 @@ def _limit_growth(
 def growth_factor(
     scheme: Scheme, a: ArrayLike, c: ArrayLike, diffusion: ArrayLike, sigma: ArrayLike, dt: ArrayLike
 ) -> np.ndarray:
-    """The spectral radius of one step on (u, v), at its worst wave. The arguments broadcast."""
+    """Return the spectral radius of one step on (u, v), at its worst wave. The arguments broadcast."""
     # The three last axes are the wave, the two states that the step starts from, and the stage.
     a, c, diffusion, sigma, dt = (np.asarray(q)[..., None, None, None] for q in (a, c, diffusion, sigma, dt))
     symbol = scheme.stencil.symbol(_WAVES)[:, None, None]

@@ -1,4 +1,4 @@
-"""Runge-Kutta tableaux as exact data, and the Lobatto families."""
+"""Hold Runge-Kutta tableaux as exact data, and derive Lobatto IIIA (Ehle, 1969) and IIIC (Chipman, 1971)."""
 
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -10,17 +10,20 @@ import numpy as np
 import sympy as sp
 
 from kingen.errors import OptionError, choices
-from kingen.scheme.arguments import exact_number, positive_integer
+from kingen.scheme.arguments import ROUNDING, exact_number, positive_integer
 
 FAMILIES = ("IIIC", "IIIA")
-_DIGITS = 60
-_NEGLIGIBLE = 1e-40  # all that is left of an exact zero at that precision
+_DIGITS = 60  # At this precision the doubles of A and of its inverse are rounded correctly.
+_NEGLIGIBLE = 1e-40  # No more is left of an exact zero at that precision.
 _t = sp.Symbol("t")
+_HIGHEST_ORDER = 8  # No scheme has a higher order, and the trees multiply quickly.
+_RADICANDS = (2, 3, 5, 6, 7, 15, 21)  # The small tableaux of Radau and Lobatto hold these roots.
+_ORDER_TOLERANCE = 1e-10  # The order conditions are tested in doubles.
 
 
 @dataclass(frozen=True, init=False)
 class Tableau:
-    """The matrix A and the nodes c of a Runge-Kutta method whose last stage is its result.
+    """Declare the matrix A and the nodes c of a Runge-Kutta method whose last stage is its result.
 
     c is by default the row sums. The weights b, if given, must be the last row of A.
 
@@ -68,22 +71,20 @@ class Tableau:
 
     @cached_property
     def order(self) -> int:
-        """The classical order of the implicit method, up to 8."""
+        """The classical order of the implicit method is found up to 8."""
         return classical_order(self.matrix)
 
     @property
     def matrix(self) -> np.ndarray:
-        """A in floats."""
         return _rounded(self._precise)
 
     @property
     def nodes(self) -> np.ndarray:
-        """c in floats."""
         return np.array([float(node.evalf(_DIGITS)) for node in self.c])
 
     @property
     def inverse(self) -> np.ndarray:
-        """A⁻¹, correctly rounded to floats, with its zeros exact."""
+        """A⁻¹ is correctly rounded to floats, with its zeros exact."""
         self.require_invertible()
         return _rounded(self._precise.applyfunc(sp.Rational).inv())
 
@@ -129,7 +130,7 @@ def _rounded(matrix: sp.ImmutableMatrix) -> np.ndarray:
 
 
 def lobatto(order: int, family: str = "IIIC") -> Tableau:
-    """The Lobatto tableau with the ⌈order/2⌉ + 1 stages that this order needs. Order 1 is A = [1].
+    """Return the Lobatto tableau with the ⌈order/2⌉ + 1 stages that this order needs. Order 1 is A = [1].
 
     >>> lobatto(2).A
     Matrix([
@@ -140,20 +141,20 @@ def lobatto(order: int, family: str = "IIIC") -> Tableau:
 
 
 def lobatto_stages(order: int) -> int:
-    """s stages reach the order 2s − 2."""
+    """Return the number s of stages for an order: s stages reach the order 2s − 2."""
     order = positive_integer("order", order)
     return 1 if order == 1 else (order + 1) // 2 + 1
 
 
 def lobatto_family(family: str) -> str:
-    """The name of a known family, or an error."""
+    """Return the name of a known family, or raise an error."""
     if not isinstance(family, str) or family not in FAMILIES:
         raise OptionError(f"There is no Lobatto family {family!r}. {choices(str(family), FAMILIES)}")
     return family
 
 
 def lobatto_integration(stages: int, family: str) -> sp.Matrix:
-    """A in the basis 1, t, t², … of the polynomials through the stage values. There it is rational.
+    """Return A in the basis 1, t, t², … of the polynomials through the stage values. There it is rational.
 
     Both families integrate tᵏ exactly for k < s − 1. IIIA does so for tˢ⁻¹ too. IIIC instead has b₁ all
     down its first column: it takes the Lagrange polynomial of the node 0 to the constant b₁.
@@ -163,19 +164,19 @@ def lobatto_integration(stages: int, family: str) -> sp.Matrix:
     nodal = _nodal_polynomial(stages)
     images = [sp.Poly(_t**power, _t, domain=sp.QQ).integrate() % nodal for power in range(stages)]
     if family == "IIIC":
-        lagrange = nodal // sp.Poly(_t, _t)  # up to a factor, which makes it monic
+        lagrange = nodal // sp.Poly(_t, _t)  # It is scaled to be monic.
         integral = lagrange.integrate()
         images[-1] += integral.eval(1) - integral % nodal
     return sp.Matrix(stages, stages, lambda row, column: images[column].nth(row))
 
 
 def _nodal_polynomial(stages: int) -> sp.Poly:
-    """The monic polynomial whose roots are the nodes: the derivative s − 2 of (t² − t)ˢ⁻¹."""
+    """Return the monic polynomial whose roots are the nodes: the derivative s − 2 of (t² − t)ˢ⁻¹."""
     return (sp.Poly([1, -1, 0], _t) ** (stages - 1)).diff((_t, stages - 2)).monic()
 
 
 def _nodes(nodal: sp.Poly) -> list[sp.Expr]:
-    """The roots in order: square roots up to seven stages, where no factor is beyond a biquadratic."""
+    """Return the roots in order: square roots up to seven stages, where no factor is beyond a biquadratic."""
     if nodal.degree() > 7:
         return nodal.real_roots()
     half = sp.Rational(1, 2)
@@ -200,13 +201,10 @@ def _lobatto(stages: int, family: str) -> Tableau:
     return Tableau(matrix if matrix.has(sp.CRootOf) else matrix.expand(), tuple(nodes))
 
 
-_HIGHEST_ORDER = 8
-
-
 def classical_order(matrix: np.ndarray) -> int:
-    """Up to 8, for the weights b in the last row. Each tree with the stage values Φ needs b·Φ = 1/γ.
+    """Test the weights b of the last row on Butcher's (1963) trees: one with the stage values Φ needs b·Φ = 1/γ.
 
-    A tree of n nodes is one of n − m nodes, with one of m nodes hung from its root.
+    The search ends at order 8. A tree of n nodes is one of n − m nodes, with one of m nodes hung from its root.
 
     >>> classical_order(np.array([[5, -1], [9, 3]]) / 12)
     3
@@ -219,16 +217,13 @@ def classical_order(matrix: np.ndarray) -> int:
             for stock, density in trees[n - m]
             for scion, other in trees[m]
         ]
-        if any(abs(density * matrix[-1] @ stages - 1) > 1e-10 for stages, density in trees[n]):
+        if any(abs(density * matrix[-1] @ stages - 1) > _ORDER_TOLERANCE for stages, density in trees[n]):
             return n - 1
     return _HIGHEST_ORDER
 
 
-_RADICANDS = (2, 3, 5, 6, 7, 15, 21)
-
-
 def quadratic_surd(value: float) -> sp.Expr | None:
-    """The (p + q√d)/r with small integers, none of them 0, that rounds to this float.
+    """Return the (p + q√d)/r with small integers, none of them 0, that rounds to this float, as in Radau's tableaux.
 
     >>> quadratic_surd((4 - 6**0.5) / 10)
     2/5 - sqrt(6)/10
@@ -240,6 +235,6 @@ def quadratic_surd(value: float) -> sp.Expr | None:
         if relation and all(relation):
             r, p, q = relation
             surd = sp.expand(-(p + q * sp.sqrt(radicand)) / r)
-            if abs(float(surd) - value) < 1e-15 * (1 + abs(value)):
+            if abs(float(surd) - value) < ROUNDING * (1 + abs(value)):
                 return surd
     return None

@@ -1,1 +1,1 @@
-"""Algebra that SymPy lacks, or does too slowly or too carelessly for a generator. Knows no model."""
+"""Do the algebra that SymPy lacks, or does too slowly or too carelessly. Nothing here knows of a model."""

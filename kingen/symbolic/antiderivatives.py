@@ -1,4 +1,4 @@
-"""Antiderivatives in closed form, in a bounded time."""
+"""Find antiderivatives in closed form, in a bounded time."""
 
 import math
 from collections.abc import Mapping
@@ -16,7 +16,7 @@ _TRIALS = np.append([1, -1], np.outer([1.37, -1.37], np.logspace(-3, 3, 19)))
 
 
 def integral(integrand: sp.Expr, variable: sp.Symbol, values: Mapping[sp.Symbol, float]) -> sp.Expr | None:
-    """None if none is found. `values` are typical ones for the other symbols, at which a candidate is tested.
+    """Return an antiderivative or None. A candidate is tested at `values`, typical ones for the other symbols.
 
     >>> h, n = sp.symbols("h n", real=True)
     >>> found = integral(derivative((1 + (-h) ** n) ** (1 / n - 1), h), h, {n: 1.5})
@@ -44,7 +44,7 @@ def integral(integrand: sp.Expr, variable: sp.Symbol, values: Mapping[sp.Symbol,
 def _by_chain_rule(
     integrand: sp.Expr, variable: sp.Symbol, values: Mapping[sp.Symbol, float]
 ) -> sp.Expr | None:
-    """k·gᵖ⁺¹ for a factor gᵖ, if the rest is a multiple of g′. SymPy misses these where exponents are symbols."""
+    """Try k·gᵖ⁺¹ for a factor gᵖ whose rest is a multiple of g′. SymPy misses these where exponents are symbols."""
     powers = sp.powsimp(integrand, combine="exp").as_powers_dict()
     for base, exponent in powers.items():
         if base.has(variable) and not sp.sympify(exponent).has(variable):
@@ -59,7 +59,7 @@ def _by_chain_rule(
 
 
 def _constant_at(ratio: sp.Expr, variable: sp.Symbol, values: Mapping[sp.Symbol, float]) -> sp.Integer | None:
-    """1 or −1, if the ratio has its value there wherever it has one, also with the other symbols changed."""
+    """Return 1 or −1 if the ratio always has its value there, also with the other symbols changed."""
     others = sorted(ratio.free_symbols - {variable}, key=str)
     if ratio.has(sp.zoo, sp.nan):
         return None

@@ -1,4 +1,4 @@
-"""Derivatives that stay finite in floating point wherever a one-sided derivative exists.
+"""Find where expressions jump, and derivatives that stay finite wherever a one-sided derivative exists.
 
 SymPy writes the derivative of u**n as n*u**n/u and that of sqrt(Max(u, 0)) as a product with a Heaviside
 factor. Both are 0/0 on states that runs do meet.
@@ -23,7 +23,7 @@ def jacobian(column: Sequence[sp.Expr], variables: Sequence[sp.Symbol]) -> sp.Im
 
 @lru_cache(maxsize=4096)
 def derivative(expression: sp.Expr, variable: sp.Symbol) -> sp.Expr:
-    """The derivative away from jumps.
+    """Return the derivative away from jumps.
 
     >>> u, n = sp.symbols("u n", real=True)
     >>> derivative(u**n, u)
@@ -55,13 +55,13 @@ def derivative(expression: sp.Expr, variable: sp.Symbol) -> sp.Expr:
 
 
 def _piecewise(pieces: Iterable[tuple[sp.Expr, sp.Basic]]) -> sp.Expr:
-    """Joins equal neighbours first: SymPy would multiply their conditions out, in exponential time."""
+    """Join equal neighbours first, as SymPy would multiply their conditions out in exponential time."""
     runs = groupby(pieces, key=lambda piece: piece[0])
     return sp.Piecewise(*((value, sp.Or(*(where for _, where in run))) for value, run in runs))
 
 
 def _odd_power(product: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
-    """g and n, if sign(g)·|g|**n is among the factors."""
+    """Return g and n, if sign(g)·|g|**n is among the factors."""
     powers = dict(factor.as_base_exp() for factor in sp.Mul.make_args(product))
     for base, exponent in powers.items():
         if isinstance(base, sp.Abs) and powers.get(sp.sign(base.args[0])) == 1 and not exponent.is_negative:
@@ -81,7 +81,7 @@ def _through_zero(product: sp.Expr, g: sp.Expr, n: sp.Expr, variable: sp.Symbol)
 
 
 def _partial(expression: sp.Expr, index: int) -> sp.Expr:
-    """The derivative of a node by one of its arguments."""
+    """Return the derivative of a node by one of its arguments."""
     arguments = expression.args
     if expression.is_Add:
         return sp.S.One
@@ -93,7 +93,7 @@ def _partial(expression: sp.Expr, index: int) -> sp.Expr:
         return exponent * base**lowered if index == 0 else expression * sp.log(base)
     if isinstance(expression, sp.Abs):
         return sp.sign(arguments[0])
-    if isinstance(expression, sp.re):  # SymPy writes Abs(exp(g)) as exp(re(g))
+    if isinstance(expression, sp.re):  # SymPy writes Abs(exp(g)) as exp(re(g)).
         return sp.S.One
     if isinstance(expression, sp.Mod):
         return sp.S.One if index == 0 else -sp.floor(arguments[0] / arguments[1])
@@ -105,7 +105,7 @@ def is_whole(number: sp.Expr) -> bool:
 
 
 def _chain(outer: sp.Expr, inner: sp.Expr) -> sp.Expr:
-    """outer × inner, but zero wherever a switch turns one of them off, even if the other is infinite."""
+    """Return outer × inner, but zero wherever a switch turns one of them off, even if the other is infinite."""
     if inner == 0:
         return inner
     if isinstance(inner, sp.Piecewise):
@@ -138,7 +138,7 @@ def _as_piecewise(extremum: sp.Max | sp.Min, variable: sp.Symbol) -> sp.Piecewis
 def switches(
     expression: sp.Basic, along: Collection[sp.Symbol], known: Collection[sp.Symbol]
 ) -> list[sp.Basic]:
-    """Those that depend on a symbol of `along`, and on none that is not `known`."""
+    """Return the conditions, steps, remainders and held tables that vary with `along` and hold only `known` symbols."""
     held = [table for table in expression.atoms(Tabulated) if not table.degree]
     found = [s for s in (*expression.atoms(sp.Rel, sp.Mod, *_STEPS), *held) if s.has(*along)]
     return sorted((s for s in found if s.free_symbols <= set(known)), key=sp.default_sort_key)
@@ -147,7 +147,7 @@ def switches(
 def branches(
     expression: sp.Basic, along: Collection[sp.Symbol], known: Collection[sp.Symbol]
 ) -> list[sp.Expr]:
-    """For each switch, a number that changes where it does and nowhere else.
+    """Return for each switch a number that changes where it does and nowhere else.
 
     >>> t = sp.Symbol("t", real=True)
     >>> branches(sp.Mod(t, 2), [t], [t])
@@ -167,7 +167,7 @@ def _branch(switch: sp.Basic) -> sp.Expr:
 def decided_at(
     expression: sp.Basic, variable: sp.Symbol, point: sp.Symbol, known: Collection[sp.Symbol]
 ) -> sp.Basic:
-    """The smooth branch that holds at `point`, as a function of the variable.
+    """Return the smooth branch that holds at `point`, as a function of the variable.
 
     >>> t, s = sp.symbols("t s", real=True)
     >>> decided_at(sp.Mod(t, 2) + t * sp.Heaviside(t - 1), t, s, [t])

@@ -1,4 +1,4 @@
-"""SymPy expressions as NumPy functions, and whether they read their tables within range."""
+"""Turn SymPy expressions into NumPy functions, and test that they read their tables within range."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import lru_cache, reduce
@@ -10,6 +10,8 @@ from sympy.printing.numpy import NumPyPrinter, SciPyPrinter
 
 from kingen.symbolic.lookups import Lookup, Tabulated
 from kingen.tables.curve import ROUND_OFF, RangeError
+
+_COORDINATES = sp.symbols("t x y z", real=True)  # A message names the place in this order.
 
 
 class _Corrections:
@@ -50,7 +52,7 @@ class _SciPyPrinter(_Corrections, SciPyPrinter):
 
 
 def numpy_function(arguments: Sequence[sp.Expr], results: Sequence[sp.Expr]) -> Callable[..., list[Any]]:
-    """A function of arrays that gives a list. It warns of nothing: a value that does not exist is NaN.
+    """Return a function from arrays to a list. It warns of nothing: a value that does not exist is NaN.
 
     Raises NotImplementedError for a function that neither NumPy nor SciPy has.
 
@@ -85,11 +87,8 @@ def _lambdify(arguments: list[sp.Symbol], results: list[sp.Expr]) -> Callable[..
     return sp.lambdify(arguments, results, [modules], printer=lambda e: printed[e], docstring_limit=0)
 
 
-_COORDINATES = sp.symbols("t x y z", real=True)
-
-
 def reads(node: sp.Basic, where: sp.Basic = sp.true) -> Iterator[tuple[Any, sp.Basic]]:
-    """Each table, inner ones first, with the condition under which its value counts."""
+    """Yield each table, inner ones first, with the condition under which its value counts."""
     if not node.has(Tabulated):
         return
     if isinstance(node, sp.Piecewise):
@@ -106,7 +105,7 @@ def reads(node: sp.Basic, where: sp.Basic = sp.true) -> Iterator[tuple[Any, sp.B
 
 
 def require_in_range(expression: sp.Basic, values: Mapping[sp.Symbol, Any], share: float = ROUND_OFF) -> None:
-    """Tests the tables whose arguments the values determine. Arrays among the values must broadcast."""
+    """Test the tables whose arguments the values determine. Arrays among the values must broadcast."""
     for node, symbols, function in _arguments(expression):
         if not values.keys() >= set(symbols):
             continue

@@ -1,4 +1,4 @@
-"""The form of a declaration, which caches are keyed on: its expressions without their tables' data."""
+"""Reduce a declaration to its form, which caches are keyed on: its expressions without their tables' data."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import fields, is_dataclass, replace
@@ -8,9 +8,12 @@ import sympy as sp
 
 from kingen.symbolic.lookups import Lookup, Slot, SlotLookup, slot_lookup
 
+Nest = TypeVar("Nest")  # A nest holds dataclasses, tuples, matrices and expressions.
+Tables = tuple[type[Lookup], ...]
+
 
 def fingerprint(value: Any) -> str:
-    """Text that is the same for equal values, in any process."""
+    """Return text that is the same for equal values, in any process."""
     if is_dataclass(value):
         return fingerprint([getattr(value, field.name) for field in fields(value)])
     if isinstance(value, list | tuple):
@@ -18,12 +21,8 @@ def fingerprint(value: Any) -> str:
     return sp.srepr(value)
 
 
-Nest = TypeVar("Nest")  # of dataclasses, tuples, matrices and expressions
-Tables = tuple[type[Lookup], ...]
-
-
 def without_data(nest: Nest, shared: Tables = (), first: int = 0) -> tuple[Nest, Tables]:
-    """With a slot for each table, numbered from `first`, and the tables in that order.
+    """Return the nest with a slot for each table, numbered from `first`, and the tables in that order.
 
     The `shared` ones have the first slots already. SymPy orders terms by their data, so the others are
     ordered by the places in which they stand.
@@ -41,7 +40,6 @@ def without_data(nest: Nest, shared: Tables = (), first: int = 0) -> tuple[Nest,
 
 
 def with_data(nest: Nest, tables: Tables) -> Nest:
-    """Undoes `without_data`."""
     return _replaced(nest, SlotLookup, lambda node: tables[node.slot.index](*node.args))
 
 

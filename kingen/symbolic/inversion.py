@@ -1,4 +1,4 @@
-"""Closed-form inverses of changes of variables, by elimination.
+"""Invert changes of variables in closed form, by elimination.
 
 Each step is one-to-one, so an inverse that is found is the only one. `sympy.solve` has neither that
 property nor a bound on its time.
@@ -12,7 +12,8 @@ from kingen.symbolic.calculus import is_whole
 from kingen.symbolic.polynomials import TooLarge, quotient, ring_of
 from kingen.symbolic.rational import Mask, tidy
 
-_LARGEST_OPERATIONS = 2000
+_LARGEST_OPERATIONS = 2000  # Elimination gives up at this size, as each step may multiply it.
+_SHORT = 20  # With no more operations, a result keeps the form that its declaration gave it.
 _INVERSES = {
     sp.exp: sp.log,
     sp.log: sp.exp,
@@ -27,7 +28,7 @@ _INVERSES = {
 def invert(
     values: Mapping[sp.Symbol, sp.Expr], unknowns: Sequence[sp.Symbol], nonnegative: Collection[sp.Expr] = ()
 ) -> dict[sp.Symbol, sp.Expr] | None:
-    """The unknowns in terms of the keys of `values`, or None if elimination does not find them.
+    """Return the unknowns in terms of the keys of `values`, or None if elimination does not find them.
 
     >>> rho, u, m, r = sp.symbols("rho u m r")
     >>> invert({r: rho, m: rho * u}, [rho, u])
@@ -47,12 +48,10 @@ def invert(
 
 
 def _substitute(expression: sp.Expr, found: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
-    """Tidied once it grows, or each step of a dense linear map would multiply its size."""
+    """Substitute, and tidy a result that grows, or each step of a dense linear map would multiply its size."""
     result = expression.xreplace(found)
-    is_linear = result.is_polynomial() and not result.has(sp.Pow)
-    return (
-        tidy(result, largest=10 * _LARGEST_OPERATIONS) if is_linear and sp.count_ops(result) > 20 else result
-    )
+    is_swollen = result.is_polynomial() and not result.has(sp.Pow) and sp.count_ops(result) > _SHORT
+    return tidy(result, largest=10 * _LARGEST_OPERATIONS) if is_swollen else result
 
 
 def _eliminate(
@@ -87,7 +86,7 @@ def _isolate(
 def _undo(
     node: sp.Expr, argument: sp.Expr, value: sp.Expr, nonnegative: Collection[sp.Expr]
 ) -> sp.Expr | None:
-    """The argument at which the node takes the value."""
+    """Return the argument at which the node takes the value."""
     others = [other for other in node.args if other != argument]
     if node.is_Add:
         return value - sp.Add(*others)
@@ -101,7 +100,7 @@ def _undo(
 
 
 def _sign(argument: sp.Expr, nonnegative: Collection[sp.Expr]) -> int:
-    """±1 if some c·argument − d ≥ 0, with numbers c and d ≥ 0, fixes the sign, and otherwise 0."""
+    """Return ±1 if some c·argument − d ≥ 0, with numbers c and d ≥ 0, fixes the sign, and otherwise 0."""
     for margin in nonnegative:
         scale, _ = margin.as_coeff_Add()[1].as_content_primitive()
         if margin == argument:

@@ -1,4 +1,4 @@
-"""Tables as SymPy functions of one argument.
+"""Make tables SymPy functions of one argument, with exact derivatives and integrals.
 
 Each table, and each of its derivatives and integrals, is a class of its own, as an undefined function is. So
 the data stay out of `args`, and whatever walks an expression needs to know nothing of them.
@@ -19,26 +19,26 @@ _classes: WeakValueDictionary[str, type["Lookup"]] = WeakValueDictionary()
 
 @dataclass(frozen=True)
 class Slot:
-    """All that a kernel knows of a table: where among its run-time data to find it, and its degree."""
+    """A slot is all that a kernel knows of a table: where among its run-time data to find it, and its degree."""
 
     index: int
     degree: int
 
 
 class Tabulated(sp.Function):
-    """A piecewise polynomial of its argument."""
+    """A tabulated function is a piecewise polynomial of its argument."""
 
     nargs = 1
     is_real = True
     degree: ClassVar[int]
-    order: ClassVar[int]  # of the derivative; negative for an integral
+    order: ClassVar[int]  # It counts derivatives, and is negative for an integral.
 
 
 class Lookup(Tabulated):
-    """A table with its data."""
+    """A lookup is a table with its data."""
 
     table: ClassVar[Curve]
-    curve: ClassVar[Curve]  # the table, or for a negative order its integral
+    curve: ClassVar[Curve]  # It is the table, or for a negative order its integral.
 
     @classmethod
     def eval(cls, argument: sp.Expr) -> sp.Expr | None:
@@ -51,11 +51,11 @@ class Lookup(Tabulated):
 
     @classmethod
     def _imp_(cls, argument: Any) -> Any:
-        """What lambdify calls."""
+        """SymPy's lambdify calls this method."""
         return cls.curve(argument, max(cls.order, 0))
 
     def fdiff(self, argindex: int = 1) -> sp.Expr:
-        """That of a step has the value 0, but stays a function, or SymPy would integrate the step as a constant."""
+        """The slope of a step is 0 but stays a function, or SymPy would integrate the step as a constant."""
         return lookup(self.table, self.args[0], self.order + 1)
 
     def _eval_Integral(self, *limits: Any, **options: Any) -> sp.Expr:
@@ -84,7 +84,7 @@ class Lookup(Tabulated):
 
 
 class SlotLookup(Tabulated):
-    """A table without its data."""
+    """A slot lookup is a table without its data."""
 
     slot: ClassVar[Slot]
     is_number = False
@@ -114,7 +114,7 @@ def slot_lookup(slot: Slot, order: int) -> type[SlotLookup]:
 
 
 def extended(expression: sp.Expr) -> sp.Expr:
-    """With each table continued along its end slopes, so that the expression stays invertible there."""
+    """Continue each table along its end slopes, so that the expression stays invertible there."""
     return expression.replace(
         lambda node: isinstance(node, Lookup) and node.order == 0,
         lambda node: lookup(node.table.extended(), node.args[0]),
@@ -122,14 +122,14 @@ def extended(expression: sp.Expr) -> sp.Expr:
 
 
 class TableIntegral(sp.Integral):
-    """What sympy.integrate makes of a table."""
+    """sympy.integrate has no rules for a table, and makes this of one."""
 
     def doit(self, **hints: Any) -> sp.Expr:
         return integrated(self) if hints.get("integrals", True) else self
 
 
 def antiderivative(expression: sp.Expr, variable: sp.Symbol) -> sp.Expr | None:
-    """An antiderivative, or None if none is found.
+    """Return an antiderivative, or None if none is found.
 
     A term with tables must be a polynomial times tables of one argument, which is linear in the variable.
     """
@@ -144,7 +144,7 @@ def antiderivative(expression: sp.Expr, variable: sp.Symbol) -> sp.Expr | None:
 
 
 def integrated(integral: sp.Integral) -> sp.Expr:
-    """Its value, or the integral itself if none is found."""
+    """Return the value of an integral, or the integral itself if none is found."""
     result = integral.function
     for variable, *ends in integral.limits:
         if (found := antiderivative(result, variable)) is None:
@@ -165,7 +165,7 @@ def _tables_of(expression: sp.Expr, variable: sp.Symbol) -> set[Lookup]:
 
 
 def _by_parts(term: sp.Expr, variable: sp.Symbol) -> sp.Expr | None:
-    """∫ p T = p T₁ − p′ T₂ + …, where Tₖ is the k-th integral of the product T of the term's tables."""
+    """Use ∫ p T = p T₁ − p′ T₂ + …, where Tₖ is the k-th integral of the product T of the term's tables."""
     tables, weight = [], sp.S.One
     for factor in sp.Mul.make_args(term):
         base, power = factor.as_base_exp()
@@ -175,7 +175,7 @@ def _by_parts(term: sp.Expr, variable: sp.Symbol) -> sp.Expr | None:
             weight *= factor
     if len({table.args for table in tables}) != 1 or not weight.is_polynomial(variable):
         return None
-    if any(table.degree < 0 for table in tables):  # the slope of a step is 0 wherever it has one
+    if any(table.degree < 0 for table in tables):  # The slope of a step is 0 wherever it has one.
         return sp.S.Zero
     whole, result = reduce(_times, tables), sp.S.Zero
     (argument,), order = whole.args, whole.order

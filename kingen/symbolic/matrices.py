@@ -1,4 +1,4 @@
-"""Inverses and eigenvalues in closed form, block by block, where they are quick to find and to evaluate."""
+"""Find inverses and eigenvalues in closed form, block by block, where that is quick and they stay short."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -14,10 +14,15 @@ from kingen.symbolic.polynomials import Quotient, TooLarge, over_common_denomina
 from kingen.symbolic.rational import Mask, tidy
 
 LARGEST_INVERTED = 3  # The inverse of a larger dense matrix is too long to write out.
+# Beyond these, factoring a characteristic polynomial takes long and seldom succeeds.
+_LARGEST_BLOCK = 5
+_LARGEST_OPERATIONS = 400
+_MOST_SYMBOLS = 10
+_MOST_TERMS = 120
 
 
 def coupled_blocks(matrices: Sequence[sp.MatrixBase]) -> list[list[int]]:
-    """Groups of indices such that, in every matrix, a row holds only its own and earlier groups.
+    """Group the indices so that, in every matrix, a row holds only its own and earlier groups (Tarjan, 1972).
 
     >>> coupled_blocks([sp.Matrix([[1, 2, 0], [0, 3, 4], [0, 5, 6]])])
     [[1, 2], [0]]
@@ -28,7 +33,7 @@ def coupled_blocks(matrices: Sequence[sp.MatrixBase]) -> list[list[int]]:
 
 
 def inverse_by_blocks(matrix: sp.ImmutableMatrix) -> sp.ImmutableMatrix:
-    """The inverse of a matrix whose coupled blocks are small. Raises ZeroDivisionError if it is singular.
+    """Invert a matrix whose coupled blocks are small. Raise ZeroDivisionError if it is singular.
 
     >>> rho, u = sp.symbols("rho u")
     >>> inverse_by_blocks(sp.ImmutableMatrix([[1, 0], [u, rho]])).tolist()
@@ -46,23 +51,16 @@ def inverse_by_blocks(matrix: sp.ImmutableMatrix) -> sp.ImmutableMatrix:
 
 
 def adjugate_and_determinant(matrix: sp.MatrixBase) -> tuple[sp.MatrixBase, sp.Expr]:
-    """By way of a matrix of symbols, as SymPy would expand and simplify the entries without bound."""
+    """Work on a matrix of symbols, as SymPy would expand and simplify the entries without bound."""
     entries = {sp.Dummy(): entry for entry in matrix}
     generic = sp.ImmutableMatrix(*matrix.shape, list(entries))
     adjugate = generic.adjugate(method="laplace").xreplace(entries).applyfunc(tidy)
     return adjugate, tidy(generic.det(method="laplace").xreplace(entries))
 
 
-# Beyond these, factoring a characteristic polynomial takes long and seldom succeeds.
-_LARGEST_BLOCK = 5
-_LARGEST_OPERATIONS = 400
-_MOST_SYMBOLS = 10
-_MOST_TERMS = 120
-
-
 @dataclass(frozen=True)
 class Pair:
-    """The eigenvalues mean ± √radicand; a single one has the radicand 0."""
+    """A pair is the eigenvalues mean ± √radicand. A single one has the radicand 0."""
 
     mean: sp.Expr
     radicand: sp.Expr = sp.S.Zero
@@ -70,14 +68,15 @@ class Pair:
 
 @dataclass(frozen=True)
 class Spectrum:
-    """The eigenvalues that have a closed form, and the diagonal blocks that hold the others."""
+    """A spectrum holds the eigenvalues that have a closed form, and the diagonal blocks with the others."""
 
     pairs: tuple[Pair, ...]
     unsolved: tuple[sp.ImmutableMatrix, ...] = ()
 
 
 def spectrum(matrix: sp.ImmutableMatrix) -> Spectrum:
-    """
+    """Find the eigenvalues of each coupled block that has a closed form.
+
     >>> h, v = sp.symbols("h v")
     >>> spectrum(sp.ImmutableMatrix([[v, h], [1, v]])).pairs
     (Pair(mean=v, radicand=h),)
@@ -108,7 +107,7 @@ def _closed_form(block: sp.ImmutableMatrix) -> list[Pair]:
 
 
 def _from_factors(block: sp.ImmutableMatrix) -> list[Pair]:
-    """The roots of the characteristic polynomial, if no factor has a degree above two."""
+    """Return the roots of the characteristic polynomial, if no factor has a degree above two."""
     mask = Mask()
     hidden = block.applyfunc(mask.hide)
     if len(hidden.free_symbols) > _MOST_SYMBOLS:
@@ -135,7 +134,7 @@ def _splits_at_a_point(entries: list[PolyElement], size: int) -> bool:
 
 
 def _roots(coefficients: list[PolyElement], scale: Counter[PolyElement]) -> tuple[sp.Expr, sp.Expr]:
-    """The mean and the radicand, over the scale. A factor of a monic polynomial leads with a number."""
+    """Return the mean and the radicand, over the scale. A factor of a monic polynomial leads with a number."""
     leading, b, *rest = coefficients
     if not rest:
         return Quotient(-b / leading.LC, scale).factored(), sp.S.Zero

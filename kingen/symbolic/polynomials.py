@@ -1,4 +1,4 @@
-"""Rational functions in arithmetic whose cost is bounded.
+"""Do arithmetic on rational functions at a bounded cost.
 
 SymPy's `cancel` and `factor` can take hours on a few lines of input. Here a denominator stays a product of
 factors, so that cancelling is a trial division, and a product that grows too large is given up.
@@ -13,20 +13,18 @@ from operator import or_
 import sympy as sp
 from sympy.polys.rings import PolyElement, PolyRing
 
-_LARGEST_PRODUCT = 600  # pairs of terms
-_FACTORED_TERMS = 24
-_FACTORED_SYMBOLS = 7
-_FACTORED_DEGREE = 12
+_LARGEST_PRODUCT = 600  # A product may multiply so many pairs of terms, which bounds the time of each step.
+_FACTORED_TERMS, _FACTORED_SYMBOLS, _FACTORED_DEGREE = 24, 7, 12  # Beyond these, factoring may take any time.
 
 
 class TooLarge(Exception):
-    """Going on might take any time."""
+    """A polynomial has grown so large that going on might take any time."""
 
 
 @dataclass(frozen=True)
 class Quotient:
     numerator: PolyElement
-    denominator: Counter[PolyElement]  # the power of each factor
+    denominator: Counter[PolyElement]  # It counts the power of each factor.
 
     def factored(self) -> sp.Expr:
         number, factors = factorize(self.numerator)
@@ -46,7 +44,7 @@ def ring_of(symbols: Iterable[sp.Symbol]) -> PolyRing:
 
 
 def quotient(expression: sp.Expr, ring: PolyRing) -> Quotient:
-    """An expression of sums, products and whole powers, in its lowest terms.
+    """Return an expression of sums, products and whole powers, in its lowest terms.
 
     >>> u, v = sp.symbols("u v")
     >>> quotient((u**2 - v**2) / (u + v) + v, ring_of([u, v])).factored()
@@ -70,7 +68,7 @@ def over_common_denominator(parts: Sequence[Quotient]) -> tuple[list[PolyElement
 
 
 def factorize(polynomial: PolyElement) -> tuple[PolyElement, Counter[PolyElement]]:
-    """A number and the powers of factors. Of a large polynomial, only the common monomial is split off."""
+    """Return a number and the powers of factors. Of a large polynomial, only the common monomial is split off."""
     ring = polynomial.ring
     if not polynomial:
         return polynomial, Counter()
@@ -126,7 +124,7 @@ def _lowest_terms(numerator: PolyElement, denominator: Counter[PolyElement]) -> 
 
 
 def _divided(polynomial: PolyElement, factor: PolyElement) -> PolyElement | None:
-    """The exact quotient, if there is one. SymPy's division would go on to find the whole remainder."""
+    """Return the exact quotient, if there is one. SymPy's division would go on to find the whole remainder."""
     ring = polynomial.ring
     result = ring.zero
     while polynomial:

@@ -1,4 +1,4 @@
-"""Expressions as rational functions, where SymPy's algebra is exact and takes a bounded time."""
+"""Treat expressions as rational functions, where SymPy's algebra is exact and takes a bounded time."""
 
 from fractions import Fraction
 from functools import lru_cache
@@ -7,8 +7,10 @@ import sympy as sp
 
 from kingen.symbolic.polynomials import TooLarge, quotient, ring_of
 
-_LARGEST_TIDIED = 300  # operations
-_LARGEST_POWER = 4
+_LARGEST_TIDIED = 300  # To factor more operations takes longer than it saves.
+_LARGEST_POWER = 4  # A higher power is masked, as its expansion has too many terms.
+_LARGEST_DENOMINATOR = 10**5  # With much larger denominators, any float would pass for a fraction.
+_ROUND_OFF = 4e-15  # A few operations, as in 1/(1.4 - 1), leave a relative error below this.
 
 
 def rationalize(expression: sp.Basic) -> sp.Basic:
@@ -27,12 +29,12 @@ def rationalize(expression: sp.Basic) -> sp.Basic:
 
 def _fraction(value: float) -> sp.Rational:
     written = Fraction(repr(value))
-    simple = written.limit_denominator(10**5)
-    return sp.Rational(simple if abs(simple - written) <= 4e-15 * abs(written) else written)
+    simple = written.limit_denominator(_LARGEST_DENOMINATOR)
+    return sp.Rational(simple if abs(simple - written) <= _ROUND_OFF * abs(written) else written)
 
 
 class Mask:
-    """Stands a symbol in for each part of an expression that is not a small rational function."""
+    """A mask stands a symbol in for each part of an expression that is not a small rational function."""
 
     def __init__(self) -> None:
         self._symbols: dict[sp.Expr, sp.Symbol] = {}
@@ -52,7 +54,7 @@ class Mask:
 
 @lru_cache(maxsize=4096)
 def tidy(expression: sp.Expr, largest: int = _LARGEST_TIDIED) -> sp.Expr:
-    """The shortest of an expression, its factored and its expanded form.
+    """Return the shortest of an expression, its factored and its expanded form.
 
     >>> rho, u = sp.symbols("rho u")
     >>> tidy((rho * u + rho) / rho - 1)

@@ -1,4 +1,4 @@
-"""Time limits for symbolic work that hold in any thread, where signals do not."""
+"""Limit the time of symbolic work in any thread, which signals cannot do."""
 
 import ctypes
 import sys
@@ -10,20 +10,22 @@ from typing import Any, TypeVar
 
 Result = TypeVar("Result")
 
-TIME_LIMIT = 15.0  # seconds for all the algebra on one model
+TIME_LIMIT = 15.0  # All the algebra on one model may take so many seconds.
 
-_POLL = 0.02
-_LONGEST_WAIT = 3  # times the limit, on a busy machine
-_PATIENCE = 5.0  # seconds for an interrupted thread to end
+_POLL = 0.02  # The clock is read at this interval in seconds, well below any limit.
+_LONGEST_WAIT = 3  # On a busy machine, a task may last so many times its limit.
+_PATIENCE = 5.0  # An interrupted thread has so many seconds to end.
 _ONE_AT_A_TIME = threading.Lock()
+_LARGEST_SHARE, _LEAST_SHARE = 1 / 3, 1 / 40  # One hard task must leave time for the easy ones after it.
+_STARVED = 0.7  # A stopped task that had less than this share of its time may succeed on a quieter machine.
 
 
 class OutOfTime(BaseException):
-    """Not an Exception, so that no handler inside SymPy swallows it."""
+    """The time is up. This is not an Exception, so that no handler inside SymPy swallows it."""
 
 
 class Budget:
-    """Seconds of processor time for a series of tasks. One may take a third; late ones still get a little.
+    """A budget shares processor time among tasks. One may take a third, and late ones still get a little.
 
     `was_starved` tells that a task was stopped early because other work held the processor.
     """
@@ -33,8 +35,8 @@ class Budget:
         self.was_starved = False
 
     def spend(self, work: Callable[[], Result]) -> Result:
-        """The result of `work`, or OutOfTime."""
-        seconds = max(min(self._left, self._whole / 3), self._whole / 40)
+        """Return the result of `work`, or raise OutOfTime."""
+        seconds = max(min(self._left, _LARGEST_SHARE * self._whole), _LEAST_SHARE * self._whole)
         if seconds <= 0:
             raise OutOfTime
         worker = _Worker(work)
@@ -43,7 +45,7 @@ class Budget:
         self._left -= seconds if worker.used is None else worker.used
         if "result" in worker.outcome:
             return worker.outcome["result"]
-        self.was_starved |= not worker.outcome and (worker.used or 0) < 0.7 * seconds
+        self.was_starved |= not worker.outcome and (worker.used or 0) < _STARVED * seconds
         raise worker.outcome.get("error", OutOfTime)
 
 
@@ -77,7 +79,7 @@ class _Worker(threading.Thread):
             self._interrupt()
 
     def _interrupt(self) -> None:
-        """Repeated, because an exception that lands in a finalizer is lost."""
+        """Interrupt until the thread ends, because an exception that lands in a finalizer is lost."""
         give_up = time.monotonic() + _PATIENCE
         while self.is_alive() and time.monotonic() < give_up:
             if self.used is None and self._can_be_interrupted():
@@ -86,7 +88,7 @@ class _Worker(threading.Thread):
             self.join(5 * _POLL)
 
     def _can_be_interrupted(self) -> bool:
-        """Once the work has begun, and not during an import, which would be left half done."""
+        """Allow it once the work has begun, and not during an import, which would be left half done."""
         top = sys._current_frames().get(self.ident or 0)
         codes = [frame.f_code for frame, _ in traceback.walk_stack(top)] if top else []
         return _Worker.run.__code__ in codes and not any("importlib" in c.co_filename for c in codes)

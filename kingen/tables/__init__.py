@@ -1,1 +1,1 @@
-"""Users' measured data: the files that hold them, and the curves through them. Arrays only."""
+"""Read users' measured data from files, and lay curves through them. Nothing here knows of SymPy."""

@@ -1,4 +1,4 @@
-"""Piecewise polynomials through measured points, with their derivatives, integrals and products."""
+"""Lay piecewise polynomials through measured points, and find their derivatives, integrals and products."""
 
 import hashlib
 from dataclasses import dataclass, replace
@@ -14,8 +14,9 @@ from kingen.errors import ModelError
 
 Array = NDArray[np.float64]
 
-OVERSHOOT = 1e-3  # of the range: by so much a computed state may pass an end
-ROUND_OFF = 1e-9  # and by so much x, t or a parameter
+OVERSHOOT = 1e-3  # A computed state may pass an end by this share of the range.
+ROUND_OFF = 1e-9  # x, t or a parameter may pass it by this share.
+KINDS = ("smooth", "linear", "hold")
 
 
 class RangeError(ModelError, ValueError):
@@ -24,17 +25,17 @@ class RangeError(ModelError, ValueError):
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """n points part n + 1 polynomials, each in powers of the distance from its left end.
+    """A curve has n + 1 polynomials between n points, each in powers of the distance from its left end.
 
     The first, which has no left end, counts from the first point.
     """
 
     name: str
     points: Array
-    powers: Array  # of shape (n + 1, degree + 1)
-    limits: tuple[float, float]  # beyond which it is an error to read it
-    clamps: bool  # whether the argument is moved into the range, which keeps the slopes of the ends
-    is_interpolant: bool = False  # monotone between its points, and level beyond them
+    powers: Array  # Its shape is (n + 1, degree + 1).
+    limits: tuple[float, float]  # It is an error to read the curve beyond them.
+    clamps: bool  # If so, the argument is moved into the range, which keeps the slopes of the ends.
+    is_interpolant: bool = False  # If so, it is monotone between its points and level beyond them.
 
     @property
     def degree(self) -> int:
@@ -47,12 +48,12 @@ class Curve:
 
     @cached_property
     def edges(self) -> Array:
-        """Where each piece but the first starts. The last point has the slope from its left."""
+        """Each piece but the first starts at an edge. The last point has the slope from its left."""
         last = np.nextafter(self.points[-1], np.inf) if self.degree else self.points[-1]
         return np.append(self.points[:-1], last)
 
     def __call__(self, argument: Any, order: int = 0) -> Any:
-        """The value, or the derivative of that order."""
+        """Return the value, or the derivative of that order."""
         where = np.clip(argument, *self.points[[0, -1]]) if self.clamps else np.asarray(argument, dtype=float)
         piece = np.searchsorted(self.edges, where, side="right")
         offset, result = where - self.points[np.maximum(piece - 1, 0)], 0.0 * where
@@ -63,14 +64,14 @@ class Curve:
         return result
 
     def integral(self) -> "Curve":
-        """It is 0 at the first point."""
+        """Return the integral that is 0 at the first point."""
         powers = np.hstack([np.zeros((len(self.powers), 1)), self.powers / np.arange(1, self.degree + 2)])
         rises = polynomial.polyval(np.diff(self.points), powers[1:-1].T, tensor=False)
         powers[2:, 0] = np.cumsum(rises)
         return replace(self, powers=powers, clamps=False, is_interpolant=False)
 
     def extended(self) -> "Curve":
-        """Continued along its end slopes, so that a rising curve has an inverse just beyond its range too."""
+        """Continue the curve along its end slopes, so that a rising one has an inverse just beyond its range too."""
         if not (self.clamps and self.degree):
             return self
         powers = self.powers.copy()
@@ -81,11 +82,11 @@ class Curve:
         return share * (self.points[-1] - self.points[0]) + 4 * np.spacing(abs(self.points).max())
 
     def excess(self, argument: Any, share: float) -> Any:
-        """Positive where the argument is beyond the limits by more than a share of the range."""
+        """The excess is positive where the argument is beyond the limits by more than a share of the range."""
         return np.maximum(self.limits[0] - argument, argument - self.limits[1]) - self.slack(share)
 
     def left(self, argument: str, value: float, place: str = "") -> str:
-        """The message for a value beyond the limits."""
+        """Return the message for a value beyond the limits."""
         return (
             f"The table {self.name!r} covers {self.limits[0]:.10g} to {self.limits[1]:.10g}, but it is read at "
             f"{argument} = {value:.10g}{place}. Extend the table, or pass outside='hold' to keep its end values."
@@ -93,7 +94,7 @@ class Curve:
 
 
 def product(first: tuple[Curve, int], second: tuple[Curve, int]) -> Curve:
-    """Of two curves, each differentiated so many times, on the points of both."""
+    """Multiply two curves, each differentiated so many times, on the points of both."""
     (p, _), (q, _) = first, second
     points = np.union1d(p.points, q.points)
     left, right = (_powers_on(points, *factor) for factor in (first, second))
@@ -105,7 +106,7 @@ def product(first: tuple[Curve, int], second: tuple[Curve, int]) -> Curve:
 
 
 def _powers_on(points: Array, curve: Curve, order: int) -> Array:
-    """Taylor's coefficients for the pieces between more points than the curve's own."""
+    """Return Taylor's coefficients for the pieces between more points than the curve's own."""
     piece = np.append(0, np.searchsorted(curve.points, points, side="right"))
     offset = np.append(points[0], points) - curve.points[np.maximum(piece - 1, 0)]
     derivatives = (polynomial.polyder(curve.powers[piece].T, k) for k in range(order, curve.degree + 1))
@@ -114,11 +115,8 @@ def _powers_on(points: Array, curve: Curve, order: int) -> Array:
     ).T
 
 
-KINDS = ("smooth", "linear", "hold")
-
-
 def interpolate(name: str, points: Array, values: Array, kind: str, is_bounded: bool) -> Curve:
-    """The points must rise. Beyond them the curve keeps its end values.
+    """Lay a curve through rising points. Beyond them it keeps its end values.
 
     >>> float(interpolate("k", np.array([0.0, 2.0]), np.array([1.0, 5.0]), "linear", True)(0.5))
     2.0
@@ -138,7 +136,10 @@ def _hermite(widths: Array, secants: Array) -> list[Array]:
 
 
 def _monotone_slopes(widths: Array, secants: Array) -> Array:
-    """PCHIP's: a weighted harmonic mean of the two secants, and 0 at an extremum. None exceeds 3 secants."""
+    """Take PCHIP's weighted harmonic mean of the secants (Fritsch and Butland, 1984), and 0 at an extremum.
+
+    No slope exceeds 3 secants, so that each cubic is monotone (Fritsch and Carlson, 1980).
+    """
     if len(secants) == 1:
         return np.repeat(secants, 2)
     left, right = secants[:-1], secants[1:]
@@ -149,6 +150,6 @@ def _monotone_slopes(widths: Array, secants: Array) -> Array:
 
 
 def _end_slope(widths: Array, secants: Array) -> float:
-    """That of the parabola through three points, kept between 0 and 3 secants."""
+    """Return the slope of the parabola through three points, kept between 0 and 3 secants."""
     slope = secants[0] + (secants[0] - secants[1]) * widths[0] / (widths[0] + widths[1])
     return float(np.clip(slope, min(0, 3 * secants[0]), max(0, 3 * secants[0])))

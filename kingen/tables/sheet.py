@@ -1,4 +1,4 @@
-"""A table file's header and rows, and its columns as numbers."""
+"""Hold a table file's header and rows, and read its columns as numbers."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ class Sheet:
     decimal: str | None
 
     def find(self, name: str) -> int | None:
-        """The column whose heading is most like the name."""
+        """Return the column whose heading is most like the name."""
         scores = [likeness(heading, name) for heading in self.headings]
         best = [index for index, score in enumerate(scores) if score == max(scores) > 0]
         if len(best) > 1:
@@ -39,7 +39,7 @@ class Sheet:
         return index
 
     def series(self, argument: int, column: int) -> tuple[Array, Array]:
-        """Sorted by the argument, with each point once."""
+        """Return the points and their values, sorted by the argument, with each point once."""
         points, values = self._numbers(argument), self._numbers(column)
         unique, first, inverse = np.unique(points, return_index=True, return_inverse=True)
         for index in np.flatnonzero(values != values[first][inverse]):
@@ -61,7 +61,7 @@ class Sheet:
         return np.array([self._number(r, heading, c, marks) for r, c in zip(self.rows, cells, strict=True)])
 
     def _marks_elsewhere(self, cells: list[str]) -> list[str]:
-        """For a column such as 1,250: what the other columns use, or else what goes with the delimiter."""
+        """Read a column such as 1,250 with the mark of the other columns, or else the one that suits the delimiter."""
         has_commas = any("," in cell for cell in cells)
         if len(self._marks) == 1 and (has_commas or self._marks == ["."]):
             return self._marks
@@ -77,7 +77,7 @@ class Sheet:
         found = readings(cell)
         values = {found[mark] for mark in marks or found if mark in found}
         surplus = len(row.cells) - len(self.headings)
-        if surplus > 0 or (surplus and self.delimiter == " "):  # between blanks, a gap shifts the columns
+        if surplus > 0 or (surplus and self.delimiter == " "):  # Between blanks, a gap shifts the columns.
             remedy = "Give each column a name and a value"
             remedy += "; with decimal commas, part them by semicolons" * (self.delimiter == ",")
             cause = f"it has {len(row.cells)} cells, but the header has {len(self.headings)}. {remedy}"
@@ -99,7 +99,7 @@ class Sheet:
 
 
 def read_sheet(path: Path, names: Sequence[str], decimal: str | None = None) -> Sheet:
-    """The names are those that the header is likely to hold."""
+    """Read a table file whose header is likely to hold these names."""
     lines = read_lines(path)
     if (found := find_header(lines, names)) is None:
         raise ModelError(

@@ -1,4 +1,4 @@
-"""From the bytes of a table file to its header, its rows of cells and their numbers."""
+"""Decode a table file, find its header and its rows of cells, and read numbers as people type them."""
 
 import codecs
 import csv
@@ -9,17 +9,25 @@ from pathlib import Path
 
 from kingen.errors import ModelError
 
-DELIMITERS = ("\t", ";", "|", ",", " ")  # the last stands for any run of blanks
-_WORD = re.compile(r'"[^"]*"|\S+(?:\s*[(\[][^)\]]*[)\]])?')  # a unit in brackets stays with its name
+DELIMITERS = ("\t", ";", "|", ",", " ")  # The last stands for any run of blanks.
+_WORD = re.compile(r'"[^"]*"|\S+(?:\s*[(\[][^)\]]*[)\]])?')  # A unit in brackets stays with its name.
 _UNIT = re.compile(r"\s*([(\[].*|/.*| in .*)$")
-_COMMENT = re.compile(r"\s*#(?![A-Z/0]+[!?]|N/A)")  # not a spreadsheet's #DIV/0! or #N/A
+_COMMENT = re.compile(r"\s*#(?![A-Z/0]+[!?]|N/A)")  # A spreadsheet's #DIV/0! or #N/A is no comment.
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a"))
+_SPELLINGS = str.maketrans({"−": "-", "–": "-", "d": "e", "D": "e", "E": "e"})
+_GAP = re.compile(r"(?<=\d)[ '’\u00a0\u2009\u202f](?=\d{3}(?!\d))")
+_OTHER = {".": ",", ",": "."}
+_PATTERNS = {
+    mark: re.compile(rf"[+-]?((\d+|[1-9]\d{{0,2}}([{other}]\d{{3}})+)([{mark}]\d*)?|[{mark}]\d+)(e[+-]?\d+)?")
+    for mark, other in _OTHER.items()
+}
+_PREAMBLE = 200  # The header must be among so many lines, which are split once for each delimiter.
 
 
 @dataclass(frozen=True)
 class Row:
-    number: int  # of its line, from 1
-    cells: list[str]  # with no empty ones at the end
+    number: int  # Lines count from 1.
+    cells: list[str]  # Empty cells at the end are dropped.
     is_comment: bool
 
 
@@ -47,7 +55,7 @@ def _decode(content: bytes) -> str:
 
 
 def split(lines: list[str], delimiter: str) -> list[Row]:
-    """The rows that are not empty. A comment is split too, as NumPy writes its header in one."""
+    """Return the rows that are not empty. A comment is split too, as NumPy writes its header in one."""
     rows, number = [], 1
     bare = [line.lstrip(" #") if _COMMENT.match(line) else line for line in lines]
     for cells, last in _records(bare, delimiter):
@@ -61,7 +69,7 @@ def split(lines: list[str], delimiter: str) -> list[Row]:
 
 
 def _records(lines: list[str], delimiter: str) -> list[tuple[list[str], int]]:
-    """Each with the number of its last line. A quoted cell may span lines, if its quote is closed."""
+    """Return each record with the number of its last line. A quoted cell may span lines, if its quote is closed."""
     if delimiter == " ":
         return [(_WORD.findall(line), number) for number, line in enumerate(lines, 1)]
     reader = csv.reader(
@@ -74,7 +82,7 @@ def _records(lines: list[str], delimiter: str) -> list[tuple[list[str], int]]:
 
 
 def likeness(heading: str, name: str) -> int:
-    """4 for the name itself, less with a unit or in another case, and 0 for another name.
+    """Score 4 for the name itself, less with a unit or in another case, and 0 for another name.
 
     >>> [likeness(heading, "T") for heading in ("T", "T (K)", "t", "t [s]", "Tau")]
     [4, 3, 2, 1, 0]
@@ -88,17 +96,8 @@ def _folded(name: str) -> str:
     return re.sub(r"[\s_-]+", "", name.casefold())
 
 
-_SPELLINGS = str.maketrans({"−": "-", "–": "-", "d": "e", "D": "e", "E": "e"})
-_GAP = re.compile(r"(?<=\d)[ '’\u00a0\u2009\u202f](?=\d{3}(?!\d))")
-_OTHER = {".": ",", ",": "."}
-_PATTERNS = {
-    mark: re.compile(rf"[+-]?((\d+|[1-9]\d{{0,2}}([{other}]\d{{3}})+)([{mark}]\d*)?|[{mark}]\d+)(e[+-]?\d+)?")
-    for mark, other in _OTHER.items()
-}
-
-
 def readings(text: str) -> dict[str, float]:
-    """The value under each decimal mark that makes the text a number.
+    """Return the value under each decimal mark that makes the text a number.
 
     >>> readings("1,5"), readings("1,500"), readings("n/a")
     ({',': 1.5}, {'.': 1500.0, ',': 1.5}, {})
@@ -113,15 +112,12 @@ def readings(text: str) -> dict[str, float]:
 
 
 def evident_marks(cells: Iterable[str]) -> list[str]:
-    """The decimal marks of those cells that allow only one, in the order of their appearance."""
+    """Return the decimal marks of those cells that allow only one, in the order of their appearance."""
     return list(dict.fromkeys(mark for found in map(readings, cells) if len(found) == 1 for mark in found))
 
 
-_PREAMBLE = 200  # lines, among which the header must be
-
-
 def find_header(lines: list[str], names: Sequence[str]) -> tuple[Row, str] | None:
-    """The row above the numbers that is most like the names, and its delimiter."""
+    """Return the row above the numbers that is most like the names, and its delimiter."""
     candidates = [
         (_rank(header, following, names), header, delimiter)
         for delimiter in DELIMITERS
@@ -131,7 +127,7 @@ def find_header(lines: list[str], names: Sequence[str]) -> tuple[Row, str] | Non
 
 
 def body(lines: list[str], header: Row, delimiter: str) -> list[Row]:
-    """Without comments, repeats of the header, a row of units above the numbers, and notes below them."""
+    """Return the rows without comments, repeats of the header, units above the numbers, and notes below them."""
     rows = [row for row in split(lines, delimiter) if row.number > header.number]
     rows = [row for row in rows if not row.is_comment and row.cells != header.cells]
     first = next((index for index, row in enumerate(rows) if _has_number(row)), 0)
@@ -144,7 +140,7 @@ def _has_number(row: Row) -> bool:
 
 
 def _headers(rows: list[Row], delimiter: str, names: Sequence[str]) -> Iterator[tuple[Row, Row]]:
-    """Each row of several names, with the next row of numbers. A name such as a depth may be a number."""
+    """Yield each row of several names, with the next row of numbers. A name such as a depth may be a number."""
     numeric = [row for row in rows if _has_number(row) and not row.is_comment]
     for row in rows:
         is_named = sum(map(bool, _scores(row, names))) > 1 and not all(map(readings, row.cells))

@@ -1,1 +1,1 @@
-"""Verdicts on a model and on its kinetic system, and their report."""
+"""Give verdicts on a model and on its kinetic system, and report them."""

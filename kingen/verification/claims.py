@@ -1,4 +1,4 @@
-"""The statements that are verified, each with its search and its proof."""
+"""List the statements that are verified, each with its search and its proof."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -14,7 +14,7 @@ from kingen.verification.subject import Subject
 
 @dataclass(frozen=True)
 class Claim:
-    """`failure` is a format for the defect. `premises` are the verdicts that the proof builds on."""
+    """A search may refute a claim, and a theorem prove it from its `premises`. `failure` formats the defect."""
 
     name: str
     statement: str
@@ -27,7 +27,7 @@ class Claim:
 
 
 def claims(subject: Subject, least_speed: str) -> Iterator[Claim]:
-    """In an order in which each comes after those that its proof uses."""
+    """Yield each claim after those that its proof uses."""
     foundations = list(_foundations(subject))
     yield from foundations
     yield from _identities(subject)

@@ -1,4 +1,4 @@
-"""The terms in 1/a² of the Chapman-Enskog expansion, by which the kinetic system misses the equation.
+"""Derive the terms in 1/a² of the Chapman-Enskog expansion, by which the kinetic system misses the equation.
 
 The moments m_n = Σ speedⁿ F obey m_n = μ_n − T ∂_t m_n − T ∂_x m_(n+1), where μ_n is that of the Maxwellians.
 Put into itself, this gives the flux m_1 as a sum over words in T ∂_t and T ∂_x. The word x holds the diffusion,
@@ -15,12 +15,12 @@ from kingen.kinetic.wave_set import A, WaveSet
 from kingen.model.physics import Physics
 from kingen.symbolic.calculus import jacobian
 
-_LONGEST_WORD = 3  # longer ones are of the order 1/a⁴
+_LONGEST_WORD = 3  # Longer words are of the order 1/a⁴.
 
 
 @dataclass(frozen=True)
 class Term:
-    """weight · f′^power ∂_word[0] (D ∂_word[1] (D … operand))."""
+    """A term is weight · f′^power ∂_word[0] (D ∂_word[1] (D … operand))."""
 
     weight: sp.Expr
     word: str
@@ -48,7 +48,7 @@ def _words(waves: WaveSet) -> Iterator[Term]:
 
 
 class Jets:
-    """The primitives and their derivatives along x, as symbols: `symbols[n]` holds those of order n."""
+    """Jets are the primitives and their derivatives along x, as symbols: `symbols[n]` holds those of order n."""
 
     def __init__(self, physics: Physics) -> None:
         primitives = physics.equation.primitives
@@ -57,7 +57,7 @@ class Jets:
         self._physics = physics
 
     def evaluate(self, terms: Sequence[Term]) -> sp.ImmutableMatrix:
-        """Their sum, with each derivative in time taken from the equation."""
+        """Sum the terms, with each derivative in time taken from the equation."""
         return sum(map(self._value, terms), sp.zeros(self._physics.equation.size, 1)).as_immutable()
 
     def _value(self, term: Term) -> sp.MatrixBase:

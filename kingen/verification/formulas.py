@@ -1,4 +1,4 @@
-"""Writes a subject and its derived objects as text and as LaTeX. What is too large or too slow is only named."""
+"""Write a subject and its derived objects as text and as LaTeX. What is too large or too slow is only named."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import asdict

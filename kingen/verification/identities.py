@@ -1,4 +1,4 @@
-"""States what a kinetic model must satisfy, in any dimension, as expressions that vanish.
+"""State what a kinetic model must satisfy, in any dimension, as expressions that vanish.
 
 They read the model's waves, Maxwellians and collision matrix, and never the formulas that made these.
 """
@@ -42,7 +42,7 @@ def conservation(kinetic: KineticModel, physics: Physics, are_zero: AreZero) -> 
 
 
 def chapman_enskog(kinetic: KineticModel, physics: Physics, are_zero: AreZero) -> bool:
-    """Test that with F = M − C (∂_t + s·∇) M the fluxes Σ s_i F are f_i − Σ D_ij ∂_j u.
+    """Test that with F = M − C (∂_t + s·∇) M (Chapman and Cowling, 1939), Σ s_i F is f_i − Σ D_ij ∂_j u.
 
     All is written as matrices that multiply the gradient of w. To this order, w_t = −Σ A_j ∂_j w.
     """

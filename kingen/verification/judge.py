@@ -1,4 +1,4 @@
-"""From claims to verdicts. A search comes first, so that no proof can outvote a state that fails."""
+"""Turn claims into verdicts. A search comes first, so that no proof can outvote a state that fails."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any

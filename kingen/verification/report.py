@@ -1,4 +1,4 @@
-"""Verdicts and their report, as plain data that prints as text and as Markdown."""
+"""Hold verdicts and their report, as plain data that prints as text and as Markdown."""
 
 import re
 from collections.abc import Mapping
@@ -20,7 +20,7 @@ class Formula:
 
 @dataclass(frozen=True)
 class Verdict:
-    """What is known of one statement about a model.
+    """A verdict says what is known of one statement about a model.
 
     Attributes:
         name: A short name, such as "hyperbolicity".
@@ -45,7 +45,7 @@ class Verdict:
 
 @dataclass(frozen=True, repr=False)
 class Report:
-    """The derivation of a model and its verdicts. `report["hyperbolicity"]` is one verdict."""
+    """A report holds the derivation of a model and its verdicts. `report["hyperbolicity"]` is one verdict."""
 
     verdicts: tuple[Verdict, ...]
     _title: str
@@ -55,13 +55,13 @@ class Report:
 
     @property
     def ok(self) -> bool:
-        """Whether nothing is refuted."""
+        """A report is ok if nothing is refuted."""
         return all(verdict.status != "refuted" for verdict in self.verdicts)
 
     def __bool__(self) -> bool:
         return self.ok
 
-    __iter__ = None  # or Python would iterate by calling __getitem__ with 0, 1, …
+    __iter__ = None  # Otherwise Python would iterate by calling __getitem__ with 0, 1 and so on.
 
     def __getitem__(self, name: str) -> Verdict:
         by_name = {verdict.name: verdict for verdict in self.verdicts}
@@ -70,7 +70,7 @@ class Report:
         return by_name[name]
 
     def markdown(self) -> str:
-        """With LaTeX between dollar signs, as GitHub and Jupyter show it."""
+        """Return the report with LaTeX between dollar signs, as GitHub and Jupyter show it."""
         blocks = [f"# {_escape(self._title)}", self._summary]
         for heading, formulas in (("Model", self._declared), ("Kinetic system", self._derived)):
             blocks += [f"## {heading}", *(f"{f.title}:\n\n$$\n{f.latex}\n$$" for f in formulas)]
@@ -103,7 +103,7 @@ class Report:
 
     @property
     def tally(self) -> str:
-        """Such as "9 proved, 2 sampled"."""
+        """The tally counts the verdicts, as in "9 proved, 2 sampled"."""
         statuses = [verdict.status for verdict in self.verdicts]
         return ", ".join(
             f"{statuses.count(s)} {s}" for s in ("proved", "sampled", "refuted") if s in statuses

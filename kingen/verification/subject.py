@@ -1,4 +1,4 @@
-"""What is verified: an equation, the states and the parameters that it is taken at, and its waves."""
+"""A subject is what is verified: an equation, the states and the parameters that it is taken at, and its waves."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -25,15 +25,15 @@ class Subject:
     equation: Equation
     entropy: sp.Expr | None
     parameters: Mapping[sp.Symbol, float]
-    assumptions: tuple[Constraint, ...]  # on the parameters, and true of their values
-    extent: tuple[Constraint, ...]  # of the coordinates
+    assumptions: tuple[Constraint, ...]  # They bear on the parameters, and are true of their values.
+    extent: tuple[Constraint, ...]  # It bounds the coordinates.
     make_kinetic: MakeKinetic
     kinetic_speed: float | None = None
-    is_general: bool = False  # the Maxwellians are not sums of u and f, so `waves` does not apply
+    is_general: bool = False  # If so, the Maxwellians are not sums of u and f, and `waves` does not apply.
 
     @cached_property
     def coordinates(self) -> tuple[sp.Symbol, ...]:
-        """Those that something depends on. The analysis is local, so they count as part of the state."""
+        """The analysis is local, so the coordinates that something depends on count as part of the state."""
         equation = self.equation
         terms = [equation.conserved, *equation.flux, *(m for row in equation.diffusion for m in row)]
         terms += [self.entropy, equation.max_speed, *(c.margin for c in equation.admissible)]
@@ -43,7 +43,7 @@ class Subject:
 
     @cached_property
     def direction(self) -> tuple[sp.Symbol, ...]:
-        """The components of a direction. A line has none to choose."""
+        """A direction has one symbol for each axis. A line has none to choose."""
         axes = self.equation.axes
         return tuple(sp.Dummy(f"direction {axis}", real=True) for axis in axes if len(axes) > 1)
 
@@ -71,7 +71,7 @@ class Subject:
 
     @cached_property
     def physics(self) -> Physics:
-        """With each float as the fraction that it was meant to be."""
+        """The proofs take each float as the fraction that it was meant to be."""
         return physics_of(self.equation.rewritten(rationalize))
 
     @cached_property
@@ -80,7 +80,7 @@ class Subject:
 
 
 def round_trip(equation: Equation) -> sp.ImmutableMatrix:
-    """The primitives, by way of the conserved variables and the inverse that the user gave."""
+    """Return the primitives, by way of the conserved variables and the inverse that the user gave."""
     values = dict(zip(equation.conserved_symbols, equation.conserved, strict=True))
     return sp.ImmutableMatrix(equation.given_inverse).xreplace(values)
 

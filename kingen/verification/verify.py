@@ -1,4 +1,4 @@
-"""`verify`: reads its arguments, and runs the derivation, the searches and the proofs in sequence."""
+"""`verify` reads its arguments, and runs the derivation, the searches and the proofs in sequence."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -32,7 +32,7 @@ from kingen.verification.sampling.problem_states import problem_states
 from kingen.verification.sampling.sampler import Sampler
 from kingen.verification.subject import MakeKinetic, Subject
 
-_SHARE_OF_FORMULAS = 0.3
+_SHARE_OF_FORMULAS = 0.3  # The proofs have the rest of the time.
 
 
 def verify(
@@ -87,7 +87,7 @@ def examine(
     kinetic_speed: float | None = None,
     seconds: float = TIME_LIMIT,
 ) -> Report:
-    """`verify`, for any kinetic model."""
+    """Do the work of `verify`, for any kinetic model."""
     model, problem = (target.model, target) if isinstance(target, Problem) else (target, None)
     setting = problem._evaluate(values) if problem else None
     equation, numbers = equation_of(model), {real_symbol(name): value for name, value in values.items()}
@@ -137,7 +137,7 @@ def _extent(setting: Setting | None) -> tuple[Constraint, ...]:
 
 
 def _data(problem: Problem | None, setting: Setting | None, is_needed: bool) -> Points | None:
-    """A problem's states. Unless a kinetic speed is tested on them, they only add to the samples."""
+    """Return a problem's states. Unless a kinetic speed is tested on them, they only add to the samples."""
     with suppress(*(() if is_needed else (ModelError,))):
         return problem_states(problem, setting) if problem and setting else None
     return None

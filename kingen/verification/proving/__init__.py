@@ -1,1 +1,1 @@
-"""Exact arguments. A proof may fail to be found, but one that is found holds."""
+"""Argue exactly. A proof may fail to be found, but one that is found holds."""

@@ -1,4 +1,4 @@
-"""Expressions as exact rational functions of their symbols and of their other parts, such as √u."""
+"""Convert expressions to exact rational functions of their symbols and of their other parts, such as √u."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -12,11 +12,11 @@ from sympy.polys.rings import PolyElement
 
 from kingen.symbolic.rational import rationalize
 
-_HIGHEST_DEGREE = 48
+_HIGHEST_DEGREE = 48  # A higher power becomes a generator of its own, which keeps polynomials small.
 
 
 class Fractions:
-    """A field that holds the expressions. `parts` are its generators, each after those inside it.
+    """This field holds the expressions. `parts` are its generators, each after those inside it.
 
     Powers of one base share a generator: with r = u^(1/2), u^(3/2) is r³ and is then reduced to u·r.
     The symbols in `values` are replaced by them.
@@ -44,7 +44,7 @@ class Fractions:
         return polynomial.as_expr(*self.parts, sp.S.One)
 
     def _pieces(self, node: sp.Expr) -> list[tuple[sp.Expr, sp.Expr, sp.Rational]]:
-        """A power as a product of (base^term)^multiple."""
+        """Write a power as a product of (base^term)^multiple."""
         if not (node.is_Pow or isinstance(node, sp.exp)):
             return []
         base, exponent = (sp.E, node.args[0]) if isinstance(node, sp.exp) else node.args
@@ -54,7 +54,7 @@ class Fractions:
         return [(base, term, multiple) for multiple, term in terms if multiple != 0]
 
     def _root(self, base: sp.Expr, term: sp.Expr, multiple: sp.Rational) -> tuple[sp.Expr, int]:
-        """A part, and the whole power of it that is (base^term)^multiple."""
+        """Return a part, and the whole power of it that is (base^term)^multiple."""
         if term == 1 and multiple.is_Integer and abs(multiple) <= _HIGHEST_DEGREE:
             return base, int(multiple)
         unit = reduce(sp.gcd, self._multiples[base, term], multiple)
@@ -99,7 +99,7 @@ class Fractions:
         return reduce(add, (self._field.new(above, below) for below, above in numerators.items()))
 
     def _reduce(self, polynomial: PolyElement, index: int) -> FracElement:
-        """With r^q = base, for the root r of that index."""
+        """Reduce a polynomial by r^q = base, for the root r of that index."""
         base, order = self.parts[index].base, self.parts[index].exp.q
         if polynomial.degree(index) < order:
             return self._field(polynomial)

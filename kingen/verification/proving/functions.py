@@ -1,4 +1,4 @@
-"""What the prover knows of functions: their ranges, their domains, and the cases of those that switch."""
+"""Tell the prover the ranges and the domains of functions, and the cases of those that switch."""
 
 from collections.abc import Callable, Iterable, Iterator
 from itertools import product
@@ -23,7 +23,7 @@ _ALWAYS_REAL = (
 
 
 def facts_about(part: sp.Expr, sign_of: Callable[[sp.Expr], Signs]) -> list[tuple[sp.Expr, Signs]]:
-    """Expressions in the part whose signs are known."""
+    """Return expressions in the part whose signs are known."""
     if part.is_Pow:
         return _facts_about_power(part, sign_of)
     if isinstance(part, sp.Max | sp.Min):
@@ -61,7 +61,7 @@ def _signs_of_table(node: Lookup) -> Signs:
 
 
 def domain_of(node: sp.Expr) -> list[sp.Expr]:
-    """What must not be negative for the node to be real, if its arguments are; poles aside."""
+    """Return what must not be negative for the node to be real, if its arguments are. Poles do not count."""
     if node.is_Pow:
         return [node.base]
     if isinstance(node, sp.log | sp.loggamma):
@@ -75,7 +75,7 @@ def domain_of(node: sp.Expr) -> list[sp.Expr]:
 
 
 def cases(switch: sp.Expr) -> Iterator[Case]:
-    """Values of a switch, each with inequalities. Every state meets those of the value that it takes."""
+    """Yield the values of a switch, each with inequalities. Every state meets those of the value that it takes."""
     if isinstance(switch, sp.Piecewise):
         passed: list[sp.Basic] = []
         for value, condition in switch.args:
@@ -97,7 +97,7 @@ def _all_of(conditions: Iterable[sp.Basic]) -> list[tuple[Constraint, ...]]:
 
 
 def _alternatives(condition: sp.Basic) -> list[tuple[Constraint, ...]]:
-    """Sets of inequalities, one of which holds wherever the condition does."""
+    """Return sets of inequalities, one of which holds wherever the condition does."""
     if isinstance(condition, sp.Not | sp.ITE):
         condition = sp.to_nnf(condition, simplify=False)
     if isinstance(condition, sp.And):

@@ -1,4 +1,4 @@
-"""Proofs about matrices: symmetry, definiteness, and where the eigenvalues lie."""
+"""Prove that a matrix is symmetric or definite, and where its eigenvalues lie."""
 
 from collections.abc import Iterator
 from itertools import combinations, product
@@ -10,7 +10,7 @@ from kingen.symbolic.matrices import Spectrum, coupled_blocks
 from kingen.symbolic.rational import Mask, tidy
 from kingen.verification.proving.prover import Prover
 
-_LARGEST_BY_MINORS = 4
+_LARGEST_BY_MINORS = 4  # A matrix of n rows has 2ⁿ − 1 principal minors.
 
 
 def is_symmetric(prover: Prover, matrix: sp.MatrixBase) -> bool:
@@ -18,7 +18,7 @@ def is_symmetric(prover: Prover, matrix: sp.MatrixBase) -> bool:
 
 
 def is_semidefinite(prover: Prover, matrix: sp.MatrixBase) -> bool:
-    """Whether yᵀ M y ≥ 0 for all y. M need not be symmetric."""
+    """Tell whether yᵀ M y ≥ 0 for all y. M need not be symmetric."""
     return all(
         (block.rows > _LARGEST_BY_MINORS and _is_dominant(prover, block))
         or all(map(prover.nonnegative, _minors(block)))
@@ -27,7 +27,7 @@ def is_semidefinite(prover: Prover, matrix: sp.MatrixBase) -> bool:
 
 
 def is_definite(prover: Prover, matrix: sp.MatrixBase) -> bool:
-    """Sylvester's criterion."""
+    """Apply Sylvester's criterion (1852)."""
     return all(
         prover.positive(_determinant(block[:size, :size]))
         for block in _symmetric_blocks(prover, matrix)
@@ -66,13 +66,13 @@ def _symmetric_blocks(prover: Prover, matrix: sp.MatrixBase) -> Iterator[sp.Matr
 
 
 def _is_dominant(prover: Prover, matrix: sp.MatrixBase) -> bool:
-    """Gershgorin's discs lie in the right half-plane."""
+    """Tell whether the discs of Gershgorin (1931) lie in the right half-plane."""
     rows = enumerate(matrix.tolist())
     return all(prover.nonnegative(row[i] - sum(map(abs, row[:i] + row[i + 1 :]))) for i, row in rows)
 
 
 def _determinant(matrix: sp.MatrixBase) -> sp.Expr:
-    """By cofactors, and not simplified: the prover does that far faster than `det`."""
+    """Expand by cofactors, and leave the simplifying to the prover, which is far faster than `det`."""
     if matrix.rows == 1:
         return matrix[0]
     entries = [(j, entry) for j, entry in enumerate(matrix.row(0)) if entry != 0]
@@ -80,7 +80,7 @@ def _determinant(matrix: sp.MatrixBase) -> sp.Expr:
 
 
 def _minors(matrix: sp.MatrixBase) -> Iterator[sp.Expr]:
-    """The principal minors; of a large matrix their sums by size, which tell as much of a symmetric one."""
+    """Yield the principal minors, or of a large symmetric matrix their sums by size, which tell as much."""
     if matrix.rows <= _LARGEST_BY_MINORS:
         subsets = (s for size in range(matrix.rows) for s in combinations(range(matrix.rows), size + 1))
         return (_determinant(matrix.extract(subset, subset)) for subset in subsets)

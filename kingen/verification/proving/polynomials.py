@@ -1,4 +1,4 @@
-"""The sign of a polynomial where other polynomials have known signs.
+"""Find the sign of a polynomial where other polynomials have known signs.
 
 One variable is decided exactly, by root isolation. Several are eliminated one at a time: between two
 bounds, a polynomial is a weighted mean of its Bernstein coefficients.
@@ -15,7 +15,7 @@ from sympy.polys.rings import PolyElement
 from kingen.verification.proving import signs
 from kingen.verification.proving.signs import ANY, NEGATIVE, NONNEGATIVE, NONZERO, POSITIVE, ZERO, Signs
 
-_MOST_ELIMINATIONS = 300
+_MOST_ELIMINATIONS = 300  # The ways to eliminate variables multiply, so the search must be cut off.
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Fact:
 @dataclass(frozen=True)
 class Bound:
     value: FracElement
-    side: int  # the sign of variable − value
+    side: int  # It is the sign of variable − value.
     strict: bool
 
 
@@ -38,7 +38,7 @@ class Knowledge:
     facts: tuple[Fact, ...]
     constants: frozenset[int]
     assume: Callable[[PolyElement], Signs]
-    strict: bool  # whether it is worth more work to exclude zero
+    strict: bool  # If so, it is worth more work to exclude zero.
     steps: Iterator[int] = field(default_factory=count)
 
     def given(self, fraction: FracElement, known: Signs) -> "Knowledge":
@@ -50,7 +50,7 @@ class Knowledge:
         return replace(self, facts=(*self.facts, Fact(fraction.numer, signs.times(known, below))))
 
     def of_fraction(self, fraction: FracElement) -> Signs:
-        """Away from its poles."""
+        """Return the signs that a fraction may take away from its poles."""
         above = self.of(fraction.numer)
         return above if above in (ZERO, ANY) else signs.times(above, self._of_denominator(fraction.denom))
 
@@ -110,7 +110,7 @@ class Knowledge:
         return found
 
     def _without(self, polynomial: PolyElement, index: int) -> Iterator[Signs]:
-        """What each way to eliminate one variable shows."""
+        """Yield what each way to eliminate one variable shows."""
         if next(self.steps) > _MOST_ELIMINATIONS:
             return
         rest = replace(self, facts=tuple(f for f in self.facts if index not in _variables(f.polynomial)))
@@ -134,13 +134,13 @@ class Knowledge:
         return Bound(-offset / slope, min(side), strict=0 not in fact.signs)
 
     def _beyond(self, coefficients: list[FracElement], bound: Bound) -> Signs:
-        """In powers of the distance from the bound."""
+        """Return the signs beyond a bound, from the powers of the distance from it."""
         distance = signs.above_zero(bound.strict)
         shifted = enumerate(_shift(coefficients, bound.value, bound.side))
         return signs.total(signs.times(self.of_fraction(c), signs.power(distance, k)) for k, c in shifted)
 
     def _between(self, coefficients: list[FracElement], low: Bound, high: Bound) -> Signs:
-        """In the basis τ^k (1 − τ)^(n − k), where τ runs from 0 to 1 between the bounds."""
+        """Return the signs between two bounds, from the basis τ^k (1 − τ)^(n − k), where τ runs from 0 to 1."""
         bernstein = _shift(_shift(coefficients, low.value, high.value - low.value)[::-1], 1, 1)[::-1]
         found = [self.of_fraction(coefficient) for coefficient in bernstein]
         ends = [sign for sign, bound in ((found[0], low), (found[-1], high)) if not bound.strict]
@@ -165,13 +165,13 @@ def _variables(polynomial: PolyElement) -> frozenset[int]:
 
 
 def _coefficients(polynomial: PolyElement, index: int) -> list[FracElement]:
-    """Of the rising powers of one variable."""
+    """Return the coefficients of the rising powers of one variable."""
     fractions = polynomial.ring.to_field()
     return [fractions(polynomial.coeff_wrt(index, k)) for k in range(polynomial.degree(index) + 1)]
 
 
 def _shift(coefficients: Sequence[FracElement], origin: Any, step: Any) -> list[FracElement]:
-    """The coefficients of p(origin + step·s), by Horner's rule."""
+    """Return the coefficients of p(origin + step·s), by Horner's rule."""
     result = list(coefficients)
     for done in range(len(result)):
         for k in reversed(range(done, len(result) - 1)):

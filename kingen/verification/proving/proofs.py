@@ -1,4 +1,4 @@
-"""Runs the arguments within their time, with symbolic parameters first, and remembers what they find."""
+"""Run the arguments within their time, with symbolic parameters first, and keep what they find on disk."""
 
 import hashlib
 import json
@@ -24,16 +24,16 @@ from kingen.verification.proving.prover import Prover
 from kingen.verification.proving.theorems import Argument, Theorem
 from kingen.verification.subject import Subject
 
-# How SymPy says that it cannot do something; a KingenError says so of a closed form.
+# With these SymPy says that it cannot do something, and kingen that there is no closed form.
 BEYOND_ALGEBRA = (ArithmeticError, BasePolynomialError, KingenError, RuntimeError, TypeError, ValueError)
 _PROVER = tuple(PACKAGE / name for name in ("verification", "kinetic", "model", "symbolic"))
 
 Record = TypeVar("Record")
-_MOST_RECORDS = 32
+_MOST_RECORDS = 32  # A scan over a parameter would otherwise grow a file without bound.
 
 
 class ProofCache:
-    """Lists of records by topic, in one file for each declaration and version of kingen and SymPy."""
+    """Keep records by topic, in one file for each declaration and version. A damaged file only costs time."""
 
     def __init__(self, *declaration: Any) -> None:
         key = _digest([source_digest(*_PROVER), sp.__version__, fingerprint(declaration)])
@@ -72,7 +72,7 @@ def _digest(data: Any) -> str:
 
 @dataclass(frozen=True)
 class Attempt:
-    """A proof if `reason` is not empty. It stands as long as the parameters in `values` keep theirs."""
+    """An attempt is a proof if it has a `reason`. It stands as long as the parameters in `values` keep theirs."""
 
     reason: str = ""
     provisos: list[str] = field(default_factory=list)
@@ -136,12 +136,12 @@ class Proofs:
 
 
 def _without_implied(provisos: set[str]) -> list[str]:
-    """γ > 1 says that γ > 0."""
+    """Drop γ > 0 where γ > 1 says as much."""
     return sorted(p for p in provisos if not (p.endswith(" > 0") and f"{p[:-1]}1" in provisos))
 
 
 def _regular(subject: Subject) -> list[Constraint]:
-    """The region without the edges where the conserved variables do not tell a primitive, like a dry bed."""
+    """Return the region without the edges where u does not determine a primitive, such as a dry bed."""
     conserved, primitives = subject.equation.conserved, subject.equation.primitives
     columns = [[derivative(u, w) for u in conserved] for w in primitives]
 

@@ -1,4 +1,4 @@
-"""Proves identities and inequalities on the states that meet given inequalities."""
+"""Prove identities and inequalities on the states that meet given inequalities."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -18,6 +18,7 @@ from kingen.verification.proving.signs import ANY, NONNEGATIVE, POSITIVE, ZERO, 
 Region = tuple[Constraint, ...]
 
 _RELATIONS = {signs.NEGATIVE: sp.Lt, ZERO: sp.Eq, POSITIVE: sp.Gt}
+_DIGITS, _UNRESOLVED = 20, 1e-100  # Below this size, evalf cannot tell a number from the round-off of a zero.
 
 
 class Prover:
@@ -121,14 +122,14 @@ class Prover:
         return sign_of(expression)
 
     def _assume(self, constant: sp.Expr) -> Signs:
-        """The sign at the parameters' values, which becomes a proviso."""
+        """Return the sign at the parameters' values, which becomes a proviso."""
         value = sp.nan
         if constant.is_polynomial():
             value = constant.xreplace(self._exact)
         if not value.is_Rational:
             with suppress(PrecisionExhausted):
-                value = constant.evalf(20, subs=self._exact, strict=True)
-            if not value.is_Float or abs(value) < 1e-100:  # a zero that evalf cannot tell from round-off
+                value = constant.evalf(_DIGITS, subs=self._exact, strict=True)
+            if not value.is_Float or abs(value) < _UNRESOLVED:
                 return ANY
         found = signs.of_number(value)
         if constant.free_symbols and not self._replaced:
@@ -143,7 +144,7 @@ class Prover:
 
 
 def _connected(region: Region, expression: sp.Expr, parameters: set[sp.Symbol]) -> Region:
-    """The inequalities that bear on the expression, directly or by way of others."""
+    """Return the inequalities that bear on the expression, directly or by way of others."""
     symbols = set(expression.free_symbols)
     for _ in region:
         symbols = symbols.union(
@@ -153,7 +154,7 @@ def _connected(region: Region, expression: sp.Expr, parameters: set[sp.Symbol]) 
 
 
 def _outermost_switch(expression: sp.Expr, region: Region) -> sp.Expr | None:
-    """Outermost, because what a Piecewise holds need not exist outside its branch."""
+    """Take the outermost switch, because what a Piecewise holds need not exist outside its branch."""
     margins = [c.margin for c in region if c.margin.free_symbols & expression.free_symbols]
     for holder in (expression, *margins):
         for node in sp.preorder_traversal(holder):

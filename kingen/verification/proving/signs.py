@@ -1,4 +1,4 @@
-"""Does arithmetic on the sets of signs that a quantity may take. The empty set means that there is no state."""
+"""Find and combine the sets of signs that quantities may take. The empty set means that there is no state."""
 
 from collections.abc import Iterable, Iterator
 from itertools import pairwise
@@ -34,7 +34,8 @@ def power(base: Signs, exponent: int) -> Signs:
 
 
 def total(terms: Iterable[Signs]) -> Signs:
-    """
+    """Return the signs of a sum.
+
     >>> total([POSITIVE, NONNEGATIVE]) == POSITIVE, total([POSITIVE, NONPOSITIVE]) == ANY
     (True, True)
     """
@@ -47,7 +48,7 @@ def total(terms: Iterable[Signs]) -> Signs:
 
 
 def sign_table(polynomials: list[PolyElement], index: int) -> Iterator[list[int]]:
-    """The signs of polynomials in one variable: at each real root, between the roots and beyond them."""
+    """Yield the signs of polynomials in one variable: at each real root, between the roots and beyond them."""
     variable = sp.Dummy()
     plain = [sp.Poly({(m[index],): c for m, c in p.items()}, variable, domain=sp.QQ) for p in polynomials]
     factors = list(dict.fromkeys(factor.monic() for p in plain for factor, _ in p.factor_list()[1]))

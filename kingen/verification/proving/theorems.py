@@ -1,4 +1,4 @@
-"""The argument for each verdict. Each returns its reason, or None if it finds no proof."""
+"""Each verdict has an argument here, which returns its reason, or None if it finds no proof."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass

@@ -1,1 +1,1 @@
-"""The search for a state at which a statement fails."""
+"""Search for a state at which a statement fails."""

@@ -1,4 +1,4 @@
-"""For each verdict, the search for a state that refutes it."""
+"""Each verdict has a search here, for a state that refutes it."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -127,7 +127,7 @@ def convexity(sampler: Sampler) -> Finding:
 
 
 def _convexity_on_chords(sampler: Sampler) -> Finding:
-    """Between states that are neighbours in one of the primitives, at the same x and t."""
+    """Search the chords between states that are neighbours in one of the primitives, at the same x and t."""
     others = {w: sp.Dummy(f"second {w}", real=True) for w in sampler.subject.equation.primitives}
     sorted_states = join([select(sampler.states, np.argsort(sampler.states[w])) for w in others])
     pairs = sorted_states | {other: np.roll(sorted_states[w], 1) for w, other in others.items()}

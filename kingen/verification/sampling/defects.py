@@ -1,4 +1,4 @@
-"""By how much each statement fails, of shape (states, ways to fail): positive where it does.
+"""Measure by how much each statement fails. A defect has the shape (states, ways to fail), and fails above 0.
 
 The arguments are stacks of matrices in the primitives: U = ∂u/∂w, F = ∂f/∂w, and B of the viscous flux B w_x.
 In more dimensions F and B are those along a direction or, where a defect says so, hold a block for each axis.
@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from kingen.kinetic.wave_set import RATIO_SLACK
 from kingen.verification.sampling.linear_algebra import (
     eigenvalues,
     imaginary,
@@ -20,7 +21,7 @@ from kingen.verification.sampling.linear_algebra import (
 )
 from kingen.verification.sampling.points import Array
 
-_NEUTRAL = 1e-10  # growth below this share of a mode's frequency is round-off in doubles
+_NEUTRAL = 1e-10  # Growth below this share of a mode's frequency is round-off in doubles.
 
 Wave = tuple[int, Array, Array]  # A wave has an axis, a speed along it, and M′.
 
@@ -34,12 +35,12 @@ def complex_speed(U: Array, F: Array) -> Array:
 
 
 def _fastest(U: Array, F: Array) -> Array:
-    """The largest wave speed along any axis."""
+    """Return the largest wave speed along any axis."""
     return np.max([radius(J) for J in _jacobians(U, F)], axis=0)[:, None]
 
 
 def _jacobians(U: Array, F: Array) -> list[Array]:
-    """One for each axis. F is a row of blocks."""
+    """Return a matrix like f′ for each axis, from the row of blocks F."""
     return np.split(solve(U, F), F.shape[-1] // U.shape[-1], axis=2)
 
 
@@ -48,9 +49,9 @@ def excess_speed(U: Array, F: Array, bound: Array) -> Array:
 
 
 def speed_not_below(U: Array, F: Array, bound: Array) -> Array:
-    """The wave speed itself, where the bound does not exceed it."""
+    """Return the wave speed itself, where the bound does not exceed it."""
     speed = _fastest(U, F)
-    return np.where(speed < (1 - 1e-12) * bound[:, 0], -speed, speed)
+    return np.where(speed < (1 - RATIO_SLACK) * bound[:, 0], -speed, speed)
 
 
 def not_monotone(U: Array, F: Array, n: Array, waves: Array, bound: Array) -> Array:
@@ -105,7 +106,7 @@ def entropy_production(U: Array, B: Array, *entropy: Array) -> Array:
 
 
 def growth(U: Array, F: Array, B: Array, k: Array) -> Array:
-    """The largest Re σ of the modes exp(ikx + σt)."""
+    """Return the largest Re σ of the modes exp(ikx + σt)."""
     rates = eigenvalues(solve(U, -1j * k * F - k**2 * B))
     return real(rates).max(axis=1, keepdims=True) - _NEUTRAL * abs(rates).max(axis=1, keepdims=True)
 
@@ -171,7 +172,7 @@ def _K(J: list[Array], waves: list[Wave]) -> Array:
 
 
 def _symmetriser(U: Array, gradient: Array, hessian: Array, *curvatures: Array) -> Array:
-    """∇²η − Σ v_k ∇²u_k, as in the theorems."""
+    """Return ∇²η − Σ v_k ∇²u_k, as in the theorems."""
     v = solve(transpose(U), gradient)
     return hessian - sum(v[:, index, :, None] * curvature for index, curvature in enumerate(curvatures))
 

@@ -1,4 +1,4 @@
-"""Linear algebra on stacks of matrices, of doubles or of mpmath numbers. What does not exist is NaN."""
+"""Do linear algebra on stacks of matrices, of doubles or of mpmath numbers. What does not exist is NaN."""
 
 from contextlib import suppress
 from typing import Any
@@ -7,13 +7,14 @@ import numpy as np
 
 from kingen.verification.sampling.points import Array
 
-_LARGEST = 1e150
+_LARGEST = 1e150  # The product of two larger entries would overflow.
+_EXTRA_BITS = 1100  # With fewer, mpmath takes a badly scaled matrix for a singular one.
 
 
 def solve(matrices: Array, sides: Array) -> Array:
     if matrices.dtype == object:
         context = _context(matrices)
-        with context.extraprec(1100):  # mpmath takes a badly scaled matrix for a singular one
+        with context.extraprec(_EXTRA_BITS):
             inverses = [context.inverse(context.matrix(matrix.tolist())).tolist() for matrix in matrices]
         return np.array(inverses, dtype=object) @ sides
     usable = _is_finite(matrices)
@@ -69,5 +70,5 @@ def _is_finite(matrices: Array) -> Array:
 
 
 def _context(matrices: Array) -> Any:
-    """A copy of that of the entries, whose precision no other thread changes."""
+    """Copy the context of the entries, so that no other thread changes its precision."""
     return next(entry.context for entry in matrices.flat if hasattr(entry, "context")).clone()

@@ -1,4 +1,4 @@
-"""Sets of states, and matrices of expressions evaluated on them in double or in high precision."""
+"""Hold sets of states, and evaluate matrices of expressions on them in double or in high precision."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache, lru_cache
@@ -13,9 +13,9 @@ from kingen.model.constraints import Constraint
 from kingen.symbolic.evaluation import numpy_function
 
 Array = NDArray[Any]
-Points = dict[sp.Symbol, Array]  # one value for each state, of variables and of parameters alike
+Points = dict[sp.Symbol, Array]  # Variables and parameters alike have one value for each state.
 
-_LARGEST = sp.Float("1e400")
+_LARGEST = sp.Float("1e400")  # It is beyond any double, and its exponential might never finish.
 
 
 class Undefined(ArithmeticError):
@@ -41,7 +41,7 @@ def with_constants(points: Points, constants: Mapping[sp.Symbol, float]) -> Poin
 
 
 def evaluate(matrix: sp.ImmutableMatrix, points: Points) -> Array:
-    """Of shape (states, rows, columns), with NaN for a value that is not real."""
+    """Evaluate to the shape (states, rows, columns), with NaN for a value that is not real."""
     symbols, function = _compiled(matrix)
     entries = [np.broadcast_to(entry, count(points)) for entry in function(*(points[s] for s in symbols))]
     values = np.stack(entries, axis=-1).reshape(count(points), *matrix.shape)
@@ -62,7 +62,7 @@ def _compiled(matrix: sp.ImmutableMatrix) -> tuple[list[sp.Symbol], Callable[...
 
 
 class Precise:
-    """Evaluates at one state with many digits. Raises Undefined, or OverflowError beyond any double."""
+    """Evaluate at one state with many digits. Raise Undefined, or OverflowError beyond any double."""
 
     def __init__(self, state: Points, digits: int) -> None:
         self._digits = digits
@@ -90,7 +90,7 @@ class Precise:
             return self._value(next((value for value, where in node.args if self._value(where)), sp.nan))
         try:
             result = node.func(*map(self._value, node.args)) if node.args else node
-        except (ZeroDivisionError, ValueError) as error:  # a pole of 1/u, of Mod or of gamma
+        except (ZeroDivisionError, ValueError) as error:  # These come from a pole of 1/u, of Mod or of gamma.
             raise Undefined from error
         if not isinstance(result, sp.Expr):
             return result

@@ -1,4 +1,4 @@
-"""The states of a problem that are known before it runs: those of its initial and boundary data."""
+"""Collect the states of a problem that are known before it runs: those of its initial and boundary data."""
 
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -12,12 +12,16 @@ from kingen.model.problem import Problem, boundary_of, equation_of, initial_of
 from kingen.model.setting import Setting
 from kingen.verification.sampling.points import Array, Points, count, evaluate, join, with_constants
 
-_CELLS = {1: 1024, 2: 64, 3: 16}  # along each axis, by dimension
-_TIMES = 64
+_CELLS = {
+    1: 1024,
+    2: 64,
+    3: 16,
+}  # With so many cells along each axis, every dimension has thousands of states.
+_TIMES = 64  # Boundary data that vary are sampled at so many times.
 
 
 def problem_states(problem: Problem, setting: Setting) -> Points:
-    """The primitives and the coordinates. The solution of a scalar law also takes the values between its data."""
+    """Return the primitives and the coordinates. A scalar law also takes the values between its data."""
     equation = equation_of(problem)
     constants = dict(zip([*equation.parameters, *boundary_of(problem).data], setting.data, strict=False))
     points = join([_initial(problem, setting), *_boundary(problem, setting, constants)])
@@ -28,7 +32,7 @@ def problem_states(problem: Problem, setting: Setting) -> Points:
 
 
 def _initial(problem: Problem, setting: Setting) -> Points:
-    """At the cells' centres, and if the data allow it at the faces, where extremes tend to lie."""
+    """Sample at the cells' centres, and if the data allow it at the faces, where extremes tend to lie."""
     profiles = problem.initial.values() if isinstance(problem.initial, Mapping) else [problem.initial]
     shapes = [np.shape(p) for p in profiles if is_sequence(p) or (hasattr(p, "__array__") and np.ndim(p))]
     grids = _grids(setting, *shapes[:1])
@@ -39,7 +43,7 @@ def _initial(problem: Problem, setting: Setting) -> Points:
 
 
 def _grids(setting: Setting, cells: Sequence[int] = ()) -> list[Array]:
-    """Faces and centres along each axis."""
+    """Return faces and centres along each axis."""
     d = len(setting.intervals)
     pairs = zip(setting.intervals, [*cells, *[_CELLS[d]] * d], strict=False)
     return [np.linspace(*interval, 2 * number + 1) for interval, number in pairs]
@@ -58,7 +62,7 @@ def _places(grids: list[Array], times: Array) -> Points:
 
 
 def _boundary(problem: Problem, setting: Setting, constants: Mapping[sp.Symbol, float]) -> Iterator[Points]:
-    """At each side whose conditions give the whole state."""
+    """Yield the states at each side whose conditions give the whole state."""
     equation = equation_of(problem)
     for index, side in boundary_of(problem).walls.items():
         given = {sp.Dummy(real=True): rule for rule in side.rules if rule.kind == "dirichlet"}

@@ -1,4 +1,4 @@
-"""A subject's matrices and states as the searches need them. Nothing here is inverted or simplified."""
+"""Prepare a subject's matrices and states for the searches. Nothing here is inverted or simplified."""
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
@@ -24,6 +24,7 @@ from kingen.verification.sampling.states import STATES, draw_states, in_many_dir
 from kingen.verification.subject import Subject, derivatives, terms_of
 
 WAVE_NUMBER, KINETIC_SPEED = sp.Dummy("wave number"), sp.Dummy("kinetic speed")
+_DATA_STRIDE = 20  # A problem's data are smooth, so a few of them add enough to the drawn states.
 
 
 class Sampler:
@@ -46,7 +47,7 @@ class Sampler:
         if data is not None:
             self.data = with_constants({w: data[w] for w in subject.variables}, constants)
             known = select(self.data, admits(subject.region, self.data))
-            self.states = join([self.states, select(known, slice(None, None, 20))])
+            self.states = join([self.states, select(known, slice(None, None, _DATA_STRIDE))])
         if not count(self.states):
             raise ModelError(
                 f"No state was found that meets {', '.join(map(str, subject.region))}. "
@@ -66,13 +67,13 @@ class Sampler:
 
     @cached_property
     def plane(self) -> tuple[sp.ImmutableMatrix, sp.ImmutableMatrix]:
-        """F and B for a plane wave."""
+        """A plane wave along the direction has this F and this B."""
         physics = self.physics.plane_wave(self.normal)
         return physics.df_dw, physics.viscous_matrix
 
     @cached_property
     def regular_states(self) -> Points:
-        """Those at which f′ and D are finite."""
+        """A state is regular if f′ and D are finite at it."""
         J, D = self.coefficients(self.states)
         return select(self.states, np.isfinite([J, *D]).all(axis=(0, 1, 3, 4)))
 
@@ -83,7 +84,7 @@ class Sampler:
         states: Points | None = None,
         climb: bool = False,
     ) -> Finding:
-        """In many directions too, if the inputs depend on one and the states have none."""
+        """Search the states, and in many directions too if the inputs depend on one and the states have none."""
         states, direction = states or self.states, self.subject.direction
         if direction and direction[0] not in states and any(matrix.has(*direction) for matrix in inputs):
             states = in_many_directions(states, direction)
@@ -106,14 +107,14 @@ class Sampler:
         return sp.ImmutableMatrix([waves.speeds, waves.of_u, waves.of_f]).T * sp.diag(a, 1, 1 / a)
 
     def coefficients(self, states: Points) -> tuple[Array, Array]:
-        """Matrices that are similar to f_i′ and to D_ij, by [i] and by [i, j]."""
+        """Return matrices that are similar to f_i′ and to D_ij, by [i] and by [i, j]."""
         U, F, B = (evaluate(matrix, states) for matrix in (self.U, self.F, self.B))
         d = len(self.subject.equation.axes)
         J, *D = (np.split(solve(U, row), d, axis=2) for row in (F, *np.split(B, d, axis=1)))
         return np.array(J), np.array(D)
 
     def fastest(self, states: Points) -> Array:
-        """The largest wave speed along any axis."""
+        """Return the largest wave speed along any axis."""
         return _largest(self.coefficients(states)[0])
 
     def with_speed(self, states: Points, ratio: float) -> Points:
@@ -124,7 +125,7 @@ class Sampler:
         return with_constants(self.data or self.states, {KINETIC_SPEED: self.subject.kinetic_speed or 0})
 
     def with_modes(self, states: Points) -> Points:
-        """A wave number for each state: around the one at which convection and diffusion balance, and far."""
+        """Give each state a wave number, near the one at which convection and diffusion balance or far from it."""
         states = select(states, np.arange(max(count(states), STATES)) % count(states))
         J, D = self.coefficients(states)
         speed, diffusivity = _or_one(_largest(J)), _or_one(_largest(np.concatenate(D)))

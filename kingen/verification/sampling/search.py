@@ -1,4 +1,4 @@
-"""Looks for a state at which a defect is positive, and tells a true one from round-off.
+"""Look for a state at which a defect is positive, and tell a true one from round-off.
 
 No tolerance suits every unit. Instead the numbers are disturbed in their last digits: a true defect keeps
 its value, and round-off does not. Doubles pick the candidates, and high precision decides.
@@ -24,14 +24,16 @@ from kingen.verification.sampling.points import (
     select,
 )
 
-_DISTURBANCE = 1e-13
-_AGREEMENT = 1e-3
-_CLIMBERS, _TRIALS, _ROUNDS = 12, 16, 30
+_DISTURBANCE = 1e-13  # This relative change is far above round-off, and far below a true defect's scale.
+_AGREEMENT = 1e-3  # A true defect changes by less than this share when it is disturbed.
+_CLIMBERS, _TRIALS, _ROUNDS = 12, 16, 30  # A climb then costs about as much as three searches.
+_DIGITS, _FEWER_DIGITS = 40, 30  # Round-off differs between two precisions, and a true defect does not.
+_NEAR, _NEAR_ZERO = 1e-11, 1e-30  # A neighbour is off a pole, and still within any real gap of a domain.
 
 
 @dataclass(frozen=True)
 class Finding:
-    """How many states were tried, and one that fails with its defect, if there is one."""
+    """A finding counts the states that were tried, and holds one that fails with its defect, if there is one."""
 
     states: int
     witness: Points | None = None
@@ -57,7 +59,7 @@ class Search:
         return Finding(states)
 
     def uphill(self, points: Points) -> Points:
-        """States of larger defect, by random steps of every size from the worst ones."""
+        """Climb from the worst states to ones of larger defect, by random steps of every size."""
         random = np.random.default_rng(0)
         best = select(points, np.argsort(-self._heights(points), kind="stable")[:_CLIMBERS])
         size = count(best)
@@ -87,15 +89,15 @@ class Search:
         return np.asarray(is_steady.any(axis=1))
 
     def _rounded(self, state: Points) -> Points:
-        """With as few digits as still fail."""
+        """Round a state to as few digits as still fail."""
         options = join([*(_with_digits(state, self.variables, digits) for digits in range(1, 13)), state])
         fails = self._screen(options, self._defects(options)) & admits(self.region, options)
         return select(options, [np.argmax(fails) if fails.any() else -1])
 
     def _confirm(self, state: Points) -> float:
-        with suppress(ArithmeticError, RuntimeError):  # the latter is an eigenvalue that does not converge
-            if Precise(state, 40).admits(self.region):
-                first, second = self._precisely(state, 40, seed=0), self._precisely(state, 30, seed=3)
+        with suppress(ArithmeticError, RuntimeError):  # mpmath raises the latter if an eigenvalue diverges.
+            if Precise(state, _DIGITS).admits(self.region):
+                first, second = (self._precisely(state, *way) for way in ((_DIGITS, 0), (_FEWER_DIGITS, 3)))
                 return float(np.where((first > 0) & _agree(first, second), first, 0).max())
         return 0.0
 
@@ -107,9 +109,9 @@ class Search:
 def undefined_state(
     region: Sequence[Constraint], variables: Sequence[sp.Symbol], column: sp.ImmutableMatrix, points: Points
 ) -> Points | None:
-    """One that has no real value, nor have its neighbours: a pole, or an edge of the region, is no fault."""
+    """Find a state where the column has no real value, nor nearby: a pole or an edge of the region is no fault."""
     random = np.random.default_rng(0)
-    steps = {w: (1e-11 * abs(points[w]) + 1e-30) * random.normal(size=count(points)) for w in variables}
+    steps = {w: (_NEAR * abs(points[w]) + _NEAR_ZERO) * random.normal(size=count(points)) for w in variables}
     nearby = [points | {w: points[w] + side * steps[w] for w in variables} for side in (0, 1, -1)]
     fails = [admits(region, p) & ~np.isfinite(evaluate(column, p)).all(axis=(1, 2)) for p in nearby]
     for index in np.flatnonzero(np.all(fails, axis=0))[:8]:
@@ -120,7 +122,7 @@ def undefined_state(
 
 def _is_undefined(column: sp.ImmutableMatrix, state: Points) -> bool:
     try:
-        Precise(state, 40).matrix(column)
+        Precise(state, _DIGITS).matrix(column)
     except ArithmeticError as error:
         return isinstance(error, Undefined)
     return False
@@ -131,7 +133,7 @@ def _agree(first: Array, second: Array) -> Array:
 
 
 def _shaken(arrays: Sequence[Array], seed: int) -> list[Array]:
-    """The seed 0 changes nothing."""
+    """Disturb arrays in their last digits. The seed 0 changes nothing."""
     random = np.random.default_rng(seed)
     return [a * (1 + _DISTURBANCE * random.uniform(-1, 1, a.shape)) if seed else a for a in arrays]
 

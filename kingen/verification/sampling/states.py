@@ -1,4 +1,4 @@
-"""Draws admissible states: plain ones, ones near each landmark, and ones on every scale; and their directions."""
+"""Draw admissible states, plain, near each landmark and on every scale, and draw directions for them."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import combinations, islice
@@ -20,9 +20,14 @@ from kingen.verification.sampling.points import (
     with_constants,
 )
 
-STATES = 2000
-_PLAIN = np.array([1, 0, -1, 2, -2, 0.5, -0.5, 10, 0.1])
-_REPAIRS = 150
+STATES = 2000  # A search of so many states takes a fraction of a second.
+_PLAIN = np.array([1, 0, -1, 2, -2, 0.5, -0.5, 10, 0.1])  # These make the most readable witnesses.
+_REPAIRS = 150  # A thin admissible set needs many Newton steps.
+_MOST_PARTS = 24  # So many parts are searched for each variable, as each must be compiled.
+_MOST_ZEROS = 8  # A periodic part has endless zeros.
+_MAGNITUDES = np.logspace(-40, 40, 1601)  # They cover any system of units, with twenty to a decade.
+_GRID = np.concatenate([-_MAGNITUDES[::-1], [0.0], _MAGNITUDES])
+_ZOOMS, _INTERVALS = 10, 128  # Each zoom on a zero is 64 times finer, so that ten reach round-off.
 
 
 def draw_states(
@@ -31,7 +36,7 @@ def draw_states(
     expressions: Sequence[sp.Expr],
     constants: Mapping[sp.Symbol, float],
 ) -> Points:
-    """The same ones each time, the plainest first. There may be none."""
+    """Draw the same states each time, the plainest first. There may be none."""
     random = np.random.default_rng(0)
     expressions = [*(constraint.margin for constraint in region), *expressions]
     points = {}
@@ -51,7 +56,6 @@ def draw_states(
 
 
 def _pools(marks: Array, random: "np.random.Generator") -> list[Array]:
-    """Values of one variable, of several kinds."""
     size = 2 * STATES
 
     def spread(low: float, high: float) -> Array:
@@ -99,7 +103,7 @@ def _repair(
 
 
 def _between(points: Points, variables: Sequence[sp.Symbol], random: "np.random.Generator") -> Points:
-    """States on the chords between others, which fill a set that few draws have hit."""
+    """Return states on the chords between others, which fill a set that few draws have hit."""
     if not count(points):
         return points
     first, second = (select(points, random.integers(count(points), size=STATES)) for _ in range(2))
@@ -112,16 +116,10 @@ def _oddness(values: Array) -> Array:
     return magnitude + 0.1 * (values < 0) + ~np.isin(values, _PLAIN)
 
 
-_MOST_PARTS = 24  # for each variable
-_MOST_ZEROS = 8  # of each part
-_MAGNITUDES = np.logspace(-40, 40, 1601)
-_GRID = np.concatenate([-_MAGNITUDES[::-1], [0.0], _MAGNITUDES])
-
-
 def _landmarks(
     variable: sp.Symbol, expressions: Iterable[sp.Expr], constants: Mapping[sp.Symbol, float]
 ) -> Array:
-    """Sorted: where a part that holds no other variable changes its sign, or comes closest to zero."""
+    """Return the sorted values at which a part in this variable alone changes its sign, or comes closest to zero."""
     known = {variable, *constants}
     parts = (p for e in expressions for p in _parts(e) if p.has(variable) and p.free_symbols <= known)
     found = [_zeros(part, variable, constants) for part in islice(dict.fromkeys(parts), _MOST_PARTS)]
@@ -141,7 +139,7 @@ def _parts(expression: sp.Expr) -> Iterator[sp.Expr]:
 
 
 def _zeros(part: sp.Expr, variable: sp.Symbol, constants: Mapping[sp.Symbol, float]) -> Array:
-    """The local minima of |part| on a logarithmic grid, each narrowed down on finer and finer grids."""
+    """Return the local minima of |part| on a logarithmic grid, each narrowed down on finer and finer grids."""
 
     def size(grid: Array) -> Array:
         values = evaluate(sp.ImmutableMatrix([part]), with_constants({variable: grid.ravel()}, constants))
@@ -158,15 +156,15 @@ def _zeros(part: sp.Expr, variable: sp.Symbol, constants: Mapping[sp.Symbol, flo
     if not dips.size:
         return np.empty(0)
     left, right, rows = _GRID[dips - 1], _GRID[dips + 1], np.arange(dips.size)
-    for _ in range(10):
-        grid = np.linspace(left, right, 129, axis=1)
+    for _ in range(_ZOOMS):
+        grid = np.linspace(left, right, _INTERVALS + 1, axis=1)
         best = size(grid).argmin(axis=1)
-        left, right = grid[rows, np.maximum(best - 1, 0)], grid[rows, np.minimum(best + 1, 128)]
+        left, right = grid[rows, np.maximum(best - 1, 0)], grid[rows, np.minimum(best + 1, _INTERVALS)]
     return np.array([float(f"{value:.14g}") for value in grid[rows, best]])
 
 
 def _telling_arguments(node: Lookup) -> list[float]:
-    """The ends, and the extremes among the points and their midpoints, which random states would miss."""
+    """Return a table's ends and its extremes among the points and midpoints, which random states would miss."""
     points = node.curve.points
     places = np.union1d(points, (points[1:] + points[:-1]) / 2)
     values = node._imp_(places)
@@ -174,7 +172,7 @@ def _telling_arguments(node: Lookup) -> list[float]:
 
 
 def in_many_directions(states: Points, direction: Sequence[sp.Symbol]) -> Points:
-    """Each state along every axis, on a diagonal, at random, and near an axis, as anisotropy needs."""
+    """Take each state along every axis, on a diagonal, at random, and near an axis, as anisotropy needs."""
     random, shape = np.random.default_rng(0), (len(direction), count(states))
     axes = [np.broadcast_to(axis[:, None], shape) for axis in np.eye(len(direction))]
     signs = random.choice([-1.0, 1.0], shape)
@@ -185,7 +183,7 @@ def in_many_directions(states: Points, direction: Sequence[sp.Symbol]) -> Points
 
 
 def in_one_direction(states: Points, direction: Sequence[sp.Symbol]) -> Points:
-    """Each state in one of those directions, for the searches that cost most."""
+    """Take each state in one of `in_many_directions`, for the searches that cost most."""
     many, size = in_many_directions(states, direction), count(states)
     return select(
         many, np.arange(size) + size * np.random.default_rng(0).integers(count(many) // size, size=size)
