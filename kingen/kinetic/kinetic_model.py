@@ -9,7 +9,7 @@ import sympy as sp
 
 from kingen.errors import OptionError
 from kingen.kinetic.binding import bind
-from kingen.kinetic.wave_set import TWO_WAVES, A, WaveSet
+from kingen.kinetic.wave_set import A, WaveSet
 from kingen.kinetic.waves import Waves
 from kingen.model.equation import Equation
 from kingen.model.model import Model
@@ -146,11 +146,6 @@ def kinetic_model(waves: WaveSet, physics: Physics) -> KineticModel:
         return KineticModel(a, u, f[0], J[0], D[0][0], speeds, M, m2[0][0], m2_prime[0][0])
     vectors = tuple(tuple(speed * sp.eye(d)[i, :]) for i in range(d) for speed in speeds)
     return DirectionalModel(a, u, f, J, D, vectors, M, m2, m2_prime, maxwellians(identity, J))
-
-
-def two_waves(physics: Physics) -> KineticModel:
-    """Return the model with the waves ∓a along each of d axes, whose Maxwellians are (u/d ∓ f/a)/2."""
-    return kinetic_model(TWO_WAVES, physics)
 
 
 def derive(model: Model, waves: int | Waves | None = None) -> KineticModel:

@@ -44,9 +44,7 @@ class Waves:
         if not callable(maxwellians):
             object.__setattr__(self, "maxwellians", self._read_columns(maxwellians))
             return
-        with suppress(
-            TypeError, AttributeError, sp.ShapeError
-        ):  # The function may take the components apart.
+        with suppress(TypeError, AttributeError, sp.ShapeError):  # It may take the components apart.
             object.__setattr__(self, "maxwellians", self._read_columns(_call(maxwellians, U, F)))
 
     @property

@@ -115,16 +115,10 @@ def examine(
         if not broken:
             raise
     else:
-        verdicts += judge(
-            claims(subject, condition), sampler, Proofs(subject, cache, (1 - _SHARE_OF_FORMULAS) * seconds)
-        )
-    return Report(
-        tuple(verdicts),
-        model.name,
-        tuple(formulas.declared(subject)),
-        derived,
-        tuple(_notes(subject, verdicts)),
-    )
+        proofs = Proofs(subject, cache, (1 - _SHARE_OF_FORMULAS) * seconds)
+        verdicts += judge(claims(subject, condition), sampler, proofs)
+    declared, notes = tuple(formulas.declared(subject)), tuple(_notes(subject, verdicts))
+    return Report(tuple(verdicts), model.name, declared, derived, notes)
 
 
 def _extent(setting: Setting | None) -> tuple[Constraint, ...]:

@@ -10,9 +10,10 @@ from typer.testing import CliRunner
 
 from kingen import Dirichlet, KingenError, Model, Problem, derive, load, verify, x, y, z
 from kingen.cli import app
-from kingen.kinetic.kinetic_model import DirectionalModel, two_waves
+from kingen.kinetic.kinetic_model import DirectionalModel
 from kingen.verification.sampling.defects import kinetic_growth
 from kingen.verification.verify import examine
+from tests.verification.cases import two_waves
 
 u, v, nu = sp.symbols("u v nu", real=True)
 BURGERS = Model(u, {x: u**2 / 2, y: u**2}, nu, parameters={nu: 0.01})

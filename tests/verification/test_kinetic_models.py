@@ -9,11 +9,12 @@ import pytest
 import sympy as sp
 
 from kingen import Model, derive
-from kingen.kinetic.kinetic_model import KineticModel, two_waves
+from kingen.kinetic.kinetic_model import KineticModel
 from kingen.model.physics import physics_of
 from kingen.verification.error_terms import Jets, error_terms
 from kingen.verification.subject import waves_of
 from kingen.verification.verify import examine
+from tests.verification.cases import two_waves
 
 u, v, c, nu = sp.symbols("u v c nu", real=True)
 PAPER_ERRORS = Path(__file__).parents[2] / "benchmarks" / "paper" / "errors.csv"
