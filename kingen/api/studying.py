@@ -8,8 +8,7 @@ from kingen.api.solving import keywords_of, read_progress, require_known, requir
 from kingen.model.problem import Problem
 from kingen.planning.options import read_threads
 from kingen.runtime.threads import usable_cores
-from kingen.studies.convergence import study_convergence
-from kingen.studies.convergence_result import Convergence
+from kingen.studies.convergence import Convergence, study_convergence
 from kingen.studies.sweep import run_sweep
 
 if TYPE_CHECKING:

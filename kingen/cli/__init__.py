@@ -9,10 +9,8 @@ from typing import Annotated, Any
 
 import typer
 
-from kingen.cli.build import build
-from kingen.cli.cache import cache
+from kingen.cli.build import build, cache, check
 from kingen.cli.cfl import cfl
-from kingen.cli.check import check
 from kingen.cli.converge import converge
 from kingen.cli.models import list_models, new
 from kingen.cli.plot import plot

@@ -1,14 +1,14 @@
-"""The arguments that several commands share."""
+"""Declare and read the arguments that several commands share."""
 
 import os
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 import typer
 
 from kingen.errors import OptionError
 from kingen.model.loading import ModelFile, load
-from kingen.model.problem import Problem
+from kingen.model.problem import Problem, equation_of
 
 Target = Annotated[
     str, typer.Argument(help="A model file or a bundled model, with :problem after it if wanted.")
@@ -17,11 +17,13 @@ Assignments = Annotated[
     list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Set a parameter. May be repeated.")
 ]
 Order = Annotated[int, typer.Option(help="The order of accuracy, from 1 to 8.")]
+Times = Annotated[str | None, typer.Option(metavar="T1,T2,...", help="The times to save.")]
+End = Annotated[float | None, typer.Option(help="Another end for the runs.")]
 Threads = Annotated[
     int | None, typer.Option(help="The most threads to use; by default every core, on a large grid.")
 ]
 
-_LONGEST_RANGE = 10**6
+_LONGEST_RANGE = 10**6  # A longer range is surely a slip.
 _EXPERT = "For experts: "
 StencilOrder = Annotated[int | None, typer.Option(help=f"{_EXPERT}the order of the differences in space.")]
 Iterations = Annotated[int | None, typer.Option(help=f"{_EXPERT}the sweeps in a step.")]
@@ -41,10 +43,29 @@ Limiter = Annotated[
     ),
 ]
 Cfl = Annotated[float | None, typer.Option(help=f"{_EXPERT}a dt/dx.")]
+_DEFAULT_CELLS = {1: 200, 2: 100, 3: 32}  # By the dimension, so many cells along each axis solve in moments.
+
+Cells = Annotated[
+    str | None,
+    typer.Option(
+        metavar="N|NXxNY",
+        help="The cells along each axis, as in 400 or 200x100. By default the problem's, or 200 "
+        "(100 in 2-D, 32 in 3-D).",
+    ),
+]
+Probes = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="X1,X2,...", help="Keep only these positions. In more dimensions, X,Y once for each."
+    ),
+]
+TimeLimit = Annotated[
+    float, typer.Option(help="Seconds for the algebra of proofs. What is not proved by then is sampled.")
+]
 
 
 def load_target(text: str) -> tuple[ModelFile, str | None]:
-    """The file, and the name of the problem if one follows a colon."""
+    """Return the file, and the name of the problem if one follows a colon."""
     path, colon, problem = text.rpartition(":")
     if not colon or not problem.isidentifier() or os.path.isfile(text):  # noqa: PTH113  (any text is safe)
         return load(text), None
@@ -52,7 +73,7 @@ def load_target(text: str) -> tuple[ModelFile, str | None]:
 
 
 def load_problem(target: str, t_end: float | None) -> tuple[Problem, str]:
-    """With that end, if one is given; and its name."""
+    """Return the problem, with another end if one is given, and its name."""
     file, name = load_target(target)
     problem = file.problem(name)
     return problem if t_end is None else problem.replace(t_end=t_end), name or next(iter(file.problems))
@@ -80,7 +101,7 @@ def read_number(text: str, option: str) -> float:
 
 
 def read_numbers(text: str, option: str) -> list[float]:
-    """A list with commas, of numbers and of ranges FIRST:LAST:COUNT, with :log for equal ratios.
+    """Read a list with commas, of numbers and of ranges FIRST:LAST:COUNT, with :log for equal ratios.
 
     >>> read_numbers("0:1:3,10:1000:3:log", "--times")
     [0.0, 0.5, 1.0, 10.0, 100.0, 1000.0]
@@ -108,3 +129,28 @@ def _read_range(text: str, option: str) -> list[float]:
     values = (np.geomspace if is_log else np.linspace)(first, last, int(count))
     # Rounded, so that 0:1:11 holds the 0.3 that a user will select.
     return [first, *(float(f"{value:.15g}") for value in values[1:-1]), last]
+
+
+def default_cells(problem: Problem) -> Any:
+    return problem.cells or _DEFAULT_CELLS[len(equation_of(problem).axes)]
+
+
+def read_grid(text: str | None) -> Any:
+    """
+    >>> read_grid("200"), read_grid("200x100"), read_grid("200,100")
+    (200, (200, 100), (200, 100))
+    """
+    if text is None:
+        return None
+    try:
+        counts = tuple(map(int, text.lower().replace("×", "x").replace(",", "x").split("x")))
+    except ValueError:
+        raise OptionError(f"--cells takes whole numbers, as in 200 or 200x100, not {text!r}.") from None
+    return counts if len(counts) > 1 else counts[0]
+
+
+def read_positions(texts: list[str] | None, problem: Problem) -> Any:
+    if not texts:
+        return None
+    lists = [read_numbers(part, "--probes") for text in texts for part in text.split(";")]
+    return lists if len(equation_of(problem).axes) > 1 else [x for numbers in lists for x in numbers]

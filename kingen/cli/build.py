@@ -1,4 +1,4 @@
-"""`kingen build`."""
+"""`kingen build`, `check` and `cache` make, judge and clear what is derived from a model."""
 
 import re
 from pathlib import Path
@@ -8,9 +8,20 @@ from typing import Annotated
 import typer
 
 from kingen import api
-from kingen.cli.arguments import Iterations, Limiter, Order, Published, StencilOrder, Target, load_target
-from kingen.cli.check import TimeLimit
-from kingen.cli.reporting import AsJson, print_json
+from kingen.cli.arguments import (
+    Assignments,
+    Iterations,
+    Limiter,
+    Order,
+    Published,
+    StencilOrder,
+    Target,
+    TimeLimit,
+    load_target,
+    read_assignments,
+)
+from kingen.cli.reporting import AsJson, print_json, require_one_format
+from kingen.codegen import inventory
 from kingen.errors import OptionError
 from kingen.model.display import one_line
 from kingen.symbolic.time_limit import TIME_LIMIT
@@ -42,7 +53,7 @@ def build(
 
     Example: kingen build burgers --order 6
     """
-    from kingen.verification.verify import verify  # here, so that other commands start without the prover
+    from kingen.verification.verify import verify  # Other commands start without the prover.
 
     started = perf_counter()
     file, name = load_target(target)
@@ -90,3 +101,65 @@ def _write(path: Path, text: str) -> None:
         raise OptionError(
             f"{path} cannot be written: {error.strerror}. Choose another folder with -o."
         ) from None
+
+
+def check(
+    target: Target,
+    assignments: Assignments = None,
+    kinetic_speed: Annotated[
+        float | None, typer.Option(help="Test this kinetic speed on the problem's initial and boundary data.")
+    ] = None,
+    time_limit: TimeLimit = TIME_LIMIT,
+    markdown: Annotated[bool, typer.Option("--markdown", help="Print Markdown with LaTeX.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Prove, refute or sample what the method needs of a model. Exits with 1 if something is refuted.
+
+    Example: kingen check burgers --kinetic-speed 2
+    """
+    from kingen.verification.verify import verify  # Other commands start without the prover.
+
+    require_one_format(as_json, "--markdown", markdown)
+    file, name = load_target(target)
+    problems = (problem for problem in file.problems.values() if problem.model is file.model)
+    report = verify(
+        file.problem(name) if name else next(problems, file.model),
+        parameters=read_assignments(assignments),
+        kinetic_speed=kinetic_speed,
+        time_limit=time_limit,
+    )
+    if as_json:
+        print_json({"model": report._title, "ok": report.ok, "verdicts": list(map(vars, report.verdicts))})
+    else:
+        typer.echo(report.markdown() if markdown else str(report), nl=not markdown)
+    if not report.ok:
+        raise typer.Exit(1)
+
+
+def cache(
+    clear: Annotated[
+        bool, typer.Option("--clear", help="Remove them. They are made again when needed.")
+    ] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Show or clear the compiled kernels and the stored proofs. KINGEN_CACHE_DIR sets their folder.
+
+    Example: kingen cache --clear
+    """
+    held = inventory.inventory()
+    if clear:
+        inventory.clear()
+    if as_json:
+        print_json(vars(held) | {"cleared": clear})
+        return
+    contents = f"{_counted(held.kernels, 'kernel')} and {_counted(held.proofs, 'proof file')}"
+    size = f"{held.bytes / 1e6:.1f} MB"
+    typer.echo(
+        f"Removed {contents}, {size}, from {held.folder}"
+        if clear
+        else f"{contents}, {size}, in {held.folder}"
+    )
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"

@@ -1,4 +1,4 @@
-"""`kingen cfl`: tables of critical CFL numbers, and plots of stability regions."""
+"""`kingen cfl` prints tables of critical CFL numbers, and draws stability regions."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,11 +8,12 @@ from typing import Annotated
 
 import typer
 
-from kingen.cli.reporting import AsJson, print_json, require_one_format
-from kingen.cli.tables import choose_format, emit
+from kingen.cli.reporting import AsJson, Format, choose_format, emit, print_json, require_one_format
 from kingen.errors import OptionError
+from kingen.plotting.files import require_image_file, save_figure
 from kingen.results.formatting import TableFormat, TextTable, render
 
+# Wissocq and Abgrall (2024) tabulate these.
 _PAPER_ORDERS, _PAPER_STENCILS, _PAPER_SWEEPS = (2, 4), (1, 3, 4), 6
 _IMPLICIT = "implicit"
 
@@ -32,10 +33,7 @@ def cfl(
     family: Annotated[
         list[str] | None, typer.Option(metavar="NAME,…", help="Lobatto families: IIIC or IIIA.")
     ] = None,
-    form: Annotated[
-        TableFormat | None,
-        typer.Option("--format", help="By default text, or what the suffix of -o implies."),
-    ] = None,
+    form: Format = None,
     digits: Annotated[
         int | None, typer.Option(min=1, max=9, help="Decimals to show. By default 2, and 9 in CSV.")
     ] = None,
@@ -63,9 +61,10 @@ def cfl(
         ],
     )
     if plot:
-        from kingen.plotting.stability import save_stability_plot
+        from kingen.plotting.stability import stability_figure  # Matplotlib is slow to load.
 
-        save_stability_plot(plot, selection.regions(), selection.stencils)
+        require_image_file(plot)
+        save_figure(stability_figure(selection.regions(), selection.stencils), plot)
     if output or not as_json:
         emit(_text(selection, choose_format(form, output), digits), output)
     if as_json:
@@ -85,7 +84,7 @@ def _text(selection: "_Selection", form: TableFormat, digits: int | None) -> str
 
 @dataclass(frozen=True)
 class _Selection:
-    """The schemes asked for. With no `iterations`, tables take a range and plots take the order."""
+    """These are the schemes asked for. With no `iterations`, tables take a range and plots take the order."""
 
     families: Sequence[str]
     orders: Sequence[int]
@@ -93,7 +92,7 @@ class _Selection:
     iterations: Sequence[int | None]
 
     def tables(self, digits: int) -> list[TextTable]:
-        """For each family, a row for each order and stencil and a column for each number of sweeps."""
+        """Make a table for each family, with a row for each order and stencil and the sweeps across."""
         headers = ["order", "stencil", *(_heading(sweeps) for sweeps in self._sweeps())]
         return [
             TextTable(
@@ -103,7 +102,7 @@ class _Selection:
         ]
 
     def records(self, digits: int) -> TextTable:
-        """One scheme to a row, for programs to read."""
+        """Make a table with one scheme to a row, for programs to read."""
         rows = [
             [
                 family,
@@ -140,7 +139,7 @@ class _Selection:
 
 
 def _limit(order: int, stencil: int, sweeps: int | None, family: str, digits: int) -> str:
-    """A bare 0 is exact."""
+    """Format a critical CFL number. A bare 0 is exact."""
     from kingen.scheme.stability import cfl_enclosure
 
     low, high = cfl_enclosure(order, stencil, sweeps, family)
@@ -152,7 +151,7 @@ def _heading(sweeps: int | None) -> str:
 
 
 def _default_stencils(orders: Sequence[int]) -> list[int]:
-    """The paper's, and for an order beyond them the two that keep it."""
+    """Return the paper's stencils, and for an order beyond them the two that keep it."""
     beyond = [order for order in orders if order > max(_PAPER_STENCILS)]
     return sorted({*_PAPER_STENCILS, *beyond, *(order + 1 for order in beyond)})
 

@@ -1,4 +1,4 @@
-"""`kingen converge`."""
+"""`kingen converge` measures the order of accuracy."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,6 +9,7 @@ from kingen import api
 from kingen.cli.arguments import (
     Assignments,
     Cfl,
+    End,
     Extrapolate,
     Iterations,
     Limiter,
@@ -19,14 +20,19 @@ from kingen.cli.arguments import (
     Threads,
     load_problem,
     read_assignments,
+    read_grid,
     read_numbers,
 )
-from kingen.cli.grids import has_shapes, read_grid
-from kingen.cli.progress import progress_bar
-from kingen.cli.reporting import AsJson, print_json, require_one_format
-from kingen.cli.tables import choose_format, emit
+from kingen.cli.reporting import (
+    AsJson,
+    Format,
+    choose_format,
+    emit,
+    print_json,
+    progress_bar,
+    require_one_format,
+)
 from kingen.plotting.files import require_image_file
-from kingen.results.formatting import TableFormat
 
 
 def converge(
@@ -50,11 +56,8 @@ def converge(
     ] = None,
     norm: Annotated[str, typer.Option(metavar="l2|l1|max", help="The norm of the error.")] = "l2",
     assignments: Assignments = None,
-    t_end: Annotated[float | None, typer.Option(help="Another end for the runs.")] = None,
-    form: Annotated[
-        TableFormat | None,
-        typer.Option("--format", help="By default text, or what the suffix of -o implies."),
-    ] = None,
+    t_end: End = None,
+    form: Format = None,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="Write the table to this file.")
     ] = None,
@@ -105,7 +108,7 @@ def converge(
 
 def _grids(text: str | None) -> Any:
     return (
-        list(map(read_grid, text.split(","))) if text and has_shapes(text) else _one_or_many(text, "--cells")
+        list(map(read_grid, text.split(","))) if text and _has_shapes(text) else _one_or_many(text, "--cells")
     )
 
 
@@ -114,3 +117,8 @@ def _one_or_many(text: str | None, option: str) -> Any:
         return None
     numbers = [int(number) if number.is_integer() else number for number in read_numbers(text, option)]
     return numbers if len(numbers) > 1 else numbers[0]
+
+
+def _has_shapes(text: str | None) -> bool:
+    """Say whether a list of grids is written as in 40x20,80x40."""
+    return text is not None and any(sign in text for sign in "xX×")

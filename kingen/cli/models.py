@@ -1,4 +1,4 @@
-"""`kingen new` and `kingen list`."""
+"""`kingen new` writes a model file, and `kingen list` lists the bundled ones."""
 
 import ast
 import shlex

@@ -1,14 +1,15 @@
-"""`kingen plot`."""
+"""`kingen plot` draws a saved result."""
 
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-import kingen
-from kingen.cli.arguments import read_numbers
-from kingen.cli.grids import read_cut
+from kingen.cli.arguments import read_number, read_numbers
 from kingen.cli.reporting import AsJson, print_json
+from kingen.errors import OptionError
+from kingen.grid.axes import AXIS_NAMES
+from kingen.solution import open_solution
 
 
 def plot(
@@ -44,8 +45,8 @@ def plot(
 
     Example: kingen plot result.nc --kind map -o map.png
     """
-    solution = kingen.open_solution(file)
-    if cut := read_cut(at):
+    solution = open_solution(file)
+    if cut := _read_cut(at):
         solution = solution.at(**cut)
     output = output or file.with_suffix(".gif" if kind == "animation" else ".png")
     chosen = None if times is None else read_numbers(times, "--times")
@@ -54,3 +55,17 @@ def plot(
         print_json({"file": output, "variables": variable or solution.variables})
     else:
         typer.echo(f"Wrote {output}")
+
+
+def _read_cut(texts: list[str] | None) -> dict[str, float]:
+    """
+    >>> _read_cut(["y=0.5,z=1"])
+    {'y': 0.5, 'z': 1.0}
+    """
+    cut = {}
+    for entry in (entry for text in texts or [] for entry in text.split(",")):
+        name, _, value = map(str.strip, entry.partition("="))
+        if name not in AXIS_NAMES:
+            raise OptionError(f"--at takes an axis and a position, as in --at y=0.5, not {entry!r}.")
+        cut[name] = read_number(value, f"--at {name}")
+    return cut

@@ -1,16 +1,27 @@
-"""`--json`: a command's answer as one JSON object, for scripts."""
+"""Report a command's progress, and give its answer as a table or as one JSON object."""
 
 import json
 import math
-from collections.abc import Mapping
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from time import monotonic
 from typing import Annotated, Any
 
 import numpy as np
 import typer
 
 from kingen.errors import OptionError
+from kingen.results.formatting import TableFormat
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object, for scripts.")]
+Format = Annotated[
+    TableFormat | None, typer.Option("--format", help="By default text, or what the suffix of -o implies.")
+]
+_FORMATS = {".md": TableFormat.markdown, ".tex": TableFormat.latex, ".csv": TableFormat.csv}
+_PATIENCE = 0.5  # A run that ends within so many seconds shows no bar.
+_BETWEEN_LINES = 10.0  # Lines of progress go to a log, so they are so many seconds apart.
 
 
 def print_json(answer: Mapping[str, Any]) -> None:
@@ -35,3 +46,61 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return list(map(_plain, value))
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def choose_format(chosen: TableFormat | None, output: Path | None) -> TableFormat:
+    """Return the format asked for, else the one that the file's suffix implies, else text."""
+    return chosen or _FORMATS.get(output.suffix.lower() if output else "", TableFormat.text)
+
+
+def emit(text: str, output: Path | None) -> None:
+    """Write to the file, or print if there is none."""
+    if output is None:
+        print(text, end="")
+        return
+    try:
+        output.write_text(text, encoding="utf-8")
+    except OSError as error:
+        raise OptionError(f"Cannot write {output}: {error.strerror}. Give -o another file.") from error
+
+
+@contextmanager
+def progress_bar(in_lines: bool = False) -> Iterator[Callable[[float], None] | None]:
+    """Show a bar on a terminal, once a run has proved long. `in_lines` is for mpirun, which has only a pipe."""
+    if not sys.stderr.isatty():
+        yield _line_printer() if in_lines else None
+        return
+    with ExitStack() as stack:
+        bar: Any = None
+        first_report = None
+
+        def report(share: float) -> None:
+            nonlocal bar, first_report
+            first_report = first_report or monotonic()
+            if bar is None and monotonic() - first_report > _PATIENCE:
+                bar = stack.enter_context(_bar())
+            if bar is not None:
+                bar.update(bar.task_ids[0], completed=share)
+
+        yield report
+
+
+def _line_printer() -> Callable[[float], None]:
+    printed_at, printed_share = monotonic(), 0.0
+
+    def report(share: float) -> None:
+        nonlocal printed_at, printed_share
+        if monotonic() - printed_at > _BETWEEN_LINES and share >= printed_share + 0.01:
+            printed_at, printed_share = monotonic(), share
+            print(f"Solving: {share:.0%}", file=sys.stderr, flush=True)
+
+    return report
+
+
+def _bar() -> Any:
+    from rich.console import Console
+    from rich.progress import Progress
+
+    bar = Progress(console=Console(stderr=True), transient=True)
+    bar.add_task("Solving", total=1)
+    return bar

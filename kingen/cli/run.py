@@ -1,45 +1,67 @@
-"""`kingen run`."""
+"""`kingen run` solves a problem, and can be interrupted and resumed."""
 
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from time import perf_counter
 from typing import Annotated, Any
 
+import numpy as np
 import typer
 
-from kingen.api import solve
+from kingen import api
 from kingen.cli.arguments import (
     Assignments,
+    Cells,
     Cfl,
     Extrapolate,
     Iterations,
     KineticSpeed,
     Limiter,
+    Probes,
     Published,
     SpeedRatio,
     StencilOrder,
     Target,
     Threads,
+    Times,
+    default_cells,
     load_problem,
     read_assignments,
+    read_grid,
+    read_numbers,
+    read_positions,
 )
-from kingen.cli.grids import Cells, Probes, default_cells, read_grid, read_positions
-from kingen.cli.progress import progress_bar
-from kingen.cli.reporting import print_json
-from kingen.cli.run_files import (
-    CheckpointFile,
-    CheckpointInterval,
-    Frames,
-    Output,
-    Resume,
-    Stop,
-    interruptible,
-    read_times,
-    resume_run,
-)
-from kingen.cli.run_plot import Plot, frames_for
-from kingen.cli.run_summary import Json, in_words, reporting_failure, summarise
+from kingen.cli.reporting import print_json, progress_bar
+from kingen.cli.run_summary import in_words, reporting_failure, summarise
+from kingen.errors import OptionError
 from kingen.model.problem import Problem
+from kingen.output.checkpoint import find_checkpoint
+from kingen.plotting.files import image_format, require_image_file
 from kingen.solution import Solution
+from kingen.storage.destination import beside
+
+Json = Annotated[bool, typer.Option("--json", help="Print the summary as JSON, for scripts.")]
+FrameCount = Annotated[
+    int | None, typer.Option(min=2, max=10**7, help="In place of --times, so many evenly spaced ones.")
+]
+StopText = Annotated[
+    str | None, typer.Option(metavar="CONDITION", help="End when this first holds anywhere, as in 'T > 353'.")
+]
+Output = Annotated[Path | None, typer.Option("--output", "-o", help="Save to this .nc, .npz or .csv file.")]
+CheckpointFile = Annotated[
+    Path | None, typer.Option(help="Keep the checkpoint here; by default it is beside -o until the run ends.")
+]
+CheckpointInterval = Annotated[float | None, typer.Option(help="Seconds between checkpoints; by default 60.")]
+Resume = Annotated[
+    bool, typer.Option("--resume", help="Go on with the run of -o or --checkpoint, or extend it to --t-end.")
+]
+Plot = Annotated[
+    Path | None, typer.Option(help="Draw the result in this image file; a .gif is an animation.")
+]
+_ANIMATION_FRAMES = 51  # So many give ten frames a second.
 
 
 def run(
@@ -58,10 +80,10 @@ def run(
         Path | None,
         typer.Option(metavar="FILE", help="Another initial state: a table of x and the variables."),
     ] = None,
-    times: Annotated[str | None, typer.Option(metavar="T1,T2,...", help="The times to save.")] = None,
-    frames: Frames = None,
+    times: Times = None,
+    frames: FrameCount = None,
     probes: Probes = None,
-    stop: Stop = None,
+    stop: StopText = None,
     output: Output = None,
     checkpoint: CheckpointFile = None,
     checkpoint_interval: CheckpointInterval = None,
@@ -85,12 +107,12 @@ def run(
     problem, name = load_problem(target, t_end)
     if initial is not None:
         problem = problem.replace(initial=initial.expanduser().absolute(), exact=None)
-    frames = frames_for(plot, frames, has_times=times is not None or resume)
+    frames = _frames_for(plot, frames, has_times=times is not None or resume)
     grid, parameters = read_grid(cells), read_assignments(assignments)
     options = {
         "cells": grid,
         "order": order,
-        "times": read_times(times, frames, problem, parameters),
+        "times": _read_times(times, frames, problem, parameters),
         "parameters": parameters,
         "tolerance": tolerance,
         "stop": stop,
@@ -112,11 +134,11 @@ def run(
     started = perf_counter()
     with (
         reporting_failure(as_json),
-        interruptible(output, checkpoint),
+        _interruptible(output, checkpoint),
         progress_bar(in_lines=bool(context.obj)) as progress,
     ):
         given = {key: value for key, value in options.items() if value is not None} | {"progress": progress}
-        solution = resume_run(problem, given, keeps_end=t_end is None) if resume else _solve(problem, given)
+        solution = _resume(problem, given, keeps_end=t_end is None) if resume else _solve(problem, given)
     facts = summarise(solution, name, perf_counter() - started, output)
     if as_json:
         print_json(facts)
@@ -128,4 +150,62 @@ def run(
 
 def _solve(problem: Problem, options: dict[str, Any]) -> Solution:
     grid: dict[str, Any] = {} if "tolerance" in options else {"cells": default_cells(problem)}
-    return solve(problem, **grid | options)
+    return api.solve(problem, **grid | options)
+
+
+def _read_times(times: str | None, frames: int | None, problem: Problem, values: dict[str, float]) -> Any:
+    if frames is None:
+        return None if times is None else read_numbers(times, "--times")
+    if times is not None:
+        raise OptionError("--times and --frames both set the saved times. Give one of them.")
+    setting = problem._setting(values)
+    return np.unique(np.linspace(setting.t_start, setting.t_end, frames))
+
+
+def _resume(problem: Problem, options: dict[str, Any], keeps_end: bool) -> Solution:
+    """Resume a run. With no --t-end, one that was to go further than its problem still does."""
+    path = options.get("checkpoint") or options.get("output")
+    if path is None:
+        raise OptionError("--resume needs the run to go on with. Give its -o or its --checkpoint.")
+    if "output" in options and not path.exists():  # only now is a checkpoint named
+        path = options["output"]
+    with find_checkpoint(path) as earlier:
+        end = earlier.facts.get("t_end", problem.t_end)
+    return api.resume(
+        path, problem.replace(t_end=end) if keeps_end and end > problem.t_end else problem, **options
+    )
+
+
+class _Terminated(KeyboardInterrupt):
+    pass
+
+
+@contextmanager
+def _interruptible(output: Path | None, checkpoint: Path | None) -> Iterator[None]:
+    """Say how to go on after Ctrl-C or SIGTERM, and exit with 128 plus the signal's number, as shells do."""
+    path = checkpoint or (beside(output, "checkpoint") if output and output.name else None)
+    if path is None or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGTERM, _terminate)
+    try:
+        yield
+    except KeyboardInterrupt as interruption:
+        advice = f"The checkpoint is {path}: add --resume to go on."
+        typer.echo(f"Interrupted. {advice if path.exists() else 'There is no checkpoint.'}", err=True)
+        number = signal.SIGTERM if isinstance(interruption, _Terminated) else signal.SIGINT
+        raise typer.Exit(128 + number) from None
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+
+
+def _terminate(*_: Any) -> None:
+    raise _Terminated
+
+
+def _frames_for(plot: Path | None, frames: int | None, has_times: bool) -> int | None:
+    """Check the picture's file before the run. An animation needs more times than the first and the last."""
+    if plot is not None:
+        require_image_file(plot, animated=True)
+    is_animation = plot is not None and image_format(plot) == "gif"
+    return _ANIMATION_FRAMES if is_animation and frames is None and not has_times else frames

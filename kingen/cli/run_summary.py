@@ -1,21 +1,20 @@
-"""What `kingen run` prints: a summary of the last saved time, in words or in JSON."""
+"""Summarise the last saved time of `kingen run`. It is read in pieces, since it may not fit in memory."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
-import typer
 
 from kingen.cli.reporting import print_json
 from kingen.errors import KingenError
+from kingen.grid.axes import Array
 from kingen.model.display import one_line
-from kingen.results.figures import last_error, last_figures
 from kingen.results.formatting import TableFormat, TextTable, render
+from kingen.results.result import Field, Result, series_of
+from kingen.results.rows import piece, pieces
 from kingen.solution import Solution
-
-Json = Annotated[bool, typer.Option("--json", help="Print the summary as JSON, for scripts.")]
 
 
 def summarise(solution: Solution, problem: str, seconds: float, output: Path | None) -> dict[str, Any]:
@@ -29,8 +28,8 @@ def summarise(solution: Solution, problem: str, seconds: float, output: Path | N
         "steps": solution.steps,
         "seconds": seconds,
         "output": output and str(output),
-        "variables": {name: last_figures(solution, name) for name in solution.variables},
-        "errors": {name: last_error(solution, name) for name in solution._exact},
+        "variables": {name: _last_figures(solution, name) for name in solution.variables},
+        "errors": {name: _last_error(solution, name) for name in solution._exact},
         "settings": solution.settings,
         "diagnostics": solution.diagnostics,
     }
@@ -76,3 +75,27 @@ def reporting_failure(as_json: bool) -> Iterator[None]:
         if as_json:
             print_json({"ok": False, "error": str(error), "t": getattr(error, "time", None)})
         raise
+
+
+def _last_figures(solution: Result, name: str) -> dict[str, float]:
+    """Return the least and the largest value, and on a grid the total."""
+    found = [(v.min(), v.max(), np.vdot(v, w)) for v, w in _last(solution, solution._fields, name)]
+    lows, highs, totals = np.transpose(found)
+    figures = {"min": float(lows.min()), "max": float(highs.max())}
+    return figures | ({"total": float(totals.sum())} if solution._origin.on_grid else {})
+
+
+def _last_error(solution: Result, name: str) -> float:
+    """Return what `solution.error(name)[-1]` does."""
+    both = zip(_last(solution, solution._fields, name), _last(solution, solution._exact, name), strict=True)
+    found = [(np.vdot((v - e) ** 2, w), np.vdot(e**2, w), w.sum()) for (v, w), (e, _) in both]
+    difference, reference, volume = np.sum(found, axis=0)
+    return float(np.sqrt(difference / (reference if reference > 0 else volume)))
+
+
+def _last(solution: Result, fields: dict[str, Field], name: str) -> Iterator[tuple[Array, Array]]:
+    """Yield the values at the last time and their weights, piece by piece."""
+    series, time = series_of(fields, name), slice(len(solution.t) - 1, len(solution.t))
+    for box in pieces(solution.weights.shape):
+        values = piece(series, (time, *box))[0]
+        yield values, solution.weights[box] if solution._origin.on_grid else np.ones(values.shape)

@@ -1,34 +1,45 @@
-"""`kingen sweep`."""
+"""`kingen sweep` solves for many values of the parameters, and prints a line for each member."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from time import perf_counter
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
+import numpy as np
 import typer
 
 from kingen import api
 from kingen.cli.arguments import (
+    Cells,
     Cfl,
+    End,
     Extrapolate,
     Iterations,
     KineticSpeed,
     Limiter,
     Order,
+    Probes,
     Published,
     SpeedRatio,
     StencilOrder,
     Target,
+    Times,
+    default_cells,
     load_problem,
+    read_grid,
     read_numbers,
+    read_positions,
     split_assignments,
 )
-from kingen.cli.grids import Cells, Probes, default_cells, read_grid, read_positions
-from kingen.cli.progress import progress_bar
-from kingen.cli.reporting import AsJson, print_json
-from kingen.cli.sweep_summary import member_records, member_table
+from kingen.cli.reporting import AsJson, print_json, progress_bar
 from kingen.errors import OptionError
 from kingen.model.display import one_line
-from kingen.studies.sweep_file import require_sweep_file, save_sweep
+from kingen.results.formatting import TableFormat, TextTable, render
+from kingen.results.result import free_name
+from kingen.studies.sweep_result import require_sweep_file, save_sweep
+
+if TYPE_CHECKING:
+    from xarray import Dataset
 
 
 def sweep(
@@ -46,8 +57,8 @@ def sweep(
     ] = None,
     cells: Cells = None,
     order: Order = 4,
-    t_end: Annotated[float | None, typer.Option(help="Another end for the runs.")] = None,
-    times: Annotated[str | None, typer.Option(metavar="T1,T2,...", help="The times to save.")] = None,
+    t_end: End = None,
+    times: Times = None,
     probes: Probes = None,
     threads: Annotated[
         int | None, typer.Option(help="Members to run at once; by default one for each core.")
@@ -96,7 +107,7 @@ def sweep(
     if output is not None:
         save_sweep(dataset, output)
     swept = sum(isinstance(values, list) for values in parameters.values())
-    members = member_records(dataset, problem.model.variables, swept)
+    members = _member_records(dataset, problem.model.variables, swept)
     failed = sum(bool(member["failure"]) for member in members)
     if as_json:
         print_json({"model": problem.model.name, "file": output, "seconds": seconds, "members": members})
@@ -104,7 +115,7 @@ def sweep(
         typer.echo(
             f"{one_line(problem.model.name)}: {len(members)} members, {failed} failed, in {seconds:.3g} s"
         )
-        typer.echo(member_table(members) + (f"Wrote {output}\n" if output else ""), nl=False)
+        typer.echo(_member_table(members) + (f"Wrote {output}\n" if output else ""), nl=False)
     if failed:
         raise typer.Exit(1)
 
@@ -119,3 +130,39 @@ def _read_values(assignments: list[str] | None) -> dict[str, Any]:
     if max(map(len, lists.values())) == 1:
         return lists
     return {name: values if len(values) > 1 else values[0] for name, values in lists.items()}
+
+
+def _member_records(dataset: "Dataset", variables: Sequence[str], swept: int) -> list[dict[str, Any]]:
+    """The ranges are those at a member's last saved time, and None if it failed. `swept` parameters vary."""
+    axes = list(map(str, dataset[variables[0]].dims[:swept]))
+    steps, failures = (dataset[free_name(name, {*axes, *variables})].values for name in ("steps", "failure"))
+    values = {name: dataset[name].values for name in (*axes, *variables)}
+    records = []
+    for index in np.ndindex(steps.shape):
+        first = values[variables[0]][index]
+        reached = np.flatnonzero(~np.isnan(first).reshape(len(first), -1).all(axis=1))
+        last = {name: values[name][index][reached[-1]] for name in variables if not failures[index]}
+        records.append(
+            {
+                "parameters": {name: values[name][k] for name, k in zip(axes, index, strict=True)},
+                "steps": steps[index],
+                "failure": str(failures[index]) or None,
+                "min": {name: last[name].min() if last else None for name in variables},
+                "max": {name: last[name].max() if last else None for name in variables},
+            }
+        )
+    return records
+
+
+def _member_table(members: Sequence[dict[str, Any]]) -> str:
+    bounds = [(bound, name) for name in members[0]["min"] for bound in ("min", "max")]
+    headers = [*members[0]["parameters"], "steps", *(f"{bound} {name}" for bound, name in bounds)]
+    rows = [
+        [
+            *(f"{value:g}" for value in member["parameters"].values()),
+            str(member["steps"]),
+            *("failed" if member["failure"] else f"{member[bound][name]:.6g}" for bound, name in bounds),
+        ]
+        for member in members
+    ]
+    return render([TextTable(headers, rows)], TableFormat.text)

@@ -1,1 +1,1 @@
-"""Pictures of a solution. They need no display, and Matplotlib loads only when one is drawn."""
+"""This package draws results. It needs no display, and Matplotlib loads only when a picture is drawn."""

@@ -1,4 +1,4 @@
-"""Pictures in motion, as a GIF."""
+"""Write pictures in motion as a GIF."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -14,18 +14,18 @@ from PIL import Image
 from kingen.errors import OptionError
 from kingen.grid.axes import Array
 from kingen.plotting.curves import EXACT_STYLE, dress
+from kingen.plotting.cuts import Subject
 from kingen.plotting.files import write_whole
 from kingen.plotting.panels import finite, label, panels
-from kingen.plotting.subject import Subject
 
-Move = Callable[[int], object]  # sets an artist to the frame of this index
+Move = Callable[[int], object]  # It sets an artist to the frame of this index.
 
-MOST_FRAMES = 120
-_LENGTH, _LONGEST_FRAME = 5000, 500  # milliseconds
+MOST_FRAMES = 120  # This gives 24 frames a second.
+_LENGTH, _LONGEST_FRAME = 5000, 500  # A GIF lasts so many milliseconds, unless its frames are few.
 
 
 def animate(subject: Subject, file: Path) -> Figure:
-    """Writes the file, and gives the figure at its last frame."""
+    """Write the file, and return the figure at its last frame."""
     rows = subject.rows(MOST_FRAMES)
     require_motion(len(rows))
     figure, tracks = _stage(subject, rows)
@@ -53,7 +53,7 @@ def _set_line(line: Line2D, track: Array, index: int) -> None:
 
 
 def _stage(subject: Subject, rows: np.ndarray) -> tuple[Figure, dict[Line2D, Array]]:
-    """Axes that hold every frame, and each line with its values in each."""
+    """Return axes that hold every frame, and each line with its values in each."""
     figure, axes = panels(subject.names, f"{subject.title} t", subject.along)
     tracks = {}
     for name, panel in axes.items():

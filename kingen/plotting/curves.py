@@ -1,6 +1,7 @@
-"""Profiles along an axis at a few times, and histories in t at a few positions."""
+"""Draw profiles along an axis at a few times, and histories in t at a few positions."""
 
 from collections.abc import Callable, Sequence
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -10,20 +11,23 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from kingen.grid.axes import Array
-from kingen.plotting.panels import AS_TEXT, finite, label, panels, spread
-from kingen.plotting.subject import Subject
+from kingen.plotting.cuts import Subject, caption, free_axes, through_middle
+from kingen.plotting.panels import AS_TEXT, Picture, finite, label, panels, spread
+from kingen.results.result import Result
 
-MOST_CURVES = 6
+MOST_CURVES = 6  # More shades of one colour map are hard to tell apart.
 EXACT_STYLE: dict[str, Any] = {"color": "black", "linestyle": (0, (4, 3)), "linewidth": 1}
-_FEW_POINTS = 12
+_FEW_POINTS = 12  # A curve through so few points shows them.
 
 
 def profiles(subject: Subject) -> Figure:
     rows = subject.rows(MOST_CURVES)
-    return _curves(subject, subject.along, subject.x, legend_of(subject.t[rows]), lambda values: values[rows])
+    return _curves(
+        subject, subject.along, subject.x, _legend_of(subject.t[rows]), lambda values: values[rows]
+    )
 
 
-def legend_of(times: Array) -> list[str]:
+def _legend_of(times: Array) -> list[str]:
     return [f"t = {time:.6g}" for time in times]
 
 
@@ -38,19 +42,19 @@ def _curves(
     subject: Subject, along: str, abscissa: Array, legend: Sequence[str], pick: Callable[[Array], Array]
 ) -> Figure:
     figure, axes = panels(subject.names, subject.title, along)
-    handles = draw_curves(subject, axes, abscissa, legend, pick)
+    handles = _draw_curves(subject, axes, abscissa, legend, pick)
     figure.legend(handles.values(), handles.keys(), loc="outside right center", frameon=False)
     return figure
 
 
-def draw_curves(
+def _draw_curves(
     subject: Subject,
     axes: dict[str, Axes],
     abscissa: Array,
     legend: Sequence[str],
     pick: Callable[[Array], Array],
 ) -> dict[str, Line2D]:
-    """Gives a line for each entry of the legend."""
+    """Draw the curves, and return a line for each entry of the legend."""
     colours = colormaps["viridis"](np.linspace(0.25, 0.8, len(legend)))[::-1]
     marker = "o" if len(abscissa) <= _FEW_POINTS else ""
     handles = {}
@@ -69,3 +73,21 @@ def dress(panel: Axes, name: str) -> None:
     panel.set_ylabel(label(name), **AS_TEXT)
     panel.margins(x=0)
     panel.grid(alpha=0.3)
+
+
+def line_slices(solution: Result, title: str, chosen: np.ndarray | None) -> Figure:
+    """Draw a row for each variable, and a column for each axis."""
+    count = len(solution.variables)
+    figure = Picture(figsize=(9.5, 2.7 * count + 0.8), layout="constrained")
+    figure.suptitle(label(title), **AS_TEXT)
+    panels = figure.subplots(count, 2, squeeze=False)
+    for axis, column in zip(free_axes(solution), panels.T, strict=True):
+        line = through_middle(solution, [axis])
+        subject = Subject(line, title, chosen)
+        rows = subject.rows(MOST_CURVES)
+        column[0].set_title(caption(line), fontsize="medium")
+        column[-1].set_xlabel(subject.along)
+        axes = dict(zip(subject.names, column, strict=True))
+        handles = _draw_curves(subject, axes, subject.x, _legend_of(subject.t[rows]), itemgetter(rows))
+    figure.legend(handles.values(), handles.keys(), loc="outside right center", frameon=False)
+    return figure

@@ -1,4 +1,4 @@
-"""Where a picture goes."""
+"""Check where a picture goes, and write it there."""
 
 import os
 import secrets
@@ -16,7 +16,7 @@ _REMEDY = "Give the plot another file."
 
 
 def require_image_file(path: Any, animated: bool = False) -> Path:
-    """Checks what can be known before anything is computed. With `animated`, a GIF does too."""
+    """Check what can be known before anything is computed. With `animated`, a GIF does too."""
     from matplotlib.backend_bases import FigureCanvasBase
 
     suffixes = set(FigureCanvasBase.get_supported_filetypes()) - {"pgf"}  # which needs TeX
@@ -44,13 +44,12 @@ def image_format(path: str | os.PathLike[str]) -> str:
 
 
 def save_figure(figure: "Figure", path: str | os.PathLike[str]) -> None:
-    """In the format that the suffix names."""
     file = require_image_file(path)
     write_whole(file, lambda draft: figure.savefig(draft, dpi=DPI, format=image_format(file)))
 
 
 def write_whole(file: Path, write: Callable[[Path], object], remedy: str = _REMEDY) -> None:
-    """Beside the file and then renamed, so that a failure leaves an earlier file whole."""
+    """Write beside the file and then rename, so that a failure leaves an earlier file whole."""
     draft = file.with_name(f".{secrets.token_hex(8)}{file.suffix}")
     try:
         write(draft)

@@ -1,4 +1,4 @@
-"""A figure with one panel for each variable, on which a user's names stay text."""
+"""Make a figure with one panel for each variable, on which a user's names stay text."""
 
 import io
 import math
@@ -13,7 +13,7 @@ from kingen.grid.axes import Array
 from kingen.model.display import one_line
 
 AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
-_LONGEST_LABEL = 70
+_LONGEST_LABEL = 70  # More characters would not fit across a figure.
 
 
 class Picture(Figure):
@@ -41,7 +41,7 @@ def label(text: str) -> str:
 
 
 def spread(count: int, most: int) -> np.ndarray:
-    """Evenly spread indices, with the first and the last.
+    """Return evenly spread indices, with the first and the last.
 
     >>> spread(101, 5).tolist(), spread(2, 5).tolist()
     ([0, 25, 50, 75, 100], [0, 1])

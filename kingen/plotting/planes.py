@@ -1,8 +1,9 @@
-"""Colour maps of planes, still or in motion."""
+"""Draw colour maps of planes, still or in motion, and of a line over time."""
 
 import math
 from collections.abc import Sequence
 from functools import partial
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
@@ -12,18 +13,19 @@ from matplotlib.collections import QuadMesh
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
+from kingen.errors import OptionError
 from kingen.grid.axes import AXIS_NAMES, Array
 from kingen.plotting.animation import Move, require_motion, write_gif
-from kingen.plotting.cuts import caption, free_axes
-from kingen.plotting.panels import AS_TEXT, Picture, finite, label, spread
+from kingen.plotting.cuts import Subject, caption, free_axes, through_middle
+from kingen.plotting.panels import AS_TEXT, Picture, finite, label, panels, spread
 from kingen.results.result import Result
 
-_MOST_PIXELS = 1200  # along an axis; more than a panel has
-_MOST_ELONGATED = 6  # a longer domain is not drawn to scale
+_MOST_PIXELS, _MOST_TIMES = 1200, 600  # A panel has fewer pixels than this, across and up.
+_MOST_ELONGATED = 6  # A longer domain is not drawn to scale.
 
 
 class _Plane:
-    """A solution with two free axes."""
+    """This draws a result with two free axes."""
 
     def __init__(self, solution: Result) -> None:
         self._solution, self._axes = solution, free_axes(solution)
@@ -33,10 +35,10 @@ class _Plane:
         width, height = (np.ptp(line) * len(line) / (len(line) - 1) for line in self._lines)
         ratio = height / width if width and height else math.inf
         self._is_to_scale = 1 / _MOST_ELONGATED <= ratio <= _MOST_ELONGATED
-        self.height = float(np.clip(ratio, 0.3, 1.5))  # of a panel, over its width
+        self.height = float(np.clip(ratio, 0.3, 1.5))  # It is a share of the panel's width.
 
     def frames(self, name: str) -> Array:
-        """Of shape (times, rows, columns), as an image is."""
+        """Return a variable with the shape (times, rows, columns), as an image has."""
         shape = [len(self._solution.axes[axis]) for axis in self._axes]
         values = self._solution[name].reshape(-1, *shape)
         return finite(values[:, *np.ix_(*self._kept)]).swapaxes(1, 2)
@@ -48,7 +50,7 @@ class _Plane:
 
 
 def colour_maps(cuts: Sequence[Result], title: str) -> Figure:
-    """A panel for each variable, plane and saved time. Those of one variable share a row and a scale."""
+    """Draw a panel for each variable, plane and saved time. Those of one variable share a row and a scale."""
     planes, names = list(map(_Plane, cuts)), list(cuts[0])
     headings = [caption(cut, f"t = {time:.6g}") for cut in cuts for time in cut.t]
     is_single = len(headings) == 1
@@ -65,7 +67,7 @@ def colour_maps(cuts: Sequence[Result], title: str) -> Figure:
 
 
 def animate_plane(cut: Result, title: str, file: Path) -> Figure:
-    """Writes the file, and gives the figure at its last frame."""
+    """Write the file, and return the figure at its last frame."""
     require_motion(len(cut.t))
     plane, title = _Plane(cut), caption(cut, title)
     figure, rows = _panels(len(cut.variables), 1, plane.height)
@@ -85,7 +87,7 @@ def _set_frame(mesh: QuadMesh, frames: Array, index: int) -> None:
 
 
 def _panels(variables: int, each: int, height: float) -> tuple[Figure, list[list[Axes]]]:
-    """So many for each variable. Single ones fill the rows."""
+    """Make `each` panels for every variable. Single ones fill the rows."""
     columns = each if each > 1 else 2 if variables == 4 or height < 0.6 else 3
     columns = min(columns, variables * each)
     rows, width = math.ceil(variables * each / columns), 5.5 if variables * each == 1 else 3.3
@@ -106,3 +108,26 @@ def _scale(frames: Sequence[Array]) -> Normalize:
 
 def _add_bar(figure: Figure, panel: Axes, mesh: QuadMesh, name: str) -> None:
     figure.colorbar(mesh, ax=panel).set_label(label(name), **AS_TEXT)
+
+
+def plane_slices(solution: Result, title: str) -> Figure:
+    return colour_maps([through_middle(solution, pair) for pair in combinations(range(3), 2)], title)
+
+
+def maps(subject: Subject) -> Figure:
+    rows, columns = subject.rows(_MOST_TIMES), spread(len(subject.x), _MOST_PIXELS)
+    if min(len(rows), len(columns)) < 2:
+        raise OptionError(
+            f"A map needs at least two times and two positions, but there are {len(rows)} and {len(columns)}. "
+            "Save more with `times`, or draw profiles."
+        )
+    columns = columns[np.argsort(subject.x[columns])]  # probes come in any order
+    figure, axes = panels(subject.names, subject.title, subject.along)
+    for name, panel in axes.items():
+        values = finite(subject.values(name)[np.ix_(rows, columns)])
+        mesh = panel.pcolormesh(
+            subject.x[columns], subject.t[rows], values, shading="nearest", rasterized=True
+        )
+        panel.set(ylabel="t", ylim=subject.t[rows[[0, -1]]])
+        _add_bar(figure, panel, mesh, name)
+    return figure

@@ -1,4 +1,4 @@
-"""`Solution.plot`: reads the request, and chooses the picture."""
+"""Read the arguments of `Solution.plot`, and choose the picture."""
 
 from pathlib import Path
 from typing import Any
@@ -10,13 +10,11 @@ from kingen.errors import OptionError, choices
 from kingen.grid.axes import Array
 from kingen.model.setting import finite_number
 from kingen.plotting.animation import MOST_FRAMES, animate
-from kingen.plotting.curves import MOST_CURVES, histories, profiles
-from kingen.plotting.cuts import caption, free_axes, narrowed, subject_of, through_middle
+from kingen.plotting.curves import MOST_CURVES, histories, line_slices, profiles
+from kingen.plotting.cuts import Subject, caption, free_axes, narrowed, through_middle
 from kingen.plotting.files import image_format, require_image_file, save_figure
-from kingen.plotting.maps import maps
 from kingen.plotting.panels import spread
-from kingen.plotting.planes import animate_plane, colour_maps
-from kingen.plotting.slices import line_slices, plane_slices
+from kingen.plotting.planes import animate_plane, colour_maps, maps, plane_slices
 from kingen.results.result import Result, variable_name
 from kingen.results.selection import select
 
@@ -42,7 +40,7 @@ def plot(solution: Result, path: Any, variables: Any, kind: Any, times: Any, tit
 def _animation(solution: Result, title: str, chosen: np.ndarray | None, file: Path) -> Figure:
     free = free_axes(solution)
     if len(free) < 2:
-        return animate(subject_of(solution, caption(solution, title), chosen), file)
+        return animate(Subject(solution, caption(solution, title), chosen), file)
     rows = spread(len(solution.t), MOST_FRAMES) if chosen is None else chosen
     return animate_plane(select(through_middle(solution, free[:2]), (), solution.t[rows]), title, file)
 
@@ -50,10 +48,10 @@ def _animation(solution: Result, title: str, chosen: np.ndarray | None, file: Pa
 def _still(solution: Result, kind: str, title: str, chosen: np.ndarray | None) -> Figure:
     free = free_axes(solution)
     if kind == "history":
-        return histories(subject_of(solution, title, chosen))
+        return histories(Subject(solution, title, chosen))
     if kind == "profiles" or len(free) == 1:
         line = through_middle(solution, free[:1])
-        return (maps if kind == "map" else profiles)(subject_of(line, caption(line, title), chosen))
+        return (maps if kind == "map" else profiles)(Subject(line, caption(line, title), chosen))
     if kind == "slices" and len(free) == 2:
         return line_slices(solution, title, chosen)
     shown = select(solution, (), solution.t[[-1] if chosen is None else chosen])

@@ -1,46 +1,26 @@
-"""Stability regions with the curves of the stencils, as in the paper's figures."""
+"""Draw stability regions with the curves of the stencils, as Wissocq and Abgrall (2024) do."""
 
 from collections.abc import Sequence
-from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 import sympy as sp
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from kingen.errors import OptionError
 from kingen.scheme.growth import z
 from kingen.scheme.stability import cfl_enclosure, stability_polynomial
 from kingen.scheme.stencil import standard_stencil
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+Region = tuple[int, int | None, str]  # It gives the order, the iterations and the family.
 
-Region = tuple[int, int | None, str]  # order, iterations, family
-
-_MOST_PANELS = 36
+_MOST_PANELS = 36  # A larger figure is slow to draw and too fine to read.
 _THETA = np.linspace(-np.pi, np.pi, 721)
 _COLOURS = ("tab:blue", "black", "tab:red")
 
 
-def save_stability_plot(path: Path, regions: Sequence[Region], stencils: Sequence[int]) -> None:
-    """Write `stability_figure` in the format that the suffix names."""
-    from matplotlib.backend_bases import FigureCanvasBase
-
-    suffixes = sorted(set(FigureCanvasBase.get_supported_filetypes()) - {"pgf"})  # which needs TeX
-    if path.suffix[1:].lower() not in suffixes:
-        raise OptionError(f"A plot's file must end in one of {', '.join(suffixes)}, but it is {path}.")
-    figure = stability_figure(regions, stencils)
-    try:
-        figure.savefig(path, dpi=130)
-    except OSError as error:
-        raise OptionError(f"Cannot write {path}: {error.strerror}. Give the plot another file.") from error
-
-
-def stability_figure(regions: Sequence[Region], stencils: Sequence[int]) -> "Figure":
-    """A row of panels for each time integration, with a column for each stencil."""
-    from matplotlib.figure import Figure
-
+def stability_figure(regions: Sequence[Region], stencils: Sequence[int]) -> Figure:
+    """Draw a row of panels for each time integration, with a column for each stencil."""
     if (panels := len(regions) * len(stencils)) > _MOST_PANELS:
         raise OptionError(
             f"A plot holds at most {_MOST_PANELS} schemes, but {panels} are chosen. Choose fewer."
@@ -52,7 +32,7 @@ def stability_figure(regions: Sequence[Region], stencils: Sequence[int]) -> "Fig
     return figure
 
 
-def _draw_panel(axes: "Axes", region: Region, stencil: int) -> None:
+def _draw_panel(axes: Axes, region: Region, stencil: int) -> None:
     order, iterations, family = region
     limit = float(cfl_enclosure(order, stencil, iterations, family)[0])
     reach = _draw_curves(axes, stencil, limit)
@@ -69,8 +49,8 @@ def _verdict(limit: float) -> str:
     return f"stable up to λ = {limit:.3f}" if limit else "unstable at every small λ"
 
 
-def _draw_curves(axes: "Axes", stencil: int, limit: float) -> float:
-    """z = −λ g(θ) below, at and above the limit, which is the solid one. Returns the largest |z|."""
+def _draw_curves(axes: Axes, stencil: int, limit: float) -> float:
+    """Draw z = −λ g(θ) below, at and above the limit, which is the solid one, and return the largest |z|."""
     finite = 0 < limit < np.inf
     numbers = (limit / 2, limit, 1.25 * limit) if finite else (0.5, 1.0, 2.0)
     symbol = standard_stencil(stencil).symbol(_THETA)
@@ -92,7 +72,7 @@ def _draw_curves(axes: "Axes", stencil: int, limit: float) -> float:
     return max(numbers) * np.abs(symbol).max()
 
 
-def _draw_region(axes: "Axes", amplification: sp.Expr, reach: float) -> None:
+def _draw_region(axes: Axes, amplification: sp.Expr, reach: float) -> None:
     """Hatch where |G| > 1. Comparing G's numerator with its denominator never divides by zero at a pole."""
     real, imaginary = np.linspace(-1.3 * reach, 0.7 * reach, 400), np.linspace(-reach, reach, 400)
     plane = real + 1j * imaginary[:, None]

@@ -1,1 +1,1 @@
-"""Results and checkpoints on disk. docs/format.md describes the files."""
+"""This package reads and writes results and checkpoints. docs/format.md describes the files."""

@@ -1,4 +1,4 @@
-"""What a stored file holds, whatever its container: named arrays and named scalars."""
+"""Whatever its container, a stored file holds named arrays and named scalars."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -10,7 +10,7 @@ VERSION = 1
 
 
 class Unreadable(Exception):
-    """Why a file cannot be read, as words that follow its name."""
+    """Its message says why a file cannot be read, in words that follow the file's name."""
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,8 @@ from kingen.results.selection import is_scattered
 from kingen.storage.contents import FORMAT, VERSION, Contents, Entry
 
 PARTS = {"flux": SIDES, "balance": ACCOUNTS}
-_UNSTORABLE = re.compile(r"[/\\\x00-\x1f\x7f\ud800-\udfff]|^\.$|\s$|^_nc")  # in HDF5, NetCDF or ZIP
+# HDF5, NetCDF or ZIP refuses such names.
+_UNSTORABLE = re.compile(r"[/\\\x00-\x1f\x7f\ud800-\udfff]|^\.$|\s$|^_nc")
 
 
 def to_contents(solution: Result) -> Contents:
@@ -46,13 +47,11 @@ def attributes_of(solution: Result) -> dict[str, Any]:
 
 
 def arrays_of(solution: Result) -> dict[str, Entry]:
-    """The user's variables have the first claim on a name."""
-    arrays = dict(_coordinates(solution))
+    """Name the arrays of a result. The user's variables have the first claim on a name."""
+    arrays, reserved = dict(_coordinates(solution)), (*AXIS_NAMES, *_dimensions(solution))
     for name, entry in _entries(solution):
         key = _UNSTORABLE.sub("_", name)
-        while (
-            key in arrays or key in (*AXIS_NAMES, *_dimensions(solution)) or (key != name and key in solution)
-        ):
+        while key in arrays or key in reserved or (key != name and key in solution):
             key += "_"
         arrays[key] = entry
     return arrays
@@ -76,19 +75,15 @@ def _coordinates(solution: Result) -> Iterator[tuple[str, Entry]]:
 def _entries(solution: Result) -> Iterator[tuple[str, Entry]]:
     dimensions = ("t", *_dimensions(solution))
     for name in solution.variables:
-        yield (
-            name,
-            Entry(dimensions, series_of(solution._fields, name), {"role": "variable", "long_name": name}),
-        )
+        labels = {"role": "variable", "long_name": name}
+        yield name, Entry(dimensions, series_of(solution._fields, name), labels)
     for name in solution._exact:
         yield f"{name}_exact", Entry(dimensions, _exact(solution, name), {"role": "exact", "long_name": name})
     for role, fields in ("flux", solution._fluxes), ("balance", solution._accounts):
         for name in fields:
             for part, values in zip(PARTS[role], series_of(fields, name)[:], strict=False):
-                yield (
-                    f"{name}_{role}_{part}",
-                    Entry(("t",), values, {"role": role, "long_name": name, "part": part}),
-                )
+                labels = {"role": role, "long_name": name, "part": part}
+                yield f"{name}_{role}_{part}", Entry(("t",), values, labels)
     if solution.speeds is not None:
         for wave, names in enumerate(solution._population_names):
             labels = {"role": "speed", "wave": str(wave + 1), "populations": to_json(names)}
@@ -127,7 +122,7 @@ def _release() -> str:
 
 
 def from_contents(kind: type[AnyResult], contents: Contents) -> AnyResult:
-    """Roles and keys that this release does not know are passed over."""
+    """Rebuild a result, passing over the roles and keys that this release does not know."""
     facts, arrays = contents.attributes, contents.arrays
 
     def having(role: str, part: str | None = None) -> dict[str, Any]:
@@ -165,8 +160,7 @@ def from_contents(kind: type[AnyResult], contents: Contents) -> AnyResult:
 
 
 def _settings(text: str) -> dict[str, Any]:
-    """JSON has no tuples."""
+    """Read the settings, and restore the tuple of cells that JSON has made a list."""
     settings = json.loads(text)
-    return (
-        settings | {"cells": tuple(cells)} if isinstance(cells := settings.get("cells"), list) else settings
-    )
+    cells = settings.get("cells")
+    return settings | {"cells": tuple(cells)} if isinstance(cells, list) else settings

@@ -1,4 +1,4 @@
-"""Checks a path before there is anything to lose, and replaces its file in one step."""
+"""Check a path before there is anything to lose, and replace its file in one step."""
 
 import os
 import secrets
@@ -12,7 +12,7 @@ from typing import Any
 from kingen.errors import OptionError, StorageError
 
 SUFFIXES = (".nc", ".nc4", ".npz", ".csv")
-_LONGEST_NAME = 240  # bytes, which leaves room for ".checkpoint"
+_LONGEST_NAME = 240  # So many bytes leave room for ".checkpoint".
 
 
 def read_path(given: Any, role: str) -> Path:
@@ -22,7 +22,7 @@ def read_path(given: Any, role: str) -> Path:
 
 
 def result_path(given: Any, role: str) -> Path:
-    """With no suffix it is NetCDF."""
+    """Check the path of a result, which with no suffix is NetCDF."""
     path = read_path(given, role)
     if path.suffix.lower() not in (*SUFFIXES, ""):
         raise OptionError(
@@ -52,7 +52,7 @@ def writable(path: Path) -> Path:
 
 @contextmanager
 def replacing(path: Path, tag: str | None = None) -> Iterator[Path]:
-    """Gives a temporary file, which takes the place of `path` only once it is whole and on the disk.
+    """Yield a temporary file, which takes the place of `path` only once it is whole and on the disk.
 
     A writer that always has the same `tag` writes over what it left when it was killed.
     """
@@ -81,7 +81,7 @@ def cannot_write(path: Path, error: OSError) -> StorageError:
 
 
 def _target(path: Path) -> Path:
-    """A link stays a link."""
+    """Follow a link, so that it stays a link when its file is replaced."""
     return Path(os.path.realpath(path))
 
 

@@ -1,21 +1,24 @@
-"""Writes a file in the format of its suffix, and reads one in the format of its first bytes."""
+"""Write a file in the format of its suffix, and read one in the format of its first bytes."""
 
 import json
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 from kingen.errors import KingenError, StorageError
+from kingen.grid.axes import AXIS_NAMES
+from kingen.results.formatting import TableFormat, TextTable, render
 from kingen.results.result import Result
-from kingen.storage import netcdf, npz, spreadsheet
+from kingen.results.rows import piece, pieces, whole
+from kingen.storage import netcdf, npz
 from kingen.storage.contents import Contents, Unreadable
 from kingen.storage.conversion import to_contents
 from kingen.storage.destination import replacing, result_path
 from kingen.storage.frames import FrameFile
 
-_WRITERS = {".npz": npz.write, ".csv": spreadsheet.write}
 _READERS = {netcdf.MAGIC: netcdf.read, npz.MAGIC: npz.read}
 
 
@@ -28,12 +31,12 @@ def save(solution: Result, path: Any) -> Path:
 def write(path: Path, contents: Contents, tag: str | None = None) -> None:
     suffix = ".npz" if contents.attributes["kind"] == "checkpoint" else path.suffix.lower()
     with replacing(path, tag) as temporary:
-        _WRITERS.get(suffix, netcdf.write)(temporary, contents)
+        {".npz": npz.write, ".csv": _write_csv}.get(suffix, netcdf.write)(temporary, contents)
 
 
 @contextmanager
 def opened(path: Path) -> Iterator[Contents]:
-    """Its arrays are read on demand, while it is open."""
+    """Open a file, whose arrays are read on demand while it is open."""
     with ExitStack() as stack:
         with reading(path):
             stream = stack.enter_context(path.open("rb"))
@@ -47,7 +50,7 @@ def opened(path: Path) -> Iterator[Contents]:
 
 @contextmanager
 def reading(path: Path) -> Iterator[None]:
-    """HDF5, ZIP and JSON raise errors of many types for a damaged file."""
+    """Turn into a StorageError the errors of many types that HDF5, ZIP and JSON raise for a damaged file."""
     try:
         yield
     except (KingenError, ImportError):
@@ -86,3 +89,25 @@ def _with_frames(path: Path, contents: Contents) -> Contents:
     store = FrameFile(path.parent / link["file"], contents.arrays, link["run"], writes=False)
     store.attach(link["count"])
     return replace(contents, arrays=store.arrays())
+
+
+def _write_csv(path: Path, contents: Contents) -> None:
+    """Export the values and nothing else, with a row for each time and position."""
+    arrays = contents.arrays
+    columns = {
+        entry.labels["long_name"] if entry.labels["role"] == "variable" else key: entry.values
+        for key, entry in arrays.items()
+        if entry.labels["role"] in ("variable", "exact")
+    }
+    axes = [name for name in AXIS_NAMES if name in arrays]
+    coordinates = [list(map(repr, whole(arrays[name].values).tolist())) for name in axes]
+    is_grid = arrays["x"].dimensions == ("x",)
+    shape = tuple(map(len, coordinates if is_grid else coordinates[:1]))
+    with path.open("w", encoding="utf-8", errors="replace", newline="") as stream:
+        stream.write(render([TextTable(["t", *axes, *columns], [])], TableFormat.csv))
+        for (index, time), box in product(enumerate(whole(arrays["t"].values).tolist()), pieces(shape)):
+            lines = [line[box[axis if is_grid else 0]] for axis, line in enumerate(coordinates)]
+            points = map(",".join, product(*lines) if is_grid else zip(*lines, strict=True))
+            found = (piece(series, (slice(index, index + 1), *box)) for series in columns.values())
+            values = (map(repr, numbers.ravel().tolist()) for numbers in found)
+            stream.writelines(f"{time!r},{','.join(row)}\n" for row in zip(points, *values, strict=True))

@@ -1,4 +1,4 @@
-"""The saved times of a run under way: one row of numbers for each, in memory or in an append-only file."""
+"""Hold the saved times of a run under way, each as one frame of numbers, in memory or in an append-only file."""
 
 import fcntl
 import json
@@ -66,7 +66,7 @@ class Frames:
 
 
 class FrameFile(Frames):
-    """A line of JSON, and then the rows. A checkpoint says how many count, so a torn last row does no harm.
+    """The file has a line of JSON and then the frames. A checkpoint counts them, so a torn last one does no harm.
 
     It stays open while anything can read from it, even once its name is gone.
     """

@@ -1,23 +1,23 @@
-"""NetCDF-4. It is written with xarray's own engine, h5netcdf, which unlike xarray takes a block at a time."""
+"""Read and write NetCDF-4 with xarray's own engine, h5netcdf, which unlike xarray takes a block at a time."""
 
 import io
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
-from kingen.grid.axes import Array
-from kingen.results.rows import Rows, blocks, is_small, piece, pieces, tiles
-from kingen.storage.cf_order import with_space_reversed
+from kingen.grid.axes import AXIS_NAMES, Array, Box
+from kingen.results.rows import Rows, blocks, is_small, piece, pieces, tiles, whole
 from kingen.storage.contents import Contents, Entry, require_format
 
 MAGIC = b"\x89HDF"
-_CHUNK = 2**16  # numbers under one checksum
-_TILE = 2**18
+_CHUNK = 2**16  # So many numbers go under one checksum.
+_TILE = 2**18  # A long row is cut into chunks of so many numbers, 2 MB.
 
 
 class _Patient(io.FileIO):
@@ -61,12 +61,12 @@ def _write_group(group: Any, contents: Contents, stream: _Patient) -> None:
     group.attrs.update({name: _storable(value) for name, value in contents.attributes.items()})
     entries = contents.arrays.values()
     group.dimensions = {d: n for e in entries for d, n in zip(e.dimensions, e.values.shape, strict=True)}
-    for key, entry in zip(contents.arrays, map(with_space_reversed, entries), strict=True):
+    for key, entry in zip(contents.arrays, map(_with_space_reversed, entries), strict=True):
         shape = entry.values.shape
         chunks = _chunks(shape)
         variable = group.create_variable(key, entry.dimensions, "f8", chunks=chunks, fletcher32=True)
         variable.attrs.update({name: _storable(value) for name, value in entry.labels.items()})
-        if "axis" in entry.labels:  # as characters, the only text that ParaView reads
+        if "axis" in entry.labels:  # ParaView reads text only as characters.
             variable.attrs["axis"] = np.bytes_(entry.labels["axis"])
         for box in pieces(shape) if is_small(shape[1:]) else tiles(shape, chunks):
             variable[box] = piece(entry.values, box)
@@ -75,7 +75,7 @@ def _write_group(group: Any, contents: Contents, stream: _Patient) -> None:
 
 
 def _chunks(shape: tuple[int, ...]) -> tuple[int, ...]:
-    """Whole rows. Long ones go in tiles of even sides, which cost the same whichever way they are transposed."""
+    """Chunk by whole rows. Long ones go in tiles of even sides, which cost the same however they are transposed."""
     if is_small(shape[1:]):
         return (next(blocks(shape, _CHUNK)).stop, *shape[1:])
     sides = [1, *shape[1:]]
@@ -109,8 +109,28 @@ def _read_group(group: Any, restart: Contents | None) -> Contents:
         for key, variable in group.variables.items()
     }
     attributes = {k: v.item() if isinstance(v, np.generic) else v for k, v in group.attrs.items()}
-    return Contents(attributes, {key: with_space_reversed(e) for key, e in arrays.items()}, restart)
+    return Contents(attributes, {key: _with_space_reversed(e) for key, e in arrays.items()}, restart)
 
 
 def _rows(variable: Any, start: int, stop: int) -> Array:
     return np.asarray(variable[start:stop], dtype=float)
+
+
+def _with_space_reversed(entry: Entry) -> Entry:
+    """Convert to or from (t, z, y, x), the order of the CF conventions that readers such as ParaView follow."""
+    count = sum(name in AXIS_NAMES for name in entry.dimensions)
+    if count < 2:
+        return entry
+    values, first = entry.values, len(entry.dimensions) - count
+    order = (*range(first), *reversed(range(first, first + count)))
+    shape = tuple(values.shape[k] for k in order)
+
+    def read(start: int, stop: int) -> np.ndarray:
+        block = values[start:stop].transpose(order) if first else whole(values).T[start:stop]
+        return np.ascontiguousarray(block)
+
+    def read_box(box: Box) -> np.ndarray:
+        return np.ascontiguousarray(piece(values, tuple(box[k] for k in order)).transpose(order))
+
+    dimensions = tuple(entry.dimensions[k] for k in order)
+    return replace(entry, dimensions=dimensions, values=Rows(shape, read, read_box))

@@ -1,4 +1,4 @@
-"""NumPy's archive, written and read a block at a time. Nothing in it is pickled."""
+"""Read and write NumPy's archive a block at a time. Nothing in it is pickled."""
 
 import json
 import math
@@ -66,9 +66,8 @@ def _rows(member: IO[bytes]) -> Rows:
     offset = member.tell()
 
     def numbers(first: int, count: int) -> Array:
-        if (
-            member.tell() != offset + 8 * first
-        ):  # ZIP checks the sum of a member that is read straight through
+        # ZIP checks the sum of a member only if it is read straight through.
+        if member.tell() != offset + 8 * first:
             member.seek(offset + 8 * first)
         return np.frombuffer(member.read(8 * count), "<f8").astype(float)
 

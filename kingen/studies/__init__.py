@@ -1,1 +1,1 @@
-"""Many runs of one problem: extrapolation in a, a grid for a tolerance, and convergence."""
+"""This package runs one problem many times: to extrapolate, to meet a tolerance, to converge or to sweep."""

@@ -1,9 +1,12 @@
-"""`converge`: one problem on a list of grids or at a list of kinetic speeds, and how its error falls."""
+"""Solve one problem on a list of grids or at a list of kinetic speeds, and find how its error falls."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
-from typing import Any
+from os import PathLike
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,13 +18,107 @@ from kingen.model.expressions import is_sequence
 from kingen.model.problem import Problem, equation_of
 from kingen.planning.options import as_cells, positive, read_shape
 from kingen.planning.plan import scaled_shape
+from kingen.plotting.files import save_figure
+from kingen.results.formatting import TableFormat, TextTable, render
 from kingen.results.result import variable_name
 from kingen.solution import Solution
 from kingen.studies.comparison import observed_order, on_grid, remainder
-from kingen.studies.convergence_result import Convergence, level_of
 
-_DEFAULT_CELLS = {1: (32, 64, 128, 256), 2: (16, 32, 64, 128), 3: (16, 24, 32, 48)}  # by the dimension
-_LEAST_ORDER = 0.25  # what is assumed of differences that hardly fall, or do not
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_NORM_NAMES = {"l2": "L2", "l1": "L1", "max": "maximum"}
+_AXIS_LABELS = {"cells": "cells", "kinetic_speed": "kinetic speed a", "speed_ratio": "speed ratio a/c"}
+# The grids are coarser in more dimensions, where they cost more.
+_DEFAULT_CELLS = {1: (32, 64, 128, 256), 2: (16, 32, 64, 128), 3: (16, 24, 32, 48)}
+_LEAST_ORDER = 0.25  # This is assumed of differences that hardly fall, or do not.
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Convergence:
+    """A study of convergence holds errors and observed orders, with one entry for each run.
+
+    Attributes:
+        over: The keyword that was varied: "cells", "kinetic_speed" or "speed_ratio".
+        values: Its values. In more dimensions `cells` are tuples, whose geometric mean gives the orders.
+        steps: The time steps of each run.
+        errors: For each variable, the relative errors at the last saved time.
+        orders: For each variable, the p of error ∝ 1/valueᵖ; NaN where the runs so far do not give one.
+        norm: "l2", "l1" or "max".
+        reference: "exact" or "richardson".
+    """
+
+    over: str
+    values: tuple[Any, ...]
+    steps: tuple[int, ...]
+    errors: Mapping[str, Array]
+    orders: Mapping[str, Array]
+    norm: str
+    reference: str
+
+    def table(self, format: str = "text") -> str:
+        """Return a table as "text", "markdown", "latex" or "csv", which keeps every digit."""
+        if format not in list(TableFormat):
+            raise OptionError(f"There is no format {format!r}. {choices(str(format), TableFormat)}")
+        styles = ("", "", "") if format == TableFormat.csv else (".7g", ".3e", ".2f")
+        columns = {
+            self.over: [_text(value, styles[0]) for value in self.values],
+            "steps": list(map(str, self.steps)),
+        }
+        for name in self.errors:
+            columns[f"error of {name}"] = [f"{error:{styles[1]}}" for error in self.errors[name].tolist()]
+            columns[f"order of {name}"] = [
+                "" if math.isnan(order) else f"{order:{styles[2]}}" for order in self.orders[name].tolist()
+            ]
+        table = TextTable(list(columns), list(zip(*columns.values(), strict=True)), self._title)
+        return render([table], TableFormat(format))
+
+    def plot(self, path: str | PathLike[str] | None = None) -> "Figure":
+        """Return a Matplotlib figure of the errors and the orders, which is also saved if a file is named."""
+        from matplotlib.figure import Figure
+
+        levels = list(map(_level_of, self.values))
+        figure = Figure(figsize=(9, 4), layout="constrained")
+        left, right = figure.subplots(1, 2, sharex=True)
+        left.set(xscale="log", yscale="log", ylabel="error")
+        for name, errors in self.errors.items():
+            left.plot(levels, np.where(errors > 0, errors, np.nan), "o-")
+            right.plot(levels, self.orders[name], "o-")
+        known = np.nan_to_num(list(self.orders.values()))
+        right.set(
+            ylabel="observed order", ylim=(known.min() - 0.5 if known.min() < 0 else 0, known.max() + 1)
+        )
+        for axes in left, right:
+            axes.set_xlabel(_AXIS_LABELS[self.over])
+            axes.set_xticks(levels, [_text(value, ".7g") for value in self.values])
+            axes.set_xticks([], minor=True)
+            axes.grid(alpha=0.3)
+        for label in left.legend(left.get_lines(), list(self.errors)).get_texts():
+            label.set_parse_math(False)  # A user's name is text.
+        figure.suptitle(self._title)
+        if path is not None:
+            save_figure(figure, path)
+        return figure
+
+    @property
+    def _title(self) -> str:
+        against = "against the exact solution" if self.reference == "exact" else "by Richardson extrapolation"
+        return f"Relative {_NORM_NAMES[self.norm]} error, {against}"
+
+    def __repr__(self) -> str:
+        return self.table().rstrip("\n")
+
+
+def _level_of(value: float | tuple[int, ...]) -> float:
+    """
+    >>> _level_of(10), _level_of((40, 10))
+    (10, 20.0)
+    """
+    return math.prod(value) ** (1 / len(value)) if isinstance(value, tuple) else value
+
+
+def _text(value: float | tuple[int, ...], style: str) -> str:
+    return "x".join(map(str, value)) if isinstance(value, tuple) else f"{value:{style}}"
 
 
 def study_convergence(
@@ -32,7 +129,7 @@ def study_convergence(
     is_exact = all(name in problem._exact for name in names)
     over, values = _read_levels(problem, options, least=2 if is_exact else 3)
     progress, solutions = options.get("progress"), []
-    levels = list(map(level_of, values))
+    levels = list(map(_level_of, values))
     shares = np.cumsum([0, *np.power(levels, np.size(values[0]) + (over == "cells"), dtype=float)])
     for value, span in zip(values, pairwise(shares / shares[-1]), strict=True):
         part = {"progress": partial(_report, progress, *span)} if callable(progress) else {}
@@ -58,7 +155,7 @@ def _read_variables(problem: Problem, variables: Any) -> list[str]:
     if variables is None:
         return list(problem._exact or equation_of(problem).names)
     listed = list(variables) if is_sequence(variables) else [variables]
-    names, known = [variable_name(variable) for variable in listed], problem.model._variables
+    names, known = list(map(variable_name, listed)), problem.model.variables
     for name in names or [""]:
         if name not in known:
             raise OptionError(
@@ -68,7 +165,7 @@ def _read_variables(problem: Problem, variables: Any) -> list[str]:
 
 
 def _read_levels(problem: Problem, options: dict[str, Any], least: int) -> tuple[str, tuple[Any, ...]]:
-    """In more dimensions, the values of `cells` are shapes."""
+    """Return the keyword that varies and its values. In more dimensions those of `cells` are shapes."""
     dimension = len(equation_of(problem).axes)
     lists = {
         name: list(value)
@@ -106,7 +203,7 @@ def _against_exact(
 def _by_richardson(
     problem: Problem, solutions: Sequence[Solution], levels: Sequence[float], name: str, norm: str
 ) -> tuple[Array, Array]:
-    """Each order comes from three runs, and the reference from the last two, at the last order."""
+    """Follow Richardson (1911): each order comes from three runs, and the reference from the last two."""
 
     def distance(solution: Solution, values: Array) -> Array:
         reference = on_grid(values, solution, problem)

@@ -1,29 +1,35 @@
-"""Extrapolation to a = ∞. The model error is a series in 1/a², of which three runs remove two terms."""
+"""Extrapolate to a = ∞ after Richardson (1911). Three runs remove two terms of the model error's series in 1/a²."""
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from kingen.codegen.cache import load_kernel
 from kingen.diagnostics.accuracy import NEGLIGIBLE, ROUND_OFF, amend
+from kingen.diagnostics.snapshot import Snapshot
 from kingen.diagnostics.watch import Progress
 from kingen.errors import RunError
+from kingen.grid.axes import Array, points_of
 from kingen.grid.quadrature import relative_norm
 from kingen.model.problem import initial_of
+from kingen.output.recorder import Recorder
+from kingen.pipeline import initial_state
 from kingen.planning.control import SAFETY
 from kingen.planning.options import Speeds
 from kingen.planning.plan import Plan
 from kingen.solution import Solution
-from kingen.studies.combination import combine
 from kingen.studies.comparison import fewest_cells, stack
 from kingen.studies.runs import Runs
 
-RATIO = math.sqrt(2)  # from each speed to the next, which halves 1/a²
-_WEIGHTS = (1 / 3, -2.0, 8 / 3)  # of the parabola through 1/a² = 1, 1/2 and 1/4, at 0
-_LEAST_SPEED_RATIO = 3.0  # the series is in (c/a)² too
-_FEWEST_PILOT_CELLS = 16
+RATIO = math.sqrt(2)  # Each speed is this times the last, which halves 1/a².
+_WEIGHTS = (1 / 3, -2.0, 8 / 3)  # They evaluate at 0 the parabola through 1/a² = 1, 1/2 and 1/4.
+_LEAST_SPEED_RATIO = 3.0  # The series is in (c/a)² too, so that must be small.
+_FEWEST_PILOT_CELLS = 16  # A coarser pilot run says nothing of the error.
 _INFINITE = Speeds(None, None, None)
+_MOST_ROUNDS = 20  # Cells that still fail after so many rounds leave the whole state uncorrected.
 
 
 def solve_extrapolated(plan: Plan, progress: Progress | None) -> Solution:
@@ -34,7 +40,7 @@ def solve_extrapolated(plan: Plan, progress: Progress | None) -> Solution:
 
 
 def _cheapest(runs: Runs) -> Solution:
-    """From a moderate a if that is cheaper than the default and as accurate. The default leaves nothing to remove."""
+    """Extrapolate from a moderate a if that is cheaper than the default, which has no model error, and as accurate."""
     plan, cells = runs.plan, min(runs.plan.shape)
     if initial_of(plan.problem).fits_one_grid or cells <= _FEWEST_PILOT_CELLS:
         return _at_the_limit(runs, default_steps(plan, runs.start(cells, _INFINITE), cells))
@@ -45,11 +51,10 @@ def _cheapest(runs: Runs) -> Solution:
         steps = default_steps(plan, pilot, cells)
         if 0 < extrapolated_steps(runs, cells, speed) < steps:
             solution = _at_once(runs, replace(plan.speeds, kinetic_speed=speed))
-            if solution.diagnostics["model_error"] <= max(
-                target, solution.diagnostics["grid_error"], ROUND_OFF
-            ):
+            found = solution.diagnostics
+            if found["model_error"] <= max(target, found["grid_error"], ROUND_OFF):
                 return solution
-    except RunError:  # of the coarse grid or of the moderate a, neither of which the user asked for
+    except RunError:  # The user asked for neither the coarse grid nor the moderate a.
         steps = 0
     return _at_the_limit(runs, steps)
 
@@ -61,7 +66,7 @@ def _at_the_limit(runs: Runs, steps: float) -> Solution:
 
 
 def extrapolate(runs: Runs, cells: int, speeds: Speeds, steps: float = 0) -> Solution:
-    """From runs at a, √2 a and 2a. `steps` is a guess at their sum."""
+    """Combine runs at a, √2 a and 2a. `steps` is a guess at the sum of their steps."""
     factors = [RATIO**k for k in range(len(_WEIGHTS))]
     ladder = [speeds, faster(speeds), faster(faster(speeds))]
     solutions = [runs(cells, s, steps * f / sum(factors)) for s, f in zip(ladder, factors, strict=True)]
@@ -84,7 +89,7 @@ def faster(speeds: Speeds) -> Speeds:
 
 
 def moderate_speed(known: Solution, target: float) -> float:
-    """A guess, from any run, at the least a whose extrapolation has the model error `target`; 0 if D = 0.
+    """Guess from any run the least a whose extrapolation has the model error `target`, or 0 if D = 0.
 
     Each term of the series is some tens of Kn² + 2 Kn c/a times the last, since short waves weigh ever more.
     """
@@ -92,14 +97,13 @@ def moderate_speed(known: Solution, target: float) -> float:
     c, speed = diagnostics["wave_speed"], diagnostics["diffusion_speed"]
     if not diagnostics["diffusivity"]:
         return 0.0
-    left = (
-        diagnostics["model_error_factor"] * (10 * dimension * speed * (speed + 2 * c)) ** 2
-    )  # a⁶ times the error
+    # This is a⁶ times the error that is left.
+    left = diagnostics["model_error_factor"] * (10 * dimension * speed * (speed + 2 * c)) ** 2
     return max((left / target) ** (1 / 6), _LEAST_SPEED_RATIO * dimension * c, 4 * dimension * speed)
 
 
 def default_steps(plan: Plan, known: Solution, cells: float) -> float:
-    """The steps on another grid with the default a, for which 1/Δt is about c/Δx + 3D/Δx² for each axis."""
+    """Guess the steps on another grid with the default a, for which 1/Δt is about c/Δx + 3D/Δx² for each axis."""
     c, diffusivity = known.diagnostics["wave_speed"], known.diagnostics["diffusivity"]
     lengths = np.diff(plan.setting.intervals)[:, 0]
     refinement, inverse_spacings = cells / fewest_cells(known), known.weights.shape / lengths
@@ -121,7 +125,7 @@ def extrapolated_steps(runs: Runs, cells: float, speed: float) -> float:
 def _at_once(runs: Runs, speeds: Speeds) -> Solution:
     cells = min(runs.plan.shape)
     steps = extrapolated_steps(runs, cells, speeds.kinetic_speed or 0)
-    if not steps:  # `speed_ratio`: the waves at the start set the pace
+    if not steps:  # With `speed_ratio`, the waves at the start set the pace.
         start = runs.start(cells, speeds)
         steps = extrapolated_steps(runs, cells, start.diagnostics["kinetic_speed"])
     runs.expect(runs.cost(cells, steps))
@@ -129,7 +133,7 @@ def _at_once(runs: Runs, speeds: Speeds) -> Solution:
 
 
 def _next_term(plan: Plan, result: Solution, solutions: list[Solution]) -> float:
-    """The third term of the series, from the two that were removed, with a margin for their growing ratio."""
+    """Estimate the third term of the series from the two that were removed, with a margin for their growing ratio."""
     names = plan.equation.names
     best, middle, fastest = (stack(solution, names)[:, -1] for solution in (result, *solutions[1:]))
     tops = abs(best).reshape(len(names), -1).max(axis=1)
@@ -139,3 +143,53 @@ def _next_term(plan: Plan, result: Solution, solutions: list[Solution]) -> float
         for other in (fastest, 2 * fastest - middle)
     )
     return second * min(1.0, 4 * second / first) if first else 0.0
+
+
+def combine(plan: Plan, solutions: Sequence[Solution], weights: Sequence[float]) -> Solution:
+    """Sum solutions with weights that add to 1. The last is the one to fall back on, and gives all but the fields."""
+    last, names = solutions[-1], plan.equation.names
+    base = stack(last, names)
+    change = np.tensordot(weights, [stack(solution, names) - base for solution in solutions], axes=1)
+    points = points_of(plan.grids)
+    state = initial_state(plan, base[:, 0], points)
+    recorder = Recorder(plan, points, len(plan.times))
+    for index, time in enumerate(plan.times):
+        state.clock.t = state.control.branch_time = time
+        fastest, correction = (q[:, index].reshape(len(names), -1) for q in (base, change))
+        _settle(Snapshot(plan, state), fastest, correction, last.weights.ravel())
+        recorder.keep(time, state)
+    return replace(
+        last,
+        _fields=recorder.solution(state, last.settings, last.diagnostics)._fields,
+        _fluxes=_combined([solution._fluxes for solution in solutions], weights),
+        _accounts=_combined([solution._accounts for solution in solutions], weights),
+    )
+
+
+def _combined(series: Sequence[Mapping[str, Any]], weights: Sequence[float]) -> dict[str, Any]:
+    return {name: np.tensordot(weights, [entry[name] for entry in series], axes=1) for name in series[0]}
+
+
+def _settle(snapshot: Snapshot, base: Array, change: Array, weights: Array) -> None:
+    """Set the state to base + change, where that is admissible.
+
+    Any other cell stays as it was, and the rest share its change in proportion to their own, so the totals hold.
+    """
+    conserved, is_changed = snapshot.conserved, np.ones(len(weights), dtype=bool)
+    for _ in range(_MOST_ROUNDS):
+        kept = change * is_changed
+        withheld, room = (change - kept) @ weights, abs(kept) @ weights
+        share = np.clip(withheld / np.where(room > 0, room, np.inf), -1, 1)
+        conserved[:] = base + (kept + share[:, None] * abs(kept))
+        fails = is_changed & ~_is_admissible(replace(snapshot))  # The old snapshot has cached the old state.
+        if not fails.any():
+            return
+        is_changed &= ~fails
+    conserved[:] = base
+
+
+def _is_admissible(snapshot: Snapshot) -> np.ndarray:
+    holds = np.asarray(np.isfinite(snapshot.primitives).all(axis=0))
+    for constraint, margin in snapshot.margins():
+        holds &= constraint.holds(margin)
+    return holds

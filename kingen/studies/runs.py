@@ -1,4 +1,4 @@
-"""The runs of one study: each is made once, and their work is counted."""
+"""Make each run of a study once, and count the work."""
 
 import math
 from dataclasses import replace
@@ -9,7 +9,7 @@ from kingen.planning.options import Method, Speeds
 from kingen.planning.plan import Plan, scaled_shape
 from kingen.solution import Solution
 
-_OVERHEAD = 2e4  # the work that takes as long as setting up a run
+_OVERHEAD = 2e4  # So much work takes as long as setting up a run.
 
 
 class Runs:
@@ -46,17 +46,16 @@ class Runs:
         return self._made[key]
 
     def start(self, cells: int, speeds: Speeds) -> Solution:
-        """A run of no steps, whose diagnostics give the speeds at the start."""
-        return pipeline.run(
-            replace(self.plan, shape=self.shape(cells), speeds=speeds, times=[self.plan.setting.t_start])
-        )
+        """Make a run of no steps, whose diagnostics give the speeds at the start."""
+        times = [self.plan.setting.t_start]
+        return pipeline.run(replace(self.plan, shape=self.shape(cells), speeds=speeds, times=times))
 
     def cost(self, cells: float, steps: float) -> float:
         """Work is cells × steps × equations², to which time is roughly proportional."""
         return math.prod(cells * r for r in self._ratios) * steps * self.plan.equation.size**2 + _OVERHEAD
 
     def expect(self, work: float) -> None:
-        """Progress is reported against this much work from now."""
+        """Report progress against this much work from now."""
         self._expected = self.work + work
 
     def finish(self) -> None:
@@ -64,7 +63,7 @@ class Runs:
             self._progress(1.0)
 
     def _report(self, done: float) -> None:
-        """It never falls, and is 1 only at the end."""
+        """Report a share that never falls, and is 1 only at the end."""
         if self._expected:
             self._reported = max(self._reported, min(done / self._expected, 0.99))
         if self._progress is not None:

@@ -1,4 +1,4 @@
-"""What a grid misses of a problem's data. Grids that miss the same thing agree, and yet are all wrong."""
+"""Find what a grid misses of a problem's data. Grids that miss the same thing agree, and yet are all wrong."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -13,19 +13,19 @@ from kingen.grid.axes import AXIS_NAMES, Array, points_of, uniform_grids
 from kingen.grid.quadrature import last_axes
 from kingen.model.coordinates import axes_of, t
 from kingen.model.equation import Equation
-from kingen.model.problem import equation_of, initial_of
-from kingen.planning.plan import Plan
+from kingen.model.problem import initial_of
+from kingen.planning.plan import Plan, sample_initial
 from kingen.symbolic.evaluation import numpy_function
 
-# Cells along each axis, by the dimension. Like the grids that they check, they have faces at most simple fractions.
+# By the dimension, these cells along each axis have faces at most simple fractions, as the grids that they check do.
 _FINE = {1: 43_200, 2: 1080, 3: 120}
-_MISSED_VARIATION = 0.1
-_SPREAD = 5  # the L2 norm of a unit mass that has spread over a twenty-fifth of the domain
-_STALLED = 1.5  # a defect that falls at second order or faster is less than this many times its change
+_MISSED_VARIATION = 0.1  # A grid that misses this share of the variation has lost a peak.
+_SPREAD = 5  # A unit mass that has spread over a twenty-fifth of the domain has this L2 norm.
+_STALLED = 1.5  # A defect that falls at second order or faster is less than this many times its change.
 
 
 class Sampling:
-    """The initial state and the coefficients that depend on the position, on a grid far finer than most runs take."""
+    """This samples the initial state and the coefficients on a grid far finer than most runs take."""
 
     def __init__(self, plan: Plan) -> None:
         if initial_of(plan.problem).fits_one_grid:
@@ -35,7 +35,7 @@ class Sampling:
             )
         self._plan = plan
         dimension = len(plan.shape)
-        self._finest = _FINE[dimension] // (4 if dimension == 1 else 2)  # that can be judged
+        self._finest = _FINE[dimension] // (4 if dimension == 1 else 2)  # No finer grid can be judged.
         data, space = self._sample((_FINE[dimension],) * dimension), last_axes(dimension)
         tops, inner = abs(data).max(axis=space), data[:, *[slice(1, -1)] * dimension]
         # A coefficient such as 1/x has no finite variation or mean to compare with.
@@ -47,7 +47,7 @@ class Sampling:
         self._variation, self._moments = _variation(data), _moments(data)
 
     def unseen(self, coarse: tuple[int, ...], fine: tuple[int, ...], negligible: float) -> float:
-        """The relative size of what the finer grid misses, as far as its difference from the coarser hides it."""
+        """Return the relative size of what the finer grid misses and its difference from the coarser hides."""
         if max(fine) > self._finest:
             return 0.0
         before, after = (self._sample(shape)[self._rows] / self._tops for shape in (coarse, fine))
@@ -62,9 +62,9 @@ class Sampling:
         return float(np.maximum(np.where(peaks > negligible, peaks, 0), masses).max(initial=0))
 
     def _sample(self, shape: tuple[int, ...]) -> Array:
-        problem, setting = self._plan.problem, self._plan.setting
-        equation, points = equation_of(problem), points_of(uniform_grids(setting.intervals, shape))
-        rows = list(initial_of(problem).sample(points, setting.t_start, setting.parameters))
+        equation, setting = self._plan.equation, self._plan.setting
+        points = points_of(uniform_grids(setting.intervals, shape))
+        rows = list(sample_initial(self._plan, points))
         if function := _coefficients(equation):
             parameters = [setting.parameters[symbol.name] for symbol in equation.parameters]
             for time in np.linspace(setting.t_start, self._plan.times[-1], 4):
@@ -73,13 +73,13 @@ class Sampling:
 
 
 def _variation(data: Array) -> Array:
-    """Along each axis, of the mean line."""
+    """Sum over the axes the mean variation of a line."""
     along = [abs(np.diff(data, axis=axis)).sum(axis=axis, keepdims=True) for axis in range(1, data.ndim)]
     return np.sum([lines.mean(axis=last_axes(data.ndim - 1)) for lines in along], axis=0)
 
 
 def _moments(data: Array) -> Array:
-    """Means against smooth windows, for which the midpoint rule errs only by what is rough in the data."""
+    """Average against smooth windows, for which the midpoint rule errs only by what is rough in the data."""
     for cells in data.shape[1:]:
         data = np.moveaxis(data, 1, -1) @ _windows(cells) / cells
     return data.reshape(len(data), math.prod(data.shape[1:]))
@@ -96,13 +96,11 @@ def _coefficients(equation: Equation) -> Callable[..., list[Any]] | None:
     known = {*equation.axes, t, *equation.parameters}
 
     def parts(expression: sp.Basic) -> Iterator[sp.Basic]:
-        if (
-            expression.has(*equation.axes)
-            and expression.free_symbols <= known
-            and isinstance(expression, sp.Expr | sp.Rel)
-        ):
+        if not expression.has(*equation.axes):
+            return
+        if expression.free_symbols <= known and isinstance(expression, sp.Expr | sp.Rel):
             yield expression
-        elif expression.has(*equation.axes):
+        else:
             for argument in expression.args:
                 yield from parts(argument)
 

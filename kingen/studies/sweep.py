@@ -1,6 +1,9 @@
-"""`sweep`: a run for each combination of some parameters' values."""
+"""Make a run for each combination of some parameters' values, on threads, since a kernel releases the GIL."""
 
-from collections.abc import Callable, Mapping
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextvars import copy_context
 from functools import partial
 from itertools import product
 from typing import TYPE_CHECKING, Any
@@ -14,13 +17,14 @@ from kingen.model.problem import Problem
 from kingen.model.setting import override
 from kingen.solution import Solution
 from kingen.studies.sweep_result import Member, sweep_dataset
-from kingen.studies.threads import Abandoned, run_all
 
 if TYPE_CHECKING:
     from xarray import Dataset
 
-_MOST_MEMBERS = 10**6
-_MOST_LISTED = 3
+_MOST_MEMBERS = 10**6  # More is surely a slip, and would fill the memory.
+_MOST_LISTED = 3  # A message names so many failures.
+
+_POLL = 0.1  # Progress is reported after so many seconds.
 
 
 def run_sweep(
@@ -33,14 +37,14 @@ def run_sweep(
     """`solve` takes the keywords `parameters` and `progress`."""
     axes, fixed = _read_parameters(problem, parameters)
     points = [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
-    members = run_all([partial(_member, solve, fixed | point) for point in points], threads, progress)
+    members = _run_all([partial(_member, solve, fixed | point) for point in points], threads, progress)
     _report_failures(points, members)
     held = {name: value for name, value in {**problem.parameters, **fixed}.items() if name not in axes}
     return sweep_dataset(problem.model.name, axes, held, members)
 
 
 def _read_parameters(problem: Problem, parameters: Any) -> tuple[dict[str, list[float]], dict[str, float]]:
-    """Those with a list of values, and those with one number."""
+    """Separate the parameters with a list of values from those with one number."""
     if not isinstance(parameters, Mapping) or not any(map(_is_list, parameters.values())):
         raise OptionError(
             f"A sweep needs a list of values for at least one parameter, as in {{'nu': [0.01, 0.1]}}, "
@@ -74,7 +78,7 @@ def _is_list(value: Any) -> bool:
 def _member(solve: Callable[..., Solution], parameters: dict[str, float], progress: Progress) -> Member:
     try:
         return Member.of(solve(parameters=parameters, progress=progress))
-    except (Abandoned, BuildError):  # no member can run without the kernel
+    except (_Abandoned, BuildError):  # no member can run without the kernel
         raise
     except Exception as error:
         return Member.failed(error)
@@ -82,7 +86,7 @@ def _member(solve: Callable[..., Solution], parameters: dict[str, float], progre
 
 def _report_failures(points: list[dict[str, float]], members: list[Member]) -> None:
     failed = [(point, member) for point, member in zip(points, members, strict=True) if member.cause]
-    causes = [f"\n  {describe(point)}: {member.failure}" for point, member in failed[:_MOST_LISTED]]
+    causes = [f"\n  {_describe(point)}: {member.failure}" for point, member in failed[:_MOST_LISTED]]
     listing = "".join(causes) + "\n  …" * (len(failed) > _MOST_LISTED)
     if len(failed) == len(members):
         if len({member.failure for member in members}) == 1 and (cause := members[0].cause):
@@ -92,5 +96,48 @@ def _report_failures(points: list[dict[str, float]], members: list[Member]) -> N
         warn(f"{len(failed)} of {len(members)} members failed, and hold NaN from then on:{listing}")
 
 
-def describe(point: Mapping[str, float]) -> str:
+def _describe(point: Mapping[str, float]) -> str:
     return ", ".join(f"{name} = {value:g}" for name, value in point.items())
+
+
+class _Abandoned(Exception):
+    """This ends a run, between two bursts, whose result nobody waits for."""
+
+
+def _run_all(
+    tasks: Sequence[Callable[[Progress], Member]], threads: int, progress: Progress | None
+) -> list[Member]:
+    """Return the results in order. `progress` is called in this thread. An error or Ctrl-C stops every task."""
+    shares = [0.0] * len(tasks)
+    under_way, abandoned = threading.Event(), threading.Event()
+
+    def report(index: int, share: float) -> None:
+        shares[index] = share
+        under_way.set()
+        if abandoned.is_set():
+            raise _Abandoned
+
+    def start(index: int) -> Future[Member]:
+        return pool.submit(copy_context().run, tasks[index], partial(report, index))
+
+    pool = ThreadPoolExecutor(threads, thread_name_prefix="kingen")
+    try:
+        # The first task does the algebra and the build alone, and the others find both in the caches.
+        futures = [start(0)]
+        futures[0].add_done_callback(lambda _: under_way.set())
+        under_way.wait()
+        if futures[0].done():
+            futures[0].result()
+        futures += map(start, range(1, len(tasks)))
+        for index, future in enumerate(futures):
+            while wait([future], _POLL).not_done:
+                if progress is not None:
+                    progress(sum(shares) / len(tasks))
+            future.result()
+            shares[index] = 1.0
+            if progress is not None:
+                progress(sum(shares) / len(tasks))
+        return [future.result() for future in futures]
+    finally:
+        abandoned.set()
+        pool.shutdown(cancel_futures=True)

@@ -1,15 +1,17 @@
-"""The members of a sweep, and the one dataset that they make."""
+"""Gather the members of a sweep into one dataset, and write it as NetCDF."""
 
 import json
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from kingen.errors import KingenError, RunError
+from kingen.errors import KingenError, OptionError, RunError
 from kingen.grid.axes import AXIS_NAMES, Array
+from kingen.plotting.files import require_place, write_whole
 from kingen.results.result import free_name
 from kingen.solution import Solution
 from kingen.tables.curve import RangeError
@@ -17,12 +19,14 @@ from kingen.tables.curve import RangeError
 if TYPE_CHECKING:
     from xarray import Dataset
 
-_INDICES = ("time", "cell", "cell_y", "cell_z")  # the dimensions where the members' coordinates differ
+# These name the dimensions where the members' coordinates differ.
+_INDICES = ("time", "cell", "cell_y", "cell_z")
+_REMEDY = "Give -o another file."
 
 
 @dataclass(frozen=True)
 class Member:
-    """The numbers of one run, without the state that a Solution keeps alive."""
+    """A member holds the numbers of one run, without the state that a Solution keeps alive."""
 
     axes: tuple[Array, ...] = ()
     t: Array = field(default_factory=lambda: np.empty(0))
@@ -42,7 +46,7 @@ class Member:
 
     @staticmethod
     def failed(error: Exception) -> "Member":
-        """It keeps the saved times that it reached, but not its last state, whose time no other member has."""
+        """Keep the saved times that a run reached, but not its last state, whose time no other member has."""
         text = str(error) if isinstance(error, KingenError) else f"{type(error).__name__}: {error}"
         member = Member(failure=text, cause=type(error))
         if not isinstance(error, RunError) or (reached := error.solution) is None:
@@ -106,14 +110,34 @@ def _facts(members: Sequence[Member]) -> dict[str, list[Any]]:
 
 
 def _shared(coordinates: Sequence[Array]) -> Array | None:
-    """The longest, if each of the others is a start of it."""
+    """Return the longest coordinates, if each of the others is a start of them."""
     longest = max(coordinates, key=len)
     return longest if all(np.array_equal(each, longest[: len(each)]) for each in coordinates) else None
 
 
 def _padded(arrays: Sequence[Array]) -> Array:
-    """Stacked, with NaN where one is shorter."""
+    """Stack the arrays, with NaN where one is shorter."""
     result = np.full((len(arrays), *np.max([array.shape for array in arrays], axis=0)), np.nan)
     for row, array in zip(result, arrays, strict=True):
         row[tuple(map(slice, array.shape))] = array
     return result
+
+
+def require_sweep_file(path: Path) -> Path:
+    if path.suffix.lower() != ".nc":
+        raise OptionError(f"A sweep is written as NetCDF, so its file must end in .nc, but it is {path}.")
+    return require_place(path, _REMEDY)
+
+
+def save_sweep(dataset: "Dataset", path: Path) -> None:
+    file, storable = require_sweep_file(path), _with_legal_names(dataset)
+    write_whole(file, lambda draft: storable.to_netcdf(draft, engine="h5netcdf"), _REMEDY)
+
+
+def _with_legal_names(dataset: "Dataset") -> "Dataset":
+    """In HDF5 a slash separates groups. `long_name` keeps the model's name."""
+    for name in [str(name) for name in dataset.variables if "/" in str(name)]:
+        legal = free_name(name.replace("/", "_"), list(map(str, dataset.variables)))
+        dataset = dataset.rename({name: legal})
+        dataset[legal] = dataset[legal].assign_attrs(long_name=name)
+    return dataset

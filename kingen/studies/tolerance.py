@@ -1,4 +1,4 @@
-"""`tolerance=`: refines the grid until the estimated error is small enough, with the cheaper of two ways to take a.
+"""Refine the grid until the estimated error meets `tolerance`, with the cheaper of two ways to take a.
 
 One is the default a, whose model error falls with the grid's. The other is a moderate a with extrapolation.
 """
@@ -13,8 +13,7 @@ from kingen.grid.axes import shape_text
 from kingen.planning.options import Speeds
 from kingen.planning.plan import Plan
 from kingen.solution import Solution
-from kingen.studies.comparison import fewest_cells
-from kingen.studies.estimation import Estimate, estimate
+from kingen.studies.comparison import Estimate, estimate, fewest_cells
 from kingen.studies.extrapolation import (
     RATIO,
     default_steps,
@@ -26,14 +25,14 @@ from kingen.studies.extrapolation import (
 from kingen.studies.runs import Runs
 from kingen.studies.sampling import Sampling
 
-WORK_LIMIT = 4e9  # cells × steps × equations², over all runs
-_MARGIN = 0.5  # of the tolerance, which the estimate must be under
-_SHORT_LIMIT = WORK_LIMIT / 20  # for a search with little hope
-_HOPELESS = 1e3 * WORK_LIMIT
-_GAIN = 1.5  # by which extrapolation must be cheaper, to pay for its fourth run
-_CHEAP = 2e6
-_WIDE_STENCIL = 9
-_BUILD = 2e8  # the work that takes as long as building a kernel
+WORK_LIMIT = 4e9  # All runs together may take so many cells × steps × equations².
+_MARGIN = 0.5  # The estimate must be under this share of the tolerance, as it has an error of its own.
+_SHORT_LIMIT = WORK_LIMIT / 20  # A search with little hope gets only this much work.
+_HOPELESS = 1e3 * WORK_LIMIT  # A search has little hope if it needs this much, at an order below 1.
+_GAIN = 1.5  # Extrapolation must be this much cheaper, to pay for its fourth run.
+_CHEAP = 2e6  # Below this much work, another run to confirm an estimate is not noticed.
+_WIDE_STENCIL = 9  # A smooth periodic solution gets the stencil of this order.
+_BUILD = 2e8  # So much work takes as long as building a kernel.
 # Each is 4/3 or 3/2 of the last, and has faces at the simple fractions of the domain where users put jumps.
 _GRIDS = (20, 40, 60, 80, *(cells * 2**k for k in range(14) for cells in (120, 180)))
 
@@ -74,9 +73,9 @@ class _Search:
         self._sampling = Sampling(runs.plan)
         self._may_extrapolate = may_extrapolate
         self._may_widen = may_widen and not runs.plan.boundary.sides and len(runs.plan.shape) == 1
-        self._level = 2  # the finest of the three grids that are compared
-        self._slowest: Speeds | None = None  # while extrapolating: the speed of the fourth run
-        self._pilot = runs.start(_GRIDS[2], runs.plan.speeds)  # later, the finest run at the default a
+        self._level = 2  # It indexes the finest of the three grids that are compared.
+        self._slowest: Speeds | None = None  # While extrapolating, this is the speed of the fourth run.
+        self._pilot = runs.start(_GRIDS[2], runs.plan.speeds)  # Later it is the finest run at the default a.
 
     def best(self) -> _Trial:
         earlier, trial = None, self._first_to_finish(None)
@@ -93,10 +92,8 @@ class _Search:
             return True
         if earlier is None:
             return False
-        expected = (
-            earlier.estimate.grid
-            * (fewest_cells(earlier.solution) / fewest_cells(trial.solution)) ** found.order
-        )
+        coarsening = fewest_cells(earlier.solution) / fewest_cells(trial.solution)
+        expected = earlier.estimate.grid * coarsening**found.order
         return expected / 1.5 <= found.grid <= 1.5 * expected
 
     def _first_to_finish(self, earlier: _Trial | None) -> _Trial:

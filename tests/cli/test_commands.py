@@ -12,7 +12,7 @@ from itertools import count
 import pytest
 
 import kingen
-from kingen.cli import main, progress
+from kingen.cli import main, reporting
 
 HEAD = "from sympy import *\nfrom kingen import *\nu, k = symbols('u k')\n"
 
@@ -150,8 +150,8 @@ def test_the_bar_shows_for_long_runs_on_a_terminal(monkeypatch, is_terminal, pac
     stream.isatty = lambda: is_terminal
     monkeypatch.setenv("TERM", "xterm")
     monkeypatch.setattr(sys, "stderr", stream)
-    monkeypatch.setattr(progress, "monotonic", count(1, pace).__next__)
-    with progress.progress_bar() as report:
+    monkeypatch.setattr(reporting, "monotonic", count(1, pace).__next__)
+    with reporting.progress_bar() as report:
         for share in (0.1, 0.5, 0.9) if report else ():
             report(share)
     assert ("Solving" in stream.getvalue()) == shows

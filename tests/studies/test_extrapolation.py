@@ -11,7 +11,7 @@ from kingen import KingenWarning, load, solve
 from kingen.grid.interpolation import interpolate, regrid
 from kingen.planning.options import Speeds, read_method
 from kingen.planning.plan import Plan
-from kingen.studies.combination import combine
+from kingen.studies.extrapolation import combine
 
 SINE, GAS = load("burgers").problem("sine"), load("navier_stokes").problem("smooth")
 
