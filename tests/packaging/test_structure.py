@@ -1,0 +1,23 @@
+"""`make lint` checks the layers of packages. These tests check the files within them."""
+
+import re
+from graphlib import TopologicalSorter
+
+import grimp
+
+from kingen.paths import PACKAGE
+
+
+def test_no_files_import_each_other_in_a_circle():
+    """Imports within functions and under TYPE_CHECKING count too. The error names the circle."""
+    graph = grimp.build_graph("kingen", cache_dir=None)
+    TopologicalSorter(
+        {name: graph.find_modules_directly_imported_by(name) for name in graph.modules}
+    ).prepare()
+
+
+def test_only_the_model_reads_the_private_parts_of_a_problem():
+    """The other packages have `equation_of`, `boundary_of` and `initial_of`."""
+    private = re.compile(r"(?<!\bself)\._(equation|boundary|initial)\b")
+    outside = [path for path in PACKAGE.rglob("*.py") if PACKAGE / "model" not in path.parents]
+    assert [path for path in outside if private.search(path.read_text(encoding="utf-8"))] == []
