@@ -8,7 +8,9 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, reduce
+from math import prod
 from operator import or_
+from random import Random
 
 import sympy as sp
 from sympy.polys.rings import PolyElement, PolyRing
@@ -89,10 +91,22 @@ def factorize(polynomial: PolyElement) -> tuple[PolyElement, Counter[PolyElement
 def _irreducible_factors(polynomial: PolyElement) -> tuple[object, list[tuple[PolyElement, int]]]:
     ring, degrees = polynomial.ring, polynomial.degrees()
     used = [symbol for symbol, degree in zip(ring.symbols, degrees, strict=True) if degree]
-    if len(polynomial) > _FACTORED_TERMS or len(used) > _FACTORED_SYMBOLS or max(degrees) > _FACTORED_DEGREE:
+    is_large = len(polynomial) > _FACTORED_TERMS or len(used) > _FACTORED_SYMBOLS
+    if is_large or max(degrees) > _FACTORED_DEGREE or _is_irreducible_on_a_line(polynomial):
         return 1, [(polynomial, 1)]
     number, factors = polynomial.set_ring(ring_of(used)).factor_list()
     return number, [(factor.set_ring(ring), power) for factor, power in factors]
+
+
+def _is_irreducible_on_a_line(polynomial: PolyElement) -> bool:
+    """Tell whether a polynomial keeps its degree on a line and has no factor there, and so has none at all.
+
+    SymPy tries random points of 0 and ±1. These may show false factors, which take it many seconds to dismiss.
+    """
+    random, line = Random(0), PolyRing("s", sp.QQ)
+    point = [random.randrange(1, 30) * line.gens[0] + random.randrange(1, 30) for _ in polynomial.ring.gens]
+    along = sum(c * prod(map(pow, point, powers)) for powers, c in polynomial.items())
+    return along.degree() == max(map(sum, polynomial)) and [k for _, k in along.factor_list()[1]] == [1]
 
 
 def _power(base: Quotient, exponent: int) -> Quotient:

@@ -151,3 +151,11 @@ def test_conditions_on_an_array_and_on_a_number(join):
     for number in -1, 1:
         (found,) = numpy_function([u, k], [expression])(np.array(points), number)
         assert found.tolist() == [at(expression, u=point, k=number) for point in points]
+
+
+def test_an_irreducible_polynomial_is_spared_sympys_random_search(monkeypatch):
+    """On one such as this determinant of Langmuir's isotherm, the search now and then takes ten seconds."""
+    monkeypatch.setattr("sympy.polys.factortools.dmp_zz_wang", lambda *_, **__: pytest.fail("It searched."))
+    s = 1 + k * u + n * v
+    determinant = sp.expand(s**3 + s * (g * (1 + n * v) + w * (1 + k * u)) + g * w)
+    assert at(tidy(determinant)) == pytest.approx(at(determinant))
