@@ -22,7 +22,7 @@ from kingen.output.recorder import Recorder
 from kingen.output.request import PLAIN, OutputRequest
 from kingen.output.writers import MemoryWriter, ProbeWriter, StreamWriter
 from kingen.planning.control import choose_control
-from kingen.planning.fields import sample_fields
+from kingen.planning.fields import grid_function, primitives_of, sample_fields
 from kingen.planning.plan import Plan, require_room_for_walls, sample_initial
 from kingen.planning.stop import Stop
 from kingen.planning.timeline import breakpoints, time_intervals
@@ -102,7 +102,9 @@ class Host:
         require_covered(self.plan, self.points, stops)
 
     def condition(self, stop: Stop) -> Condition:
-        return stop.condition(self.plan, self.points)
+        """Return a test of whether `stop` holds at any cell centre."""
+        evaluate = grid_function(self.plan, stop.in_primitives, self.points)
+        return lambda state: bool(evaluate(state.clock.t, primitives_of(self.plan, state)).any())
 
     def recorder(self, capacity: int) -> Recorder:
         return Recorder(self.plan, self.points, capacity)

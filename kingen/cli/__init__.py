@@ -64,7 +64,7 @@ def main() -> None:
     """Run a command, and exit with 0, with 1 for a failed check or run, or with 2 for a wrong call."""
     warnings.showwarning = _show_warning
     for stream in sys.stdout, sys.stderr:
-        if hasattr(stream, "reconfigure"):  # a terminal may lack Δ, or a user's ρ
+        if hasattr(stream, "reconfigure"):  # A terminal may lack Δ, or a user's ρ.
             stream.reconfigure(errors="backslashreplace")
     try:
         with _launched_workers() as workers:

@@ -24,6 +24,8 @@ Threads = Annotated[
 ]
 
 _LONGEST_RANGE = 10**6  # A longer range is surely a slip.
+_PLAIN = {"order", "tolerance", "stop", "checkpoint_interval", "threads", "published", "finite_speed"}
+_PLAIN |= {"kinetic_speed", "speed_ratio", "cfl", "stencil", "iterations", "limiter", "extrapolate"}
 _EXPERT = "For experts: "
 StencilOrder = Annotated[int | None, typer.Option(help=f"{_EXPERT}the order of the differences in space.")]
 Iterations = Annotated[int | None, typer.Option(help=f"{_EXPERT}the sweeps in a step.")]
@@ -62,6 +64,11 @@ Probes = Annotated[
 TimeLimit = Annotated[
     float, typer.Option(help="Seconds for the algebra of proofs. What is not proved by then is sampled.")
 ]
+
+
+def plain_options(context: typer.Context) -> dict[str, Any]:
+    """Return those of a command's flags that go to the keyword of the same name unchanged."""
+    return {name: value for name, value in context.params.items() if name in _PLAIN}
 
 
 def load_target(text: str) -> tuple[ModelFile, str | None]:

@@ -18,6 +18,7 @@ from kingen.cli.arguments import (
     Target,
     TimeLimit,
     load_target,
+    plain_options,
     read_assignments,
 )
 from kingen.cli.reporting import AsJson, print_json, require_one_format
@@ -28,6 +29,7 @@ from kingen.symbolic.time_limit import TIME_LIMIT
 
 
 def build(
+    context: typer.Context,
     target: Target,
     order: Order = 4,
     output: Annotated[
@@ -59,15 +61,7 @@ def build(
     file, name = load_target(target)
     problem = file.problem(name) if name or file.problems else None
     model = problem.model if problem else file.model
-    solver = api.build(
-        problem or model,
-        order=order,
-        stencil=stencil,
-        iterations=iterations,
-        limiter=limiter,
-        finite_speed=finite_speed,
-        published=published,
-    )
+    solver = api.build(problem or model, **plain_options(context))
     stem = _file_name(model.name)
     folder = output or Path("generated", stem)
     _write(folder / f"{stem}.pyx", solver.source)
@@ -152,13 +146,9 @@ def cache(
     if as_json:
         print_json(vars(held) | {"cleared": clear})
         return
-    contents = f"{_counted(held.kernels, 'kernel')} and {_counted(held.proofs, 'proof file')}"
-    size = f"{held.bytes / 1e6:.1f} MB"
-    typer.echo(
-        f"Removed {contents}, {size}, from {held.folder}"
-        if clear
-        else f"{contents}, {size}, in {held.folder}"
-    )
+    files = f"{_counted(held.kernels, 'kernel')} and {_counted(held.proofs, 'proof file')}"
+    contents = f"{files}, {held.bytes / 1e6:.1f} MB"
+    typer.echo(f"Removed {contents}, from {held.folder}" if clear else f"{contents}, in {held.folder}")
 
 
 def _counted(count: int, noun: str) -> str:

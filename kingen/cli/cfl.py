@@ -93,27 +93,21 @@ class _Selection:
 
     def tables(self, digits: int) -> list[TextTable]:
         """Make a table for each family, with a row for each order and stencil and the sweeps across."""
-        headers = ["order", "stencil", *(_heading(sweeps) for sweeps in self._sweeps())]
-        return [
-            TextTable(
-                headers, self._rows(family, digits), f"Critical CFL numbers of Lobatto {family} schemes"
-            )
-            for family in self.families
-        ]
+        headers, tables = ["order", "stencil", *map(_heading, self._sweeps())], []
+        for family in self.families:
+            rows = [
+                [*map(str, scheme), *(_limit(*scheme, sweeps, family, digits) for sweeps in self._sweeps())]
+                for scheme in product(self.orders, self.stencils)
+            ]
+            tables.append(TextTable(headers, rows, f"Critical CFL numbers of Lobatto {family} schemes"))
+        return tables
 
     def records(self, digits: int) -> TextTable:
         """Make a table with one scheme to a row, for programs to read."""
+        schemes = product(self.families, product(self.orders, self.stencils), self._sweeps())
         rows = [
-            [
-                family,
-                str(order),
-                str(stencil),
-                str(sweeps or _IMPLICIT),
-                _limit(order, stencil, sweeps, family, digits),
-            ]
-            for family, order, stencil, sweeps in product(
-                self.families, self.orders, self.stencils, self._sweeps()
-            )
+            [family, *map(str, scheme), str(sweeps or _IMPLICIT), _limit(*scheme, sweeps, family, digits)]
+            for family, scheme, sweeps in schemes
         ]
         return TextTable(["family", "order", "stencil", "iterations", "cfl"], rows)
 
@@ -122,16 +116,6 @@ class _Selection:
             (order, sweeps, family)
             for family, order in product(self.families, self.orders)
             for sweeps in self.iterations or [order]
-        ]
-
-    def _rows(self, family: str, digits: int) -> list[list[str]]:
-        return [
-            [
-                str(order),
-                str(stencil),
-                *(_limit(order, stencil, sweeps, family, digits) for sweeps in self._sweeps()),
-            ]
-            for order, stencil in product(self.orders, self.stencils)
         ]
 
     def _sweeps(self) -> Sequence[int | None]:

@@ -19,6 +19,7 @@ from kingen.cli.arguments import (
     Target,
     Threads,
     load_problem,
+    plain_options,
     read_assignments,
     read_grid,
     read_numbers,
@@ -36,6 +37,7 @@ from kingen.plotting.files import require_image_file
 
 
 def converge(
+    context: typer.Context,
     target: Target,
     cells: Annotated[
         str | None,
@@ -79,24 +81,19 @@ def converge(
     problem, _ = load_problem(target, t_end)
     if plot is not None:
         require_image_file(plot)
+    speeds = {
+        "kinetic_speed": _one_or_many(kinetic_speed, "--kinetic-speed"),
+        "speed_ratio": _one_or_many(speed_ratio, "--speed-ratio"),
+    }
     with progress_bar() as progress:
         study = api.converge(
             problem,
             _grids(cells),
-            kinetic_speed=_one_or_many(kinetic_speed, "--kinetic-speed"),
-            speed_ratio=_one_or_many(speed_ratio, "--speed-ratio"),
             variables=variable or None,
             norm=norm,
-            order=order,
             parameters=read_assignments(assignments),
             progress=progress,
-            threads=threads,
-            cfl=cfl,
-            stencil=stencil,
-            iterations=iterations,
-            limiter=limiter,
-            extrapolate=extrapolate,
-            published=published,
+            **plain_options(context) | speeds,
         )
     if output or not as_json:
         emit(study.table(choose_format(form, output)), output)
@@ -107,9 +104,9 @@ def converge(
 
 
 def _grids(text: str | None) -> Any:
-    return (
-        list(map(read_grid, text.split(","))) if text and _has_shapes(text) else _one_or_many(text, "--cells")
-    )
+    if text and any(sign in text for sign in "xX×"):  # These are shapes, as in 40x20,80x40.
+        return list(map(read_grid, text.split(",")))
+    return _one_or_many(text, "--cells")
 
 
 def _one_or_many(text: str | None, option: str) -> Any:
@@ -117,8 +114,3 @@ def _one_or_many(text: str | None, option: str) -> Any:
         return None
     numbers = [int(number) if number.is_integer() else number for number in read_numbers(text, option)]
     return numbers if len(numbers) > 1 else numbers[0]
-
-
-def _has_shapes(text: str | None) -> bool:
-    """Say whether a list of grids is written as in 40x20,80x40."""
-    return text is not None and any(sign in text for sign in "xX×")

@@ -29,6 +29,7 @@ from kingen.cli.arguments import (
     Times,
     default_cells,
     load_problem,
+    plain_options,
     read_assignments,
     read_grid,
     read_numbers,
@@ -109,26 +110,14 @@ def run(
         problem = problem.replace(initial=initial.expanduser().absolute(), exact=None)
     frames = _frames_for(plot, frames, has_times=times is not None or resume)
     grid, parameters = read_grid(cells), read_assignments(assignments)
-    options = {
+    options = plain_options(context) | {
         "cells": grid,
-        "order": order,
         "times": _read_times(times, frames, problem, parameters),
         "parameters": parameters,
-        "tolerance": tolerance,
-        "stop": stop,
         "probes": read_positions(probes, problem),
         "output": output,
         "checkpoint": checkpoint,
-        "checkpoint_interval": checkpoint_interval,
-        "threads": threads,
         "communicator": context.obj,
-        "kinetic_speed": kinetic_speed,
-        "speed_ratio": speed_ratio,
-        "cfl": cfl,
-        "stencil": stencil,
-        "iterations": iterations,
-        "limiter": limiter,
-        "extrapolate": extrapolate,
         "published": published or None,
     }
     started = perf_counter()
@@ -167,7 +156,7 @@ def _resume(problem: Problem, options: dict[str, Any], keeps_end: bool) -> Solut
     path = options.get("checkpoint") or options.get("output")
     if path is None:
         raise OptionError("--resume needs the run to go on with. Give its -o or its --checkpoint.")
-    if "output" in options and not path.exists():  # only now is a checkpoint named
+    if "output" in options and not path.exists():  # The checkpoint is named only now.
         path = options["output"]
     with find_checkpoint(path) as earlier:
         end = earlier.facts.get("t_end", problem.t_end)

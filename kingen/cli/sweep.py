@@ -26,6 +26,7 @@ from kingen.cli.arguments import (
     Times,
     default_cells,
     load_problem,
+    plain_options,
     read_grid,
     read_numbers,
     read_positions,
@@ -43,6 +44,7 @@ if TYPE_CHECKING:
 
 
 def sweep(
+    context: typer.Context,
     target: Target,
     assignments: Annotated[
         list[str] | None,
@@ -89,19 +91,10 @@ def sweep(
             problem,
             parameters,
             default_cells(problem) if cells is None else read_grid(cells),
-            threads=threads,
             progress=progress,
-            order=order,
             times=None if times is None else read_numbers(times, "--times"),
             probes=read_positions(probes, problem),
-            kinetic_speed=kinetic_speed,
-            speed_ratio=speed_ratio,
-            cfl=cfl,
-            stencil=stencil,
-            iterations=iterations,
-            limiter=limiter,
-            extrapolate=extrapolate,
-            published=published,
+            **plain_options(context),
         )
     seconds = perf_counter() - started
     if output is not None:

@@ -7,6 +7,7 @@ from kingen.diagnostics.posedness import ill_posed, inadmissible
 from kingen.diagnostics.snapshot import Snapshot
 from kingen.diagnostics.table_ranges import outside_table
 from kingen.errors import RunError
+from kingen.grid.axes import values_text
 from kingen.layout import Fault
 from kingen.model.physics import physics_of
 
@@ -152,9 +153,9 @@ def _saturation(snapshot: Snapshot) -> str | None:
         capacity = abs(snapshot.evaluate(physics_of(equation).du_dw)[:, 0, 0])
         if not capacity[cell] <= _VANISHED * np.nanmax(capacity):
             return None
-    values = zip(equation.names, snapshot.conserved[:, cell], strict=True)
+    values = values_text(equation.names, snapshot.conserved[:, cell])
     return (
         f"The capacity ∂u/∂w vanishes at {snapshot.place(cell)}: no admissible state lies beyond "
-        f"{', '.join(f'{name} = {value:.6g}' for name, value in values)}. The medium saturates there and the "
+        f"{values}. The medium saturates there and the "
         "equation turns elliptic, which is out of scope. End the run earlier, or lower what flows in."
     )

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from kingen.diagnostics.snapshot import Snapshot
+from kingen.diagnostics.snapshot import Snapshot, as_rows
 from kingen.errors import OptionError
 from kingen.grid.axes import Array
 from kingen.kinetic.wave_set import A, WaveSet
@@ -62,11 +62,10 @@ def _lowest(matrices: Array) -> Array:
 
 def _slopes(snapshot: Snapshot, primitives: Array, a: float) -> Array:
     """Evaluate each M′, with the shape (waves, states, equations, equations)."""
-    equation, size = snapshot.equation, snapshot.equation.size
+    equation, (size, count) = snapshot.equation, primitives.shape
     parameters = snapshot.state.data[: len(equation.parameters)]
     found = _function(equation, snapshot.plan.method.wave_set)(a, *parameters, *primitives)
-    entries = np.array(np.broadcast_arrays(primitives[0], *found)[1:])
-    return np.moveaxis(entries.reshape(-1, size, size, primitives.shape[1]), -1, 1)
+    return np.moveaxis(as_rows(found, count).reshape(-1, size, size, count), -1, 1)
 
 
 @lru_cache(maxsize=32)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from kingen.diagnostics.snapshot import Snapshot, scatter
+from kingen.diagnostics.snapshot import Snapshot, weyl_sequences
 from kingen.grid.axes import Array
 from kingen.model.physics import physics_of
 
@@ -59,7 +59,7 @@ def _cells(snapshot: Snapshot, everywhere: bool) -> np.ndarray:
     shape = snapshot.state.shape
     if everywhere and snapshot.plan.cells <= _MOST_CELLS:
         return np.arange(snapshot.plan.cells)
-    shares = scatter(_MOST_CELLS if everywhere else _SAMPLES // 16)[: len(shape)]
+    shares = weyl_sequences(_MOST_CELLS if everywhere else _SAMPLES // 16)[: len(shape)]
     cells = np.ravel_multi_index(tuple((shares.T * shape).astype(int).T), shape)
     return np.concatenate([cells, snapshot.primitives.argmin(axis=1), snapshot.primitives.argmax(axis=1)])
 
@@ -95,7 +95,10 @@ def _eigenvalues(matrices: Array) -> np.ndarray:
 
 def _directions(count: int, dimension: int) -> Array:
     """Return unit vectors of shape (count, dimension), spread evenly but for their sign."""
-    angle, height = np.pi * scatter(count)[0], (2 * np.arange(0.5, count) / count - 1) * (dimension == 3)
+    angle, height = (
+        np.pi * weyl_sequences(count)[0],
+        (2 * np.arange(0.5, count) / count - 1) * (dimension == 3),
+    )
     radius = np.sqrt(1 - height**2)
     return np.stack([radius * np.cos(angle), radius * np.sin(angle), height][:dimension], axis=1)
 

@@ -1,7 +1,7 @@
 """Show a run's present state through its model."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from kingen.grid.axes import Array, position_text
+from kingen.grid.axes import Array, position_text, values_text
 from kingen.model.constraints import Constraint
 from kingen.model.coordinates import t
 from kingen.model.equation import Equation
@@ -17,6 +17,7 @@ from kingen.planning.plan import Plan
 from kingen.runtime.state import State
 from kingen.symbolic.evaluation import numpy_function
 
+# No two of these irrational steps are commensurate.
 _STEPS = np.array([[(5**0.5 - 1) / 2], [2**0.5 - 1], [3**0.5 - 1]])
 
 
@@ -46,10 +47,8 @@ class Snapshot:
     def position(self, cells: Any = slice(None)) -> list[Array]:
         """Return the coordinates of the cells along each axis."""
         shape = self.state.shape
-        indices = np.unravel_index(
-            np.arange(math.prod(shape))[cells] if isinstance(cells, slice) else cells, shape
-        )
-        axes = zip(self.state.grids, self.state.corner, indices, strict=True)
+        flat = np.arange(math.prod(shape))[cells] if isinstance(cells, slice) else cells
+        axes = zip(self.state.grids, self.state.corner, np.unravel_index(flat, shape), strict=True)
         return [grid.left + (first + index + 0.5) * grid.dx for grid, first, index in axes]
 
     def evaluate(self, matrix: sp.ImmutableMatrix, cells: Any = slice(None)) -> Array:
@@ -58,10 +57,7 @@ class Snapshot:
         parameters = self.state.data[: len(self.equation.parameters)]
         function = _function(self.equation, matrix)
         entries = function(*position, self.state.clock.t, *parameters, *self.primitives[:, cells])
-        values = np.empty((len(entries), np.size(position[0])))
-        for row, entry in zip(values, entries, strict=True):
-            row[:] = entry
-        return values.T.reshape(-1, *matrix.shape)
+        return as_rows(entries, np.size(position[0])).T.reshape(-1, *matrix.shape)
 
     def margins(self) -> Iterator[tuple[Constraint, Array]]:
         """Yield each inequality of `admissible` with its margin in every cell."""
@@ -74,8 +70,7 @@ class Snapshot:
 
     def describe(self, cell: int) -> str:
         """Say when, where and in what state a cell is."""
-        values = zip(self.equation.primitives, self.primitives[:, cell], strict=True)
-        return f"{self.place(cell)}, where {', '.join(f'{w} = {value:.6g}' for w, value in values)}"
+        return f"{self.place(cell)}, where {values_text(self.equation.primitives, self.primitives[:, cell])}"
 
 
 @lru_cache(maxsize=64)
@@ -83,6 +78,14 @@ def _function(equation: Equation, matrix: sp.ImmutableMatrix) -> Callable[..., l
     return numpy_function([*equation.axes, t, *equation.parameters, *equation.primitives], list(matrix))
 
 
-def scatter(count: int) -> Array:
+def as_rows(entries: Sequence[Any], count: int) -> Array:
+    """Stack the values of expressions at so many states. A constant has only one value."""
+    rows = np.empty((len(entries), count))
+    for row, entry in zip(rows, entries, strict=True):
+        row[:] = entry
+    return rows
+
+
+def weyl_sequences(count: int) -> Array:
     """Return three sequences of Weyl (1916). They fill [0, 1), in step with no period and not with each other."""
     return np.arange(count) * _STEPS % 1

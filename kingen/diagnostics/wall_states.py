@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from kingen.diagnostics.snapshot import as_rows
 from kingen.errors import ModelError
-from kingen.grid.axes import Array, position_text
+from kingen.grid.axes import Array, position_text, values_text
 from kingen.model.boundary import SIDES, Boundary
 from kingen.model.coordinates import t
 from kingen.model.equation import Equation
@@ -17,7 +18,7 @@ from kingen.symbolic.calculus import jacobian
 from kingen.symbolic.evaluation import numpy_function
 
 _NEWTON_STEPS = 80  # A far start, or a multiple root, converges only linearly.
-_ROUND_OFF = 1e-14
+_ZERO = 1e-14  # A root under this share of its start counts as zero.
 
 
 def state_function(
@@ -28,11 +29,7 @@ def state_function(
     function = numpy_function(arguments, list(entries))
 
     def evaluate(states: Array, position: Sequence[Any], time: Array, data: Sequence[float]) -> Array:
-        values = function(*states, *position, time, *data)
-        result = np.empty((len(values), states.shape[1]))
-        for row, value in enumerate(values):
-            result[row] = value
-        return result
+        return as_rows(function(*states, *position, time, *data), states.shape[1])
 
     return evaluate
 
@@ -104,8 +101,8 @@ class HeldState:
             change = np.linalg.solve(slopes, residual.T[..., None])[..., 0].T
             unknown = np.where(is_regular | ~residual.any(axis=0), states[self._unknown] - change, np.nan)
             # A zero must come out as one, for a strict inequality to see it.
-            states[self._unknown] = np.where((values == 0) & (abs(unknown) < _ROUND_OFF * start), 0, unknown)
-            is_moving = (abs(change) > 1e-9 * abs(unknown) + _ROUND_OFF * start).any(axis=0)
+            states[self._unknown] = np.where((values == 0) & (abs(unknown) < _ZERO * start), 0, unknown)
+            is_moving = (abs(change) > 1e-9 * abs(unknown) + _ZERO * start).any(axis=0)
             if not is_moving.any():
                 break
         return np.where(is_moving, np.nan, states)
@@ -115,16 +112,14 @@ class HeldState:
             return "which no finite state has"
         margins = self._margins(state[:, None], place.position, place.times[0], place.data)[:, 0]
         for constraint, margin in zip(self._constraints, margins, strict=True):
-            slack = 0 if constraint.strict else _ROUND_OFF * abs(state[self._unknown]).max()
+            slack = 0 if constraint.strict else _ZERO * abs(state[self._unknown]).max()
             if not (constraint.holds(margin + slack) or np.isnan(margin)):
-                where = ", ".join(
-                    f"{w} = {v:g}" for w, v in zip(self._equation.primitives, state, strict=True)
-                )
+                where = values_text(self._equation.primitives, state)
                 return f"but `admissible` asks for {constraint}, which fails at {where}"
         return None
 
     def _error(self, values: Array, place: Place, fault: str) -> ModelError:
-        held = ", ".join(f"{rule.name} = {v:g}" for rule, v in zip(self._rules, values[:, 0], strict=True))
+        held = values_text((rule.name for rule in self._rules), values[:, 0])
         along = f", {position_text(place.position)}" * (len(place.position) > 1)
         return ModelError(
             f"boundary[{self._side!r}] holds {held} at t = {place.times[0]:g}{along}, {fault}. Give Dirichlet values "

@@ -10,7 +10,8 @@ from itertools import product
 import numpy as np
 import sympy as sp
 
-from kingen.diagnostics.snapshot import scatter
+from kingen.diagnostics.accuracy import ROUND_OFF
+from kingen.diagnostics.snapshot import weyl_sequences
 from kingen.diagnostics.wall_states import HeldState, Place, scattered_states, state_function
 from kingen.errors import ModelError
 from kingen.grid.axes import Array
@@ -23,11 +24,12 @@ from kingen.model.setting import Setting
 from kingen.symbolic.matrices import coupled_blocks
 
 # Likely states lie at these shares of the way from the wall's state to the interior's.
+_DOUBLE_ROOT = 1e-7  # A double eigenvalue is known only to the root of round-off.
 _BETWEEN = np.linspace(0, 1, 17)
 _ALONG_A_SIDE = (0.5, 0, 1, 0.25, 0.75)  # A side is examined at these shares of its length.
 
 
-_SCATTER = scatter(128)  # It has a position or a time for each of `scattered_states`.
+_SHARES = weyl_sequences(128)  # It has a position or a time for each of `scattered_states`.
 
 
 def require_sound_walls(equation: Equation, boundary: Boundary, setting: Setting, primitives: Array) -> None:
@@ -60,7 +62,7 @@ class _Wall:
         is_scalar = equation.size == 1 and [rule.variable for rule in self._rules] == [*equation.primitives]
         is_constant = physics.diffusion.free_symbols <= set(equation.parameters)
         self._is_simple = is_scalar and is_constant and not equation.admissible
-        self._fractions = np.append(_SCATTER[0, :31], 1) if varies else _SCATTER[0, :1]
+        self._fractions = np.append(_SHARES[0, :31], 1) if varies else _SHARES[0, :1]
 
     def check(self, setting: Setting, primitives: Array) -> None:
         """In more dimensions the waves may enter on a part of a side, so a count need fit at one spot only."""
@@ -84,8 +86,8 @@ class _Wall:
         """Describe each block of equations whose count does not fit, by its first row."""
         times, found = place.times, {}
         scattered = scattered_states(len(interior))
-        inside = [np.interp(s, (0, 1), ends) for s, ends in zip(_SCATTER, setting.intervals, strict=False)]
-        anywhere = (scattered, inside, np.resize(times, _SCATTER.shape[1]))
+        inside = [np.interp(s, (0, 1), ends) for s, ends in zip(_SHARES, setting.intervals, strict=False)]
+        anywhere = (scattered, inside, np.resize(times, _SHARES.shape[1]))
         between = (held[..., None] + (interior[:, None] - held)[..., None] * _BETWEEN).reshape(len(held), -1)
         likely = (between, place.position, times.repeat(len(_BETWEEN)))
         # A row diffuses unless the parameters switch it off at every state, place and time.
@@ -115,8 +117,7 @@ class _Wall:
         speeds = _wave_speeds(a[:, block][:, :, block], d[:, block][:, :, block], diffuses[block])
         sizes = abs(self._jacobian(*anywhere, place.data).T.reshape(shape)[:, block, block]).max(axis=1)
         typical = np.sort(np.nan_to_num(sizes, posinf=0))[len(sizes) // 2]
-        # A double eigenvalue is known only to the root of round-off.
-        noise = 1e-7 * abs(speeds).max(axis=1, keepdims=True) + 1e-13 * typical
+        noise = _DOUBLE_ROOT * abs(speeds).max(axis=1, keepdims=True) + ROUND_OFF * typical
         return np.where(abs(speeds) <= noise, 0, -speeds if self._index % 2 else speeds)
 
     def _count_fits(

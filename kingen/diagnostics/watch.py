@@ -20,6 +20,8 @@ _HOUR = 3600.0
 # These are powers of 1/2 in words.
 _SHARES = {2: "a quarter", 3: "an eighth", 4: "a sixteenth", 5: "a thirty-second"}
 # The forecast looks after so many seconds, and then each time that the run's age has doubled.
+_SETTLED = 1.1  # A step that grows faster, as when a steep front spreads, says little of the rest of the run.
+_FAR_BELOW = 0.1  # A step under this share of the stable one has another cause than stability.
 _FIRST_LOOK = 0.2
 
 
@@ -80,8 +82,7 @@ class _Forecast:
         if age < self._next_look:
             return
         step = min(state.clock.step, state.clock.step_cap, 1e300)
-        # A step that is still growing, as when a steep front spreads, says little about the rest of the run.
-        is_settled = step < 1.1 * self._last_step
+        is_settled = step < _SETTLED * self._last_step
         self._next_look, self._last_step = 2 * age, step
         steps = (self._plan.times[-1] - state.clock.t) / step
         seconds = age * steps / state.clock.steps
@@ -102,7 +103,7 @@ class _Forecast:
                 f"The step is cfl·Δx/a, with cfl = {cfl:g} and the kinetic speed a = {a:.3g}. Use a smaller a or "
                 "fewer cells, or leave the step to kingen."
             )
-        if min(state.clock.step, state.clock.step_cap) < 0.1 * state.clock.stable_step:
+        if min(state.clock.step, state.clock.step_cap) < _FAR_BELOW * state.clock.stable_step:
             return (
                 f"The source, whose rate is {state.peaks.source_rate:.3g}, or steps that fail limit the step: "
                 f"{state.clock.retried_steps} were retried. Check the source, `admissible` and the units of `t_end`."

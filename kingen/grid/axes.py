@@ -22,12 +22,16 @@ def shape_text(cells: int | Sequence[int]) -> str:
     return " × ".join(f"{count:,}" for count in (cells if isinstance(cells, Sequence) else [cells]))
 
 
+def values_text(names: Iterable[Any], values: Iterable[Any]) -> str:
+    return ", ".join(f"{name} = {value:g}" for name, value in zip(names, values, strict=False))
+
+
 def position_text(position: Iterable[Any]) -> str:
     """
     >>> position_text([0.5, 2])
     'x = 0.5, y = 2'
     """
-    return ", ".join(f"{name} = {value:.6g}" for name, value in zip(AXIS_NAMES, position, strict=False))
+    return values_text(AXIS_NAMES, position)
 
 
 def beyond_x(axes: Sequence[Array]) -> dict[str, Any]:

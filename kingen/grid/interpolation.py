@@ -20,7 +20,7 @@ def interpolate(values: Array, domain: tuple[float, float], points: Array, is_pe
     [0.0, 216.0, 1728.0]
     """
     cells = values.shape[-1]
-    position = (points - domain[0]) / (domain[1] - domain[0]) * cells - 0.5  # cell i is at i
+    position = (points - domain[0]) / (domain[1] - domain[0]) * cells - 0.5  # Cell i is at i.
     below = np.floor(position).astype(int)
     result = _polynomial(values, position, below + 1 - _WIDTH // 2, _WIDTH)
     if not is_periodic:
@@ -63,7 +63,7 @@ def interpolate_bounded(
 
     a, b, c, d = near(below - 1 if is_periodic else np.clip(below - 1, 0, cells - 4), 4)
     left, right = near(below, 2)
-    if not is_periodic:  # beyond the last centre, the line through the last two is the bound
+    if not is_periodic:  # Beyond the last centre, the line through the last two is the bound.
         left, right = np.where(below < 0, 2 * a - b, left), np.where(below == cells - 1, 2 * d - c, right)
     # A parabola passes its neighbours by under half its second difference. At a jump, that changes sign.
     first, second = a - 2 * b + c, b - 2 * c + d

@@ -12,7 +12,6 @@ import numpy as np
 
 from kingen.errors import StorageError
 from kingen.grid.axes import Array, Box
-from kingen.grid.interpolation import interpolate_bounded
 from kingen.model.coordinates import Points
 from kingen.mpi.distributed import DistributedState
 from kingen.mpi.subdomain import Subdomain
@@ -83,8 +82,7 @@ class DistributedRecorder(Recorder):
         for axis in reversed(range(len(grids))):
             lines = np.zeros((*values.shape[:-1], grids[axis].cells))
             lines[..., windows[axis]] = values
-            where = origin.domain[axis], position[axis : axis + 1], origin.periodic[axis]
-            values = interpolate_bounded(lines, *where)[..., 0]
+            values = origin.interpolate(lines, axis, position[axis : axis + 1])[..., 0]
         return values
 
     def _exact(self, name: str) -> Rows:

@@ -26,7 +26,7 @@ from kingen.mpi.blocks import Block
 from kingen.mpi.halos import BlockState, HaloExchange, all_or_none
 from kingen.mpi.workers import Workers
 from kingen.pipeline import control_for
-from kingen.planning.fields import grid_function, sample_fields
+from kingen.planning.fields import grid_function, primitives_of, sample_fields
 from kingen.planning.plan import Plan
 from kingen.runtime.threads import thread_count
 
@@ -137,9 +137,7 @@ class Subdomain:
         """
         halos, halo = self._gradient_halos, GRADIENT_RADIUS * expressions.has(Gradient)
         with all_or_none(self.communicator):
-            padded = primitives = (
-                self.state.moments[0] if self.plan.equation.is_plain else self.state.primitives()
-            )
+            padded = primitives = primitives_of(self.plan, self.state)
             if halo:
                 padded = np.empty((len(primitives), *halos.shape))
                 padded[:, *halos.owned] = primitives

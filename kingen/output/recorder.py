@@ -140,7 +140,7 @@ class _Populations:
         held = state.moments[:-1] if state.kernel.iterates else state.moments
         moments[:2][: len(held)] = held[:2]
         moments[2 : len(held)] += held[2:]
-        with np.errstate(all="ignore"):  # the last frame of a run that failed may not be finite
+        with np.errstate(all="ignore"):  # The last frame of a run that failed may not be finite.
             scaled = moments / (a ** np.arange(len(speeds)))[:, None, None]
             self._frames[index] = np.tensordot(np.linalg.inv(np.vander(speeds, increasing=True).T), scaled, 1)
         self._speeds[index] = a * speeds

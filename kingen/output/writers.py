@@ -176,17 +176,17 @@ class StreamWriter(ProbeWriter):
             super().after_burst(state)
         except RunError:
             raise
-        except BaseException:  # from `progress`, which may cancel a run in this way
+        except BaseException:  # `progress` may cancel a run in this way.
             self._try_checkpoint()
             raise
         if self._signals.pending or monotonic() >= self._due:
             self._try_checkpoint()
         if self._signals.pending:
             self._signals.release()
-            self._signals.hold()  # the program's own handler has let the run go on
+            self._signals.hold()  # The program's own handler has let the run go on.
 
     def finish(self) -> Solution:
-        if self._output:  # so that a failure to assemble the result costs no step
+        if self._output:  # A failure to assemble the result must cost no step.
             self._try_checkpoint()
             self._signals.release()
         contents = replace(self._contents(), restart=self._restart(finished=True))
@@ -204,7 +204,7 @@ class StreamWriter(ProbeWriter):
 
     def fail(self, error: RunError) -> None:
         """Write the times that were reached beside the output, which may hold an earlier result."""
-        if self._output and not self._store:  # the initial state has failed
+        if self._output and not self._store:  # The initial state has failed.
             super().fail(error)
             return
         contents = self._contents()
@@ -289,7 +289,7 @@ def _claim_frames(output: Path, layout: Mapping[str, Entry], earlier: Checkpoint
             store.attach(link["count"])
             return store
         store = FrameFile(path, layout, run_id := secrets.token_hex(8), writes=True)
-        if not store.is_empty():  # a solution may still be reading the old file
+        if not store.is_empty():  # A solution may still be reading the old file.
             path.unlink()
             store = FrameFile(path, layout, run_id, writes=True)
     except OSError as error:

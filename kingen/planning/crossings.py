@@ -107,7 +107,7 @@ class Search:
 
     def __init__(self, grid: Array, data: Sequence[float]) -> None:
         self._grid, self._data = grid, data
-        self._finest = (grid[-1] - grid[0]) * 2.0**-90  # floats are denser than any need near t = 0
+        self._finest = (grid[-1] - grid[0]) * 2.0**-90  # Floats are denser than any need near t = 0.
         self._found: dict[Indicator, Array] = {}
 
     def brackets(self, indicators: Iterable[Indicator]) -> Array:
@@ -126,7 +126,7 @@ class Search:
     def _bisect(self, indicator: Indicator) -> Array:
         times = np.union1d(self._grid, self.brackets(indicator.inner)) if indicator.inner else self._grid
         samples = np.array([times, self._branch(indicator, times)])
-        low, high = samples[:, :-1], samples[:, 1:]  # each column is a time and its branch
+        low, high = samples[:, :-1], samples[:, 1:]  # Each column is a time and its branch.
         while True:
             differs = low[1] != high[1]
             low, high = low[:, differs], high[:, differs]

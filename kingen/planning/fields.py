@@ -15,6 +15,7 @@ from kingen.model.coordinates import AXES, GRADIENTS, Points, axes_of, shape_of,
 from kingen.model.equation import Equation
 from kingen.model.setting import Setting
 from kingen.planning.plan import Plan
+from kingen.runtime.state import State
 from kingen.scheme.closure import END_WEIGHTS
 from kingen.symbolic.evaluation import numpy_function, require_in_range
 from kingen.tables.curve import OVERSHOOT
@@ -59,7 +60,7 @@ def _with_walls(centres: Array, interval: tuple[float, float], cells: int) -> Ar
 
 def _near_jumps(branches: Array, axis: int, reach: int, is_periodic: bool) -> Array:
     lines = np.moveaxis(branches, 1 + axis, 1)[:, :-2]
-    jumps = (lines != np.roll(lines, 1, axis=1)).any(axis=0)  # at the face before each cell
+    jumps = (lines != np.roll(lines, 1, axis=1)).any(axis=0)  # They are at the face before each cell.
     jumps[0] &= is_periodic
     faces, offsets = np.arange(len(jumps)), range(1 - reach, 1 + reach)
     near = np.any([jumps.take(faces + k, 0, mode="wrap" if is_periodic else "clip") for k in offsets], axis=0)
@@ -83,6 +84,11 @@ def quadrature_lines(plan: Plan, points: Points) -> list[Array]:
             line = lines[index // 2]
             (line[::-1] if index % 2 else line)[: len(END_WEIGHTS)] *= END_WEIGHTS
     return lines
+
+
+def primitives_of(plan: Plan, state: State) -> Array:
+    """Return the primitives, with no copy where they are the conserved variables."""
+    return state.moments[0] if plan.equation.is_plain else state.primitives()
 
 
 def grid_function(plan: Plan, expression: sp.Basic, points: Points) -> Callable[[Any, Array], Array]:

@@ -16,6 +16,7 @@ from kingen.model.expressions import entries_of, is_sequence
 from kingen.model.model import Model
 from kingen.model.problem import equation_of
 from kingen.model.setting import finite_number
+from kingen.results.selection import finite_numbers
 from kingen.scheme.arguments import whole_number
 from kingen.scheme.scheme import read_iterations, read_order, read_stencil, read_tableau
 from kingen.scheme.stencil import Stencil
@@ -151,10 +152,7 @@ def read_times(times: Any, start: float, end: float) -> list[float]:
     """Return the times to save, which by default are the first and the last."""
     if times is None:
         return [start, end] if start < end else [start]
-    listed = times.tolist() if isinstance(times, np.ndarray) else times
-    if isinstance(listed, str) or not np.iterable(listed):
-        listed = [listed]
-    values = [finite_number(time, "Each of `times`", OptionError) for time in listed]
+    values = finite_numbers(times, "`times`")
     slack = SLACK * max(abs(start), abs(end))
     if not values or any(later <= earlier for earlier, later in pairwise(values)):
         raise OptionError(f"`times` must be one or more increasing times, not {_brief(values)}. Sort them.")

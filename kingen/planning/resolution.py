@@ -19,7 +19,7 @@ _DEEPEST = 30  # Only a singular point, such as that of √t, exhausts so many h
 # In an interval of so many ulps the checks stay clear of the ends, where the branch is in doubt.
 _SHORTEST = 2**13
 _BATCH = 2**14  # Fitting so many intervals at once bounds the memory.
-_ROUND_OFF = 32 * np.finfo(float).eps
+_NOISE = 32 * np.finfo(float).eps  # The values of a forcing carry this much relative round-off.
 
 
 def resolving_times(forcing: Forcing, edges: Array, samples: Array, tolerance: float) -> Array:
@@ -79,7 +79,7 @@ class _Fit:
         values = self.forcing(times.ravel()).reshape(-1, *times.shape)
         cubics = values[..., :4] @ _TO_POWERS.T
         # No cubic gets below the round-off in the values, nor below that in the times.
-        noise = _ROUND_OFF * abs(cubics[..., 0]) + 8 * self.ulp * abs(cubics[..., 1]) / radius
+        noise = _NOISE * abs(cubics[..., 0]) + 8 * self.ulp * abs(cubics[..., 1]) / radius
         allowed = self.allowed + noise
         errors = abs(_cubic(cubics[..., None, :], _CHECKS) - values[..., 4:])
         # An interval in which the forcing starts or ceases to exist is split, to judge the rest of it.

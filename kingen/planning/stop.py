@@ -11,13 +11,9 @@ from sympy.logic.boolalg import BooleanFunction
 from sympy.printing.str import StrPrinter
 
 from kingen.errors import OptionError, choices
-from kingen.model.coordinates import Gradient, Points, dx, dy, dz, expand_gradients, gradient_in
+from kingen.model.coordinates import Gradient, dx, dy, dz, expand_gradients, gradient_in
 from kingen.model.expressions import real_symbol
 from kingen.model.problem import Problem, equation_of
-from kingen.planning.fields import grid_function
-from kingen.planning.plan import Plan
-from kingen.runtime.loop import Condition
-from kingen.runtime.state import State
 
 _OPERATORS: dict[type, Any] = {
     **{ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul, ast.Div: operator.truediv},
@@ -37,15 +33,6 @@ _FUNCTIONS |= {"dx": dx, "dy": dy, "dz": dz, "abs": sp.Abs, "min": sp.Min, "max"
 class Stop:
     text: str
     in_primitives: sp.Basic
-
-    def condition(self, plan: Plan, points: Points) -> Condition:
-        """Return a test of whether it holds at any cell centre."""
-        evaluate, is_plain = grid_function(plan, self.in_primitives, points), plan.equation.is_plain
-
-        def holds(state: State) -> bool:
-            return bool(evaluate(state.clock.t, state.moments[0] if is_plain else state.primitives()).any())
-
-        return holds
 
 
 def read_stop(given: Any, problem: Problem) -> Stop:

@@ -1,11 +1,10 @@
 """Write pictures in motion as a GIF."""
 
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -18,7 +17,7 @@ from kingen.plotting.cuts import Subject
 from kingen.plotting.files import write_whole
 from kingen.plotting.panels import finite, label, panels
 
-Move = Callable[[int], object]  # It sets an artist to the frame of this index.
+Tracks = dict[Any, Array]  # Each line or mesh has its values in every frame.
 
 MOST_FRAMES = 120  # This gives 24 frames a second.
 _LENGTH, _LONGEST_FRAME = 5000, 500  # A GIF lasts so many milliseconds, unless its frames are few.
@@ -29,8 +28,7 @@ def animate(subject: Subject, file: Path) -> Figure:
     rows = subject.rows(MOST_FRAMES)
     require_motion(len(rows))
     figure, tracks = _stage(subject, rows)
-    moves: dict[Artist, Move] = {line: partial(_set_line, line, track) for line, track in tracks.items()}
-    write_gif(file, figure, moves, subject.title, subject.t[rows])
+    write_gif(file, figure, tracks, subject.title, subject.t[rows])
     return figure
 
 
@@ -39,23 +37,19 @@ def require_motion(frames: int) -> None:
         raise OptionError("An animation needs at least two times, but there is one. Save more with `times`.")
 
 
-def write_gif(file: Path, figure: Figure, moves: dict[Artist, Move], title: str, times: Array) -> None:
+def write_gif(file: Path, figure: Figure, tracks: Tracks, title: str, times: Array) -> None:
     titles = [f"{label(title)}    t = {time:.4g}".strip() for time in times]
-    first, *rest = _frames(figure, moves, titles)
+    first, *rest = _frames(figure, tracks, titles)
     pause = min(_LENGTH // len(times), _LONGEST_FRAME)
     write_whole(
         file, lambda draft: first.save(draft, save_all=True, append_images=rest, duration=pause, loop=0)
     )
 
 
-def _set_line(line: Line2D, track: Array, index: int) -> None:
-    line.set_ydata(track[index])
-
-
-def _stage(subject: Subject, rows: np.ndarray) -> tuple[Figure, dict[Line2D, Array]]:
+def _stage(subject: Subject, rows: np.ndarray) -> tuple[Figure, Tracks]:
     """Return axes that hold every frame, and each line with its values in each."""
     figure, axes = panels(subject.names, f"{subject.title} t", subject.along)
-    tracks = {}
+    tracks: Tracks = {}
     for name, panel in axes.items():
         curves: list[tuple[Array, dict]] = [(subject.values(name), {"linewidth": 2.2, "label": "computed"})]
         curves += [(subject.exact(name), EXACT_STYLE | {"label": "exact"})] if name in subject.known else []
@@ -69,11 +63,11 @@ def _stage(subject: Subject, rows: np.ndarray) -> tuple[Figure, dict[Line2D, Arr
     return figure, tracks
 
 
-def _frames(figure: Figure, moves: dict[Artist, Move], titles: list[str]) -> Iterator[Image.Image]:
+def _frames(figure: Figure, tracks: Tracks, titles: list[str]) -> Iterator[Image.Image]:
     """The axes are drawn once, which is most of the work."""
     canvas, (heading,) = FigureCanvasAgg(figure), figure.texts
-    moving = [heading, *moves]
-    is_drawing = all(isinstance(artist, Line2D) for artist in moves)  # the fast palette bands a colour map
+    moving = [heading, *tracks]
+    is_drawing = all(isinstance(artist, Line2D) for artist in tracks)  # The fast palette bands a colour map.
     for artist in moving:
         artist.set_animated(True)
     canvas.draw()
@@ -81,8 +75,8 @@ def _frames(figure: Figure, moves: dict[Artist, Move], titles: list[str]) -> Ite
     for index, title in enumerate(titles):
         canvas.restore_region(background)
         heading.set_text(title)
-        for move in moves.values():
-            move(index)
+        for artist, track in tracks.items():
+            (artist.set_ydata if isinstance(artist, Line2D) else artist.set_array)(track[index])
         for artist in moving:
             figure.draw_artist(artist)
         image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")

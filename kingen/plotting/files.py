@@ -11,7 +11,7 @@ from kingen.errors import OptionError
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-DPI = 130
+_DPI = 130  # A figure of one panel is then about a thousand pixels wide.
 _REMEDY = "Give the plot another file."
 
 
@@ -19,7 +19,7 @@ def require_image_file(path: Any, animated: bool = False) -> Path:
     """Check what can be known before anything is computed. With `animated`, a GIF does too."""
     from matplotlib.backend_bases import FigureCanvasBase
 
-    suffixes = set(FigureCanvasBase.get_supported_filetypes()) - {"pgf"}  # which needs TeX
+    suffixes = set(FigureCanvasBase.get_supported_filetypes()) - {"pgf"}  # That one needs TeX.
     suffixes |= {"gif"} if animated else set()
     if not isinstance(path, str | os.PathLike) or image_format(path) not in suffixes:
         raise OptionError(
@@ -45,7 +45,7 @@ def image_format(path: str | os.PathLike[str]) -> str:
 
 def save_figure(figure: "Figure", path: str | os.PathLike[str]) -> None:
     file = require_image_file(path)
-    write_whole(file, lambda draft: figure.savefig(draft, dpi=DPI, format=image_format(file)))
+    write_whole(file, lambda draft: figure.savefig(draft, dpi=_DPI, format=image_format(file)))
 
 
 def write_whole(file: Path, write: Callable[[Path], object], remedy: str = _REMEDY) -> None:

@@ -2,12 +2,9 @@
 
 import math
 from collections.abc import Sequence
-from functools import partial
-from itertools import combinations
 from pathlib import Path
 
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import QuadMesh
 from matplotlib.colors import Normalize
@@ -15,8 +12,8 @@ from matplotlib.figure import Figure
 
 from kingen.errors import OptionError
 from kingen.grid.axes import AXIS_NAMES, Array
-from kingen.plotting.animation import Move, require_motion, write_gif
-from kingen.plotting.cuts import Subject, caption, free_axes, through_middle
+from kingen.plotting.animation import require_motion, write_gif
+from kingen.plotting.cuts import Subject, caption, free_axes
 from kingen.plotting.panels import AS_TEXT, Picture, finite, label, panels, spread
 from kingen.results.result import Result
 
@@ -72,18 +69,14 @@ def animate_plane(cut: Result, title: str, file: Path) -> Figure:
     plane, title = _Plane(cut), caption(cut, title)
     figure, rows = _panels(len(cut.variables), 1, plane.height)
     figure.suptitle(f"{label(title)} t", **AS_TEXT)
-    moves: dict[Artist, Move] = {}
+    tracks = {}
     for name, (panel,) in zip(cut, rows, strict=True):
         frames = plane.frames(name)
         mesh = plane.draw(panel, frames[0], _scale([frames]))
         _add_bar(figure, panel, mesh, name)
-        moves[mesh] = partial(_set_frame, mesh, frames)
-    write_gif(file, figure, moves, title, cut.t)
+        tracks[mesh] = frames
+    write_gif(file, figure, tracks, title, cut.t)
     return figure
-
-
-def _set_frame(mesh: QuadMesh, frames: Array, index: int) -> None:
-    mesh.set_array(frames[index])
 
 
 def _panels(variables: int, each: int, height: float) -> tuple[Figure, list[list[Axes]]]:
@@ -110,10 +103,6 @@ def _add_bar(figure: Figure, panel: Axes, mesh: QuadMesh, name: str) -> None:
     figure.colorbar(mesh, ax=panel).set_label(label(name), **AS_TEXT)
 
 
-def plane_slices(solution: Result, title: str) -> Figure:
-    return colour_maps([through_middle(solution, pair) for pair in combinations(range(3), 2)], title)
-
-
 def maps(subject: Subject) -> Figure:
     rows, columns = subject.rows(_MOST_TIMES), spread(len(subject.x), _MOST_PIXELS)
     if min(len(rows), len(columns)) < 2:
@@ -121,7 +110,7 @@ def maps(subject: Subject) -> Figure:
             f"A map needs at least two times and two positions, but there are {len(rows)} and {len(columns)}. "
             "Save more with `times`, or draw profiles."
         )
-    columns = columns[np.argsort(subject.x[columns])]  # probes come in any order
+    columns = columns[np.argsort(subject.x[columns])]  # Probes come in any order.
     figure, axes = panels(subject.names, subject.title, subject.along)
     for name, panel in axes.items():
         values = finite(subject.values(name)[np.ix_(rows, columns)])

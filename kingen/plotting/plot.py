@@ -1,5 +1,6 @@
 """Read the arguments of `Solution.plot`, and choose the picture."""
 
+from itertools import combinations
 from pathlib import Path
 from typing import Any
 
@@ -8,17 +9,17 @@ from matplotlib.figure import Figure
 
 from kingen.errors import OptionError, choices
 from kingen.grid.axes import Array
-from kingen.model.setting import finite_number
 from kingen.plotting.animation import MOST_FRAMES, animate
 from kingen.plotting.curves import MOST_CURVES, histories, line_slices, profiles
 from kingen.plotting.cuts import Subject, caption, free_axes, narrowed, through_middle
 from kingen.plotting.files import image_format, require_image_file, save_figure
 from kingen.plotting.panels import spread
-from kingen.plotting.planes import animate_plane, colour_maps, maps, plane_slices
+from kingen.plotting.planes import animate_plane, colour_maps, maps
 from kingen.results.result import Result, variable_name
-from kingen.results.selection import select
+from kingen.results.selection import as_list, finite_numbers, select
 
 KINDS = ("profiles", "map", "slices", "history", "animation")
+_ROUNDING = 1e-5  # A time may be copied from a legend, which has six digits.
 
 
 def plot(solution: Result, path: Any, variables: Any, kind: Any, times: Any, title: str) -> Figure:
@@ -55,11 +56,8 @@ def _still(solution: Result, kind: str, title: str, chosen: np.ndarray | None) -
     if kind == "slices" and len(free) == 2:
         return line_slices(solution, title, chosen)
     shown = select(solution, (), solution.t[[-1] if chosen is None else chosen])
-    return (
-        plane_slices(shown, title)
-        if kind == "slices"
-        else colour_maps([through_middle(shown, free[:2])], title)
-    )
+    planes = combinations(range(3), 2) if kind == "slices" else [free[:2]]
+    return colour_maps([through_middle(shown, plane) for plane in planes], title)
 
 
 def _default_kind(solution: Result) -> str:
@@ -89,8 +87,8 @@ def _read_kind(kind: Any, file: Path | None, solution: Result) -> str:
 
 
 def _read_variables(solution: Result, variables: Any) -> list[str]:
-    listed = solution.variables if variables is None else _as_list(variables)
-    names = list(dict.fromkeys(variable_name(variable) for variable in listed))
+    listed = solution.variables if variables is None else as_list(variables)
+    names = list(dict.fromkeys(map(variable_name, listed)))
     if not names:
         raise OptionError(f"`variables` must name at least one of: {', '.join(solution.variables)}.")
     for name in names:
@@ -100,15 +98,11 @@ def _read_variables(solution: Result, variables: Any) -> list[str]:
 
 
 def _nearest(saved: Array, times: Any) -> np.ndarray:
-    wanted = [finite_number(time, "Each of `times`", OptionError) for time in _as_list(times)]
-    slack = 1e-5 * abs(saved).max()  # a time may be copied from a legend
+    wanted = finite_numbers(times, "`times`")
+    slack = _ROUNDING * abs(saved).max()
     if not wanted or min(wanted) < saved[0] - slack or max(wanted) > saved[-1] + slack:
         raise OptionError(
             f"`times` must be one or more times from {saved[0]:g} to {saved[-1]:g}, where the solution is saved, "
             f"not {wanted}."
         )
     return np.unique([abs(saved - time).argmin() for time in wanted])
-
-
-def _as_list(value: Any) -> list[Any]:
-    return list(value) if np.iterable(value) and not isinstance(value, str) else [value]

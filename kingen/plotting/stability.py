@@ -55,7 +55,7 @@ def _draw_curves(axes: Axes, stencil: int, limit: float) -> float:
     numbers = (limit / 2, limit, 1.25 * limit) if finite else (0.5, 1.0, 2.0)
     symbol = standard_stencil(stencil).symbol(_THETA)
     is_central = symbol.real.max() <= 1e-12
-    if is_central:  # the curve runs over one segment twice, which would fill in the dashes
+    if is_central:  # The curve runs over one segment twice, which would fill in the dashes.
         symbol = np.array([-1j, 1j]) * symbol.imag.max()
     for rank, (number, colour) in enumerate(zip(numbers, _COLOURS, strict=True)):
         curve = -number * symbol
@@ -65,7 +65,7 @@ def _draw_curves(axes: Axes, stencil: int, limit: float) -> float:
             color=colour,
             linestyle="-" if number == limit else "--",
             label=f"λ = {number:.3g}",
-            zorder=5 - rank,  # segments overlap, so the shortest goes on top
+            zorder=5 - rank,  # Segments overlap, so the shortest goes on top.
             marker="_" if is_central else "",
             markersize=10,
         )

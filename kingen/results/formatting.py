@@ -36,7 +36,7 @@ _GREEK = {
 }
 _LATEX = str.maketrans(
     {sign: "\\" + sign for sign in "&%$#_{}"}
-    | {sign: "{" + sign + "}" for sign in "[]*"}  # which a preceding \\ would take as its arguments
+    | {sign: "{" + sign + "}" for sign in "[]*"}  # A preceding \\ would take them as its arguments.
     | {sign: f"${sign}$" for sign in "<>|"}
     | {letter: f"$\\{name.title() if letter.isupper() else name}$" for letter, name in _GREEK.items()}
     | {"\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}"}

@@ -8,6 +8,7 @@ import numpy as np
 
 from kingen.errors import KingenError, OptionError, choices
 from kingen.grid.axes import Array
+from kingen.grid.interpolation import interpolate_bounded
 from kingen.grid.quadrature import over_space, relative_norm
 from kingen.model.boundary import SIDES
 from kingen.results.rows import Rows, Series
@@ -31,6 +32,10 @@ class Origin:
     @property
     def on_grid(self) -> bool:
         return not self.chosen
+
+    def interpolate(self, values: Array, axis: int, points: Array) -> Array:
+        """Interpolate along this axis of the domain, which is the last one of `values`."""
+        return interpolate_bounded(values, self.domain[axis], points, self.periodic[axis])
 
     def resolved(self) -> "Origin":
         return replace(self, equation=self.equation()) if callable(self.equation) else self
@@ -88,7 +93,8 @@ class Result:
     _fluxes: dict[str, Field] = field(default_factory=dict)  # Each has the shape (sides, times).
     _accounts: dict[str, Field] = field(default_factory=dict)  # Each has the shape (accounts, times).
     _origin: Origin = field(default_factory=Origin)
-    _population_names: tuple[tuple[str, ...], ...] = field(default=(), kw_only=True)  # [wave][equation]
+    # The names of the populations go by wave and by equation.
+    _population_names: tuple[tuple[str, ...], ...] = field(default=(), kw_only=True)
     speeds: Array | None = field(default=None, kw_only=True)
     y: Array | None = field(default=None, kw_only=True)
     z: Array | None = field(default=None, kw_only=True)

@@ -9,7 +9,6 @@ import numpy as np
 
 from kingen.errors import OptionError
 from kingen.grid.axes import AXIS_NAMES, SLACK, Array, beyond_x, position_text
-from kingen.grid.interpolation import interpolate_bounded
 from kingen.model.expressions import is_sequence
 from kingen.model.setting import finite_number
 from kingen.results.result import AnyResult, Field, Origin, Result, series_of
@@ -18,12 +17,19 @@ from kingen.results.rows import resample
 _Choice = tuple[Callable[[Array], Array], list[Array]]  # It says what becomes of a field, and of the axes.
 
 
+def as_list(given: Any) -> list[Any]:
+    """Read an option that takes one value or several."""
+    listed = given.tolist() if isinstance(given, np.ndarray) else given
+    return list(listed) if np.iterable(listed) and not isinstance(listed, str) else [listed]
+
+
+def finite_numbers(given: Any, role: str) -> list[float]:
+    return [finite_number(value, f"Each of {role}", OptionError) for value in as_list(given)]
+
+
 def _read_points(given: Any, role: str, limits: tuple[float, float], where: str) -> Array:
     """Read one number or several, which must lie within the limits."""
-    listed = np.asarray(given).tolist() if hasattr(given, "__array__") else given
-    if isinstance(listed, str) or not np.iterable(listed):
-        listed = [listed]
-    points = np.array([finite_number(value, f"Each of {role}", OptionError) for value in listed])
+    points = np.array(finite_numbers(np.asarray(given) if hasattr(given, "__array__") else given, role))
     if not len(points):
         raise OptionError(f"{role} is empty. Give one number or more, or leave it out.")
     low, high = limits
@@ -116,10 +122,9 @@ def _along_axes(solution: Result, points: Mapping[int, Array]) -> _Choice:
             if axis in origin.chosen:
                 values = values.take(_among(solution.axes[axis], wanted, AXIS_NAMES[axis]), axis=1 + axis)
             else:
-                found = interpolate_bounded(
-                    values.swapaxes(1 + axis, -1), origin.domain[axis], wanted, origin.periodic[axis]
+                values = origin.interpolate(values.swapaxes(1 + axis, -1), axis, wanted).swapaxes(
+                    1 + axis, -1
                 )
-                values = found.swapaxes(1 + axis, -1)
         return values
 
     return in_space, [points.get(axis, stored) for axis, stored in enumerate(solution.axes)]
@@ -162,15 +167,13 @@ def as_option(probes: Array) -> list[Any]:
 def at_probes(values: Array, origin: Origin, probes: Array) -> Array:
     """Replace the axes of the grid, which come last, by one axis of probes."""
     if len(probes) == 1:
-        return interpolate_bounded(values, origin.domain[0], probes[0], origin.periodic[0])
+        return origin.interpolate(values, 0, probes[0])
     return np.stack([_at_one(values, origin, position) for position in probes.T], axis=-1)
 
 
 def _at_one(values: Array, origin: Origin, position: Array) -> Array:
     for axis in reversed(range(len(position))):
-        values = interpolate_bounded(
-            values, origin.domain[axis], position[axis : axis + 1], origin.periodic[axis]
-        )[..., 0]
+        values = origin.interpolate(values, axis, position[axis : axis + 1])[..., 0]
     return values
 
 

@@ -54,7 +54,7 @@ def deferred() -> Iterator[None]:
 
 def _install(handler: Any) -> dict[int, Any]:
     """Install the handler, and return those that it replaces."""
-    if threading.current_thread() is not threading.main_thread():  # the only one that Python tells
+    if threading.current_thread() is not threading.main_thread():  # Python tells no other of signals.
         return {}
     heeded = [n for n in (signal.SIGINT, signal.SIGTERM) if signal.getsignal(n) not in (signal.SIG_IGN, None)]
     return {number: signal.signal(number, handler) for number in heeded}

@@ -11,6 +11,7 @@ from kingen.runtime.restart import Saved, capture, restore
 from kingen.runtime.state import State
 
 _BURST = 0.1  # Ctrl-C is answered within so many seconds.
+_MOST_GROWTH = 4.0  # The timing of a short burst is too rough to trust further.
 _FIRST_BURST = 2e6  # So many cells × equations² × steps take some tens of milliseconds.
 Condition = Callable[[State], bool]
 
@@ -70,7 +71,7 @@ def march(
             if fault := advance(interval.end, burst):
                 raise Stopped(fault)
             if state.clock.t < interval.end:
-                burst = max(1, int(burst * min(4.0, _BURST / (perf_counter() - started))))
+                burst = max(1, int(burst * min(_MOST_GROWTH, _BURST / (perf_counter() - started))))
             after_burst(state)
         if interval.saved is not None:
             yield interval.saved

@@ -29,7 +29,7 @@ def to_contents(solution: Result) -> Contents:
 def attributes_of(solution: Result) -> dict[str, Any]:
     origin = solution._origin.resolved()
     space = ["domain", "periodic", "geometry", "on_grid", *["chosen"] * (len(origin.domain) > 1)]
-    with np.errstate(all="ignore"):  # a failed run's estimates may overflow
+    with np.errstate(all="ignore"):  # A failed run's estimates may overflow.
         diagnostics = dict(solution.diagnostics)
     return {
         "format": FORMAT,

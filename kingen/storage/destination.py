@@ -64,7 +64,7 @@ def replacing(path: Path, tag: str | None = None) -> Iterator[Path]:
         with suppress(OSError):
             shutil.copymode(target, temporary)
         temporary.replace(target)
-        with suppress(OSError):  # not every file system syncs a folder
+        with suppress(OSError):  # Not every file system syncs a folder.
             _sync(target.parent)
     except OSError as error:
         raise cannot_write(path, error) from None

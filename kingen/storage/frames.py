@@ -131,7 +131,7 @@ class FrameFile(Frames):
             raise StorageError(
                 f"Another run is writing {self.path}. Wait for it, or choose another output."
             ) from None
-        except OSError:  # a file system without locks
+        except OSError:  # The file system has no locks.
             pass
 
     def _position(self, index: int, offset: int = 0) -> int:

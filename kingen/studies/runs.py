@@ -20,7 +20,7 @@ class Runs:
         self.work = 0.0
         shape = plan.shape if plan.cells else scaled_shape(plan.problem, 1)
         self._ratios = [cells / min(shape) for cells in shape]
-        self._progress = progress
+        self._progress = progress or (lambda _: None)
         self._reported = 0.0
         self._expected = 0.0
         self._made: dict[tuple[Method, int, Speeds], Solution] = {}
@@ -40,8 +40,9 @@ class Runs:
         key = self.plan.method, cells, speeds
         if key not in self._made:
             plan, cost = replace(self.plan, shape=self.shape(cells), speeds=speeds), self.cost(cells, steps)
-            progress = (lambda share: self._report(self.work + share * cost)) if self._progress else None
-            solution = self._made[key] = pipeline.run(plan, progress)
+            solution = self._made[key] = pipeline.run(
+                plan, lambda share: self._report(self.work + share * cost)
+            )
             self.work += self.cost(cells, solution.steps)
         return self._made[key]
 
@@ -59,12 +60,10 @@ class Runs:
         self._expected = self.work + work
 
     def finish(self) -> None:
-        if self._progress is not None:
-            self._progress(1.0)
+        self._progress(1.0)
 
     def _report(self, done: float) -> None:
         """Report a share that never falls, and is 1 only at the end."""
         if self._expected:
             self._reported = max(self._reported, min(done / self._expected, 0.99))
-        if self._progress is not None:
-            self._progress(self._reported)
+        self._progress(self._reported)

@@ -20,6 +20,8 @@ from kingen.symbolic.evaluation import numpy_function
 # By the dimension, these cells along each axis have faces at most simple fractions, as the grids that they check do.
 _FINE = {1: 43_200, 2: 1080, 3: 120}
 _MISSED_VARIATION = 0.1  # A grid that misses this share of the variation has lost a peak.
+# A coefficient that grows by this in the last cell, as 1/x does, has no finite variation or mean to compare with.
+_UNBOUNDED = 1.5
 _SPREAD = 5  # A unit mass that has spread over a twenty-fifth of the domain has this L2 norm.
 _STALLED = 1.5  # A defect that falls at second order or faster is less than this many times its change.
 
@@ -38,8 +40,7 @@ class Sampling:
         self._finest = _FINE[dimension] // (4 if dimension == 1 else 2)  # No finer grid can be judged.
         data, space = self._sample((_FINE[dimension],) * dimension), last_axes(dimension)
         tops, inner = abs(data).max(axis=space), data[:, *[slice(1, -1)] * dimension]
-        # A coefficient such as 1/x has no finite variation or mean to compare with.
-        is_bounded = np.isfinite(tops) & (tops <= 1.5 * abs(inner).max(axis=space))
+        is_bounded = np.isfinite(tops) & (tops <= _UNBOUNDED * abs(inner).max(axis=space))
         self._rows = is_bounded & (tops > 0)
         self._tops = np.expand_dims(tops[self._rows], space)
         data = data[self._rows] / self._tops

@@ -12,6 +12,7 @@ import numpy as np
 
 from kingen.diagnostics.watch import Progress
 from kingen.errors import BuildError, KingenError, OptionError, RunError, warn
+from kingen.grid.axes import values_text
 from kingen.model.expressions import name_of
 from kingen.model.problem import Problem
 from kingen.model.setting import override
@@ -37,7 +38,8 @@ def run_sweep(
     """`solve` takes the keywords `parameters` and `progress`."""
     axes, fixed = _read_parameters(problem, parameters)
     points = [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
-    members = _run_all([partial(_member, solve, fixed | point) for point in points], threads, progress)
+    tasks = [partial(_member, solve, fixed | point) for point in points]
+    members = _run_all(tasks, threads, progress or (lambda _: None))
     _report_failures(points, members)
     held = {name: value for name, value in {**problem.parameters, **fixed}.items() if name not in axes}
     return sweep_dataset(problem.model.name, axes, held, members)
@@ -78,7 +80,7 @@ def _is_list(value: Any) -> bool:
 def _member(solve: Callable[..., Solution], parameters: dict[str, float], progress: Progress) -> Member:
     try:
         return Member.of(solve(parameters=parameters, progress=progress))
-    except (_Abandoned, BuildError):  # no member can run without the kernel
+    except (_Abandoned, BuildError):  # No member can run without the kernel.
         raise
     except Exception as error:
         return Member.failed(error)
@@ -86,7 +88,7 @@ def _member(solve: Callable[..., Solution], parameters: dict[str, float], progre
 
 def _report_failures(points: list[dict[str, float]], members: list[Member]) -> None:
     failed = [(point, member) for point, member in zip(points, members, strict=True) if member.cause]
-    causes = [f"\n  {_describe(point)}: {member.failure}" for point, member in failed[:_MOST_LISTED]]
+    causes = [f"\n  {values_text(p, p.values())}: {member.failure}" for p, member in failed[:_MOST_LISTED]]
     listing = "".join(causes) + "\n  …" * (len(failed) > _MOST_LISTED)
     if len(failed) == len(members):
         if len({member.failure for member in members}) == 1 and (cause := members[0].cause):
@@ -96,17 +98,11 @@ def _report_failures(points: list[dict[str, float]], members: list[Member]) -> N
         warn(f"{len(failed)} of {len(members)} members failed, and hold NaN from then on:{listing}")
 
 
-def _describe(point: Mapping[str, float]) -> str:
-    return ", ".join(f"{name} = {value:g}" for name, value in point.items())
-
-
 class _Abandoned(Exception):
     """This ends a run, between two bursts, whose result nobody waits for."""
 
 
-def _run_all(
-    tasks: Sequence[Callable[[Progress], Member]], threads: int, progress: Progress | None
-) -> list[Member]:
+def _run_all(tasks: Sequence[Callable[[Progress], Member]], threads: int, progress: Progress) -> list[Member]:
     """Return the results in order. `progress` is called in this thread. An error or Ctrl-C stops every task."""
     shares = [0.0] * len(tasks)
     under_way, abandoned = threading.Event(), threading.Event()
@@ -131,12 +127,10 @@ def _run_all(
         futures += map(start, range(1, len(tasks)))
         for index, future in enumerate(futures):
             while wait([future], _POLL).not_done:
-                if progress is not None:
-                    progress(sum(shares) / len(tasks))
+                progress(sum(shares) / len(tasks))
             future.result()
             shares[index] = 1.0
-            if progress is not None:
-                progress(sum(shares) / len(tasks))
+            progress(sum(shares) / len(tasks))
         return [future.result() for future in futures]
     finally:
         abandoned.set()

@@ -54,7 +54,7 @@ class Member:
         kept = np.isin(reached.t, reached.settings["times"])
         fields = {}
         for name in reached:
-            with suppress(RangeError):  # an output may hold the table that the run has left
+            with suppress(RangeError):  # An output may hold the table that the run has left.
                 fields[name] = reached[name][kept]
         return replace(member, axes=reached.axes, t=reached.t[kept], fields=fields, steps=reached.steps)
 
@@ -74,7 +74,7 @@ def sweep_dataset(
 
     coordinates: dict[str, Any] = dict(axes)
     absent = np.empty((0,) * next(iter(whole.fields.values())).ndim)
-    is_scattered = absent.ndim <= len(whole.axes)  # probes in more dimensions
+    is_scattered = absent.ndim <= len(whole.axes)  # These are probes in more dimensions.
     for k, name in enumerate(("t", *AXIS_NAMES[: len(whole.axes)])):
         each = [(member.t, *member.axes)[k] if member.axes else np.empty(0) for member in members]
         index = free_name("probe" if k and is_scattered else _INDICES[k], taken)

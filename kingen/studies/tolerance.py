@@ -31,6 +31,8 @@ _SHORT_LIMIT = WORK_LIMIT / 20  # A search with little hope gets only this much 
 _HOPELESS = 1e3 * WORK_LIMIT  # A search has little hope if it needs this much, at an order below 1.
 _GAIN = 1.5  # Extrapolation must be this much cheaper, to pay for its fourth run.
 _CHEAP = 2e6  # Below this much work, another run to confirm an estimate is not noticed.
+_AGREEMENT = 1.5  # Estimates on two grids confirm each other if they agree within this factor.
+_RESOLVED = 0.01  # A run with a larger error is too rough to choose a from.
 _WIDE_STENCIL = 9  # A smooth periodic solution gets the stencil of this order.
 _BUILD = 2e8  # So much work takes as long as building a kernel.
 # Each is 4/3 or 3/2 of the last, and has faces at the simple fractions of the domain where users put jumps.
@@ -94,7 +96,7 @@ class _Search:
             return False
         coarsening = fewest_cells(earlier.solution) / fewest_cells(trial.solution)
         expected = earlier.estimate.grid * coarsening**found.order
-        return expected / 1.5 <= found.grid <= 1.5 * expected
+        return expected / _AGREEMENT <= found.grid <= _AGREEMENT * expected
 
     def _first_to_finish(self, earlier: _Trial | None) -> _Trial:
         """A run may fail for a grid that is too coarse, or for a moderate a that the waves outgrow."""
@@ -154,7 +156,7 @@ class _Search:
 
     def _choose_speed(self, trial: _Trial) -> None:
         """Extrapolate while that is cheaper on the grid that is expected to be the last, or on one not far off."""
-        if self._may_extrapolate and self._slowest is None and trial.estimate.grid < 0.01:
+        if self._may_extrapolate and self._slowest is None and trial.estimate.grid < _RESOLVED:
             speed = moderate_speed(trial.solution, self.target / 2)
             self._slowest = replace(self._runs.plan.speeds, kinetic_speed=speed / RATIO) if speed else None
             cells, gain = _GRIDS[self._level], _GAIN

@@ -1,10 +1,14 @@
 """`make lint` checks the layers of packages. These tests check the files within them."""
 
+import ast
+import inspect
 import re
 from graphlib import TopologicalSorter
 
 import grimp
 
+from kingen.cli import app
+from kingen.cli.arguments import _PLAIN
 from kingen.paths import PACKAGE
 
 
@@ -21,3 +25,12 @@ def test_only_the_model_reads_the_private_parts_of_a_problem():
     private = re.compile(r"(?<!\bself)\._(equation|boundary|initial)\b")
     outside = [path for path in PACKAGE.rglob("*.py") if PACKAGE / "model" not in path.parents]
     assert [path for path in outside if private.search(path.read_text(encoding="utf-8"))] == []
+
+
+def test_no_flag_is_dropped_in_silence():
+    """A command either reads a flag or passes it on with `plain_options`."""
+    for command in app.registered_commands:
+        function = ast.parse(inspect.getsource(command.callback)).body[0]
+        read = {node.id for node in ast.walk(function) if isinstance(node, ast.Name)}
+        passed = _PLAIN if "plain_options" in read else set()
+        assert set(inspect.signature(command.callback).parameters) - read - passed == set(), function.name
