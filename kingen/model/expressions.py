@@ -1,4 +1,4 @@
-"""Reads what a user wrote into SymPy expressions over real symbols, or says why it cannot."""
+"""Read what a user wrote into real SymPy expressions in the functions that C has, or say why that fails."""
 
 import math
 from collections.abc import Collection, Iterable, Mapping
@@ -34,106 +34,6 @@ _OUT_OF_SCOPE = (
     ),
     ((sp.nan, sp.zoo, sp.oo, -sp.oo), "a number that is not finite. Look for a division by zero"),
 )
-
-
-def real_symbol(name: str) -> sp.Symbol:
-    return sp.Symbol(name, real=True)
-
-
-def name_of(key: Any, role: str) -> str:
-    """A variable or a parameter is named by its symbol or by a string."""
-    if isinstance(key, sp.Symbol):
-        return key.name
-    if isinstance(key, str) and key:
-        return key
-    if isinstance(key, sp.Expr) and key.free_symbols:
-        return str(key)
-    raise ModelError(
-        f"A name in {role} must be a SymPy symbol or a string, not {key!r}. SymPy's own E, I and gamma are "
-        "not symbols: declare yours with symbols('E I gamma')."
-    )
-
-
-def is_sequence(value: Any) -> bool:
-    return isinstance(value, list | tuple | range | sp.MatrixBase | sp.Tuple) or (
-        isinstance(value, np.ndarray | sp.NDimArray) and len(value.shape) > 0
-    )
-
-
-def entries_of(sequence: Any) -> list[Any]:
-    """The rows of an array; the entries of a matrix. A row of a numpy.matrix would be a matrix again."""
-    return np.asarray(sequence).tolist() if isinstance(sequence, np.ndarray) else list(sequence)
-
-
-def as_sympy(value: Any, role: str) -> sp.Expr:
-    """A number or an expression as it was written. Text is never parsed, so it never runs."""
-    if isinstance(value, np.ndarray) and value.ndim == 0:
-        value = value.item()
-    if isinstance(value, np.generic):
-        value = value.item()
-    if isinstance(value, sp.Poly):
-        value = value.as_expr()
-    if isinstance(value, Real | Decimal | complex) and not isinstance(value, bool):
-        value = sp.sympify(value)
-    if isinstance(value, sp.Expr) and not isinstance(value, sp.Lambda | sp.MatrixBase | sp.MatrixExpr):
-        value = with_tables_integrated(value)
-        return sp.S.Zero if value.is_Float and not value else value  # to SymPy, 0.0 != 0
-    if isinstance(value, str):
-        found = f"the string {value!r}. Write it with SymPy symbols, without quotes"
-    elif callable(value):
-        found = "a Python function, which cannot be compiled. Call it on SymPy symbols and pass the result"
-    else:
-        found = repr(value)
-    raise ModelError(f"{role} must be a number or a SymPy expression, not {found}.")
-
-
-def make_real(expression: sp.Basic, role: str) -> sp.Basic:
-    """Symbols are matched by name and taken as real."""
-    bounds = [relation for relation in expression.atoms(sp.Rel) if {sp.oo, -sp.oo} & set(relation.args)]
-    expression = expression.xreplace({relation: _with_real_symbols(relation) for relation in bounds})
-    for kinds, reason in _OUT_OF_SCOPE:
-        if expression.has(*kinds):
-            raise ModelError(f"{role} = {expression} holds {reason}.")
-    for symbol in expression.free_symbols:
-        if not isinstance(symbol, sp.Symbol):
-            raise ModelError(
-                f"{role} holds {symbol}, which is not a plain symbol. Use sympy.symbols('a0:3')."
-            )
-        if symbol.is_real is False:
-            raise ModelError(f"{role} holds {symbol}, which is not real. Complex fields are out of scope.")
-    return _with_real_symbols(expression)
-
-
-def _with_real_symbols(expression: sp.Basic) -> sp.Basic:
-    return expression.xreplace({symbol: real_symbol(symbol.name) for symbol in expression.free_symbols})
-
-
-def require_declared(expression: sp.Basic, known: Collection[sp.Symbol], role: str) -> None:
-    for name in sorted(symbol.name for symbol in expression.free_symbols.difference(known)):
-        if name in (y.name, z.name) and x in known:
-            raise ModelError(f"{role} holds the undeclared symbol {name!r}. {no_such_axis(name)}")
-        remedy = choices(name, sorted(symbol.name for symbol in known))
-        raise ModelError(
-            f"{role} holds the undeclared symbol {name!r}. If it is a constant, give it a value in "
-            f"`parameters`. {remedy}"
-        )
-
-
-def no_such_axis(axis: sp.Symbol | str) -> str:
-    return f"The model has no direction {axis}. To add it, name it in a term: flux={{x: ..., {axis}: ...}}."
-
-
-def symbols_in(declared: Any) -> Iterable[sp.Symbol]:
-    """Every symbol in a nest of mappings, sequences and expressions."""
-    if isinstance(declared, Mapping):
-        yield from symbols_in([*declared, *declared.values()])
-    elif is_sequence(declared):
-        for entry in entries_of(declared):
-            yield from symbols_in(entry)
-    elif isinstance(declared, sp.Basic):
-        yield from sorted(declared.atoms(sp.Symbol), key=sp.default_sort_key)
-
-
 C_FUNCTIONS = (
     *(sp.exp, sp.log, sp.erf, sp.erfc, sp.gamma, sp.loggamma),
     *(sp.sin, sp.cos, sp.tan, sp.asin, sp.acos, sp.atan, sp.atan2),
@@ -163,11 +63,114 @@ _EQUIVALENTS = {
     sp.re: lambda a: a,
     sp.im: lambda a: sp.S.Zero,
 }
-_PARTIAL = (sp.log, sp.asin, sp.acos, sp.acosh, sp.atanh, sp.gamma, sp.loggamma)  # not finite everywhere
+_PARTIAL = (sp.log, sp.asin, sp.acos, sp.acosh, sp.atanh, sp.gamma, sp.loggamma)  # These have a domain.
+
+
+def real_symbol(name: str) -> sp.Symbol:
+    return sp.Symbol(name, real=True)
+
+
+def name_of(key: Any, role: str) -> str:
+    """A variable or a parameter is named by its symbol or by a string."""
+    if isinstance(key, sp.Symbol):
+        return key.name
+    if isinstance(key, str) and key:
+        return key
+    if isinstance(key, sp.Expr) and key.free_symbols:
+        return str(key)
+    raise ModelError(
+        f"A name in {role} must be a SymPy symbol or a string, not {key!r}. SymPy's own E, I and gamma are "
+        "not symbols: declare yours with symbols('E I gamma')."
+    )
+
+
+def is_sequence(value: Any) -> bool:
+    return isinstance(value, list | tuple | range | sp.MatrixBase | sp.Tuple) or (
+        isinstance(value, np.ndarray | sp.NDimArray) and len(value.shape) > 0
+    )
+
+
+def entries_of(sequence: Any) -> list[Any]:
+    """Return the rows of an array or the entries of a matrix. A numpy.matrix would give matrices again."""
+    return np.asarray(sequence).tolist() if isinstance(sequence, np.ndarray) else list(sequence)
+
+
+def as_sympy(value: Any, role: str) -> sp.Expr:
+    """Return a number or an expression as it was written. Text is never parsed, so it never runs."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, sp.Poly):
+        value = value.as_expr()
+    if isinstance(value, Real | Decimal | complex) and not isinstance(value, bool):
+        value = sp.sympify(value)
+    if isinstance(value, sp.Expr) and not isinstance(value, sp.Lambda | sp.MatrixBase | sp.MatrixExpr):
+        value = with_tables_integrated(value)
+        return sp.S.Zero if value.is_Float and not value else value  # To SymPy, 0.0 != 0.
+    if isinstance(value, str):
+        found = f"the string {value!r}. Write it with SymPy symbols, without quotes"
+    elif callable(value):
+        found = "a Python function, which cannot be compiled. Call it on SymPy symbols and pass the result"
+    else:
+        found = repr(value)
+    raise ModelError(f"{role} must be a number or a SymPy expression, not {found}.")
+
+
+def read_term(value: Any, role: str) -> sp.Expr:
+    """Return what a user wrote as an expression that a kernel can evaluate."""
+    return compilable(make_real(as_sympy(value, role), role), role)
+
+
+def make_real(expression: sp.Basic, role: str) -> sp.Basic:
+    """Symbols are matched by name and taken as real."""
+    bounds = [relation for relation in expression.atoms(sp.Rel) if {sp.oo, -sp.oo} & set(relation.args)]
+    expression = expression.xreplace({relation: with_real_symbols(relation) for relation in bounds})
+    for kinds, reason in _OUT_OF_SCOPE:
+        if expression.has(*kinds):
+            raise ModelError(f"{role} = {expression} holds {reason}.")
+    for symbol in expression.free_symbols:
+        if not isinstance(symbol, sp.Symbol):
+            raise ModelError(
+                f"{role} holds {symbol}, which is not a plain symbol. Use sympy.symbols('a0:3')."
+            )
+        if symbol.is_real is False:
+            raise ModelError(f"{role} holds {symbol}, which is not real. Complex fields are out of scope.")
+    return with_real_symbols(expression)
+
+
+def with_real_symbols(expression: sp.Basic) -> sp.Basic:
+    return expression.xreplace({symbol: real_symbol(symbol.name) for symbol in expression.free_symbols})
+
+
+def require_declared(expression: sp.Basic, known: Collection[sp.Symbol], role: str) -> None:
+    for name in sorted(symbol.name for symbol in expression.free_symbols.difference(known)):
+        if name in (y.name, z.name) and x in known:
+            raise ModelError(f"{role} holds the undeclared symbol {name!r}. {no_such_axis(name)}")
+        remedy = choices(name, sorted(symbol.name for symbol in known))
+        raise ModelError(
+            f"{role} holds the undeclared symbol {name!r}. If it is a constant, give it a value in "
+            f"`parameters`. {remedy}"
+        )
+
+
+def no_such_axis(axis: sp.Symbol | str) -> str:
+    return f"The model has no direction {axis}. To add it, name it in a term: flux={{x: ..., {axis}: ...}}."
+
+
+def symbols_in(declared: Any) -> Iterable[sp.Symbol]:
+    """Yield every symbol in a nest of mappings, sequences and expressions."""
+    if isinstance(declared, Mapping):
+        yield from symbols_in([*declared, *declared.values()])
+    elif is_sequence(declared):
+        for entry in entries_of(declared):
+            yield from symbols_in(entry)
+    elif isinstance(declared, sp.Basic):
+        yield from sorted(declared.atoms(sp.Symbol), key=sp.default_sort_key)
 
 
 def compilable(expression: sp.Basic, role: str) -> sp.Basic:
-    """The expression in the functions that C has.
+    """Return the expression in the functions that C has.
 
     >>> u = sp.Symbol("u", real=True)
     >>> compilable(sp.sech(u) + sp.Heaviside(u) * sp.sqrt(u), "flux")
@@ -187,7 +190,7 @@ def compilable(expression: sp.Basic, role: str) -> sp.Basic:
 
 
 def _known_form(node: sp.Basic, role: str) -> sp.Basic:
-    if isinstance(node, Lookup) and node.degree < 0:  # the slope of a step
+    if isinstance(node, Lookup) and node.degree < 0:  # This is the slope of a step.
         return sp.S.Zero
     if isinstance(node, (*_ARITHMETIC, *C_FUNCTIONS, *_CONDITIONS, Gradient, Lookup)):
         return node
@@ -197,7 +200,7 @@ def _known_form(node: sp.Basic, role: str) -> sp.Basic:
         return node.args[1].as_relational(node.args[0])
     if isinstance(node, BooleanFunction):
         return node.to_nnf(simplify=False)
-    if type(node).__module__ == "sympy.codegen.cfunctions":  # log1p, hypot and their kin
+    if type(node).__module__ == "sympy.codegen.cfunctions":  # These are log1p, hypot and their kin.
         return sp.expand_func(node)
     if isinstance(node, sp.Expr) and not node.free_symbols:
         return sp.Float(_value(node, role))

@@ -1,4 +1,4 @@
-"""`Model`: an equation as the user declares it."""
+"""A `Model` is an equation as the user declares it."""
 
 from collections.abc import Mapping
 from contextvars import ContextVar
@@ -14,25 +14,17 @@ from kingen.model.constraints import Constraint, WholeNumber, assumed_sign, ineq
 from kingen.model.coordinates import COORDINATES, expand_gradients
 from kingen.model.display import equation_latex
 from kingen.model.equation import Equation, conserved_symbols
-from kingen.model.expressions import (
-    as_sympy,
-    compilable,
-    make_real,
-    name_of,
-    real_symbol,
-    require_declared,
-    symbols_in,
-)
+from kingen.model.expressions import make_real, name_of, read_term, real_symbol, require_declared, symbols_in
 from kingen.model.setting import read_parameters
 from kingen.model.terms import TermReader, by_axis, read_axes, read_diffusion
-from kingen.model.variables import Variables, content, read_variables
+from kingen.model.variables import content, read_variables
 
-# The stem of the model file that is being loaded.
+# While a model file runs, its stem names its models.
 default_name: ContextVar[str | None] = ContextVar("default_name", default=None)
 
 
 class Model:
-    """The equation u_t + f(u)_x = (D(u) u_x)_x + s(u), in SymPy.
+    """Declare the equation u_t + f(u)_x = (D(u) u_x)_x + s(u), in SymPy.
 
     In two or three dimensions give the terms by direction: `flux={x: f, y: g}`, likewise `viscous_flux` with
     `dx`, `dy` and `dz`, and `diffusion={(x, x): ..., (x, y): ...}`, where (x, y) multiplies u_y in the flux along
@@ -114,11 +106,7 @@ class Model:
         )
         self._entropy = None if entropy is None else reader.scalar(entropy, "entropy")
         self._outputs = _read_outputs(reader, outputs)
-        self._variables = {
-            **variables.conserved,
-            **{w.name: w for w in variables.primitives},
-            **self._outputs,
-        }
+        self._variables = variables.conserved | {w.name: w for w in variables.primitives} | self._outputs
 
     @property
     def name(self) -> str:
@@ -126,16 +114,16 @@ class Model:
 
     @property
     def parameters(self) -> Mapping[str, float]:
-        """The default values, by name."""
+        """Each parameter's name maps to its default value."""
         return MappingProxyType(self._parameters)
 
     @property
     def variables(self) -> tuple[str, ...]:
-        """The names of the conserved variables, the primitives and the outputs."""
+        """The conserved variables, the primitives and the outputs have these names."""
         return tuple(self._variables)
 
     def _variable_name(self, key: Any, role: str) -> str:
-        """The name of a variable that is given by its name, its symbol or its expression."""
+        """Return the name of a variable that is given by its name, its symbol or its expression."""
         name = name_of(key, role)
         if name in self._variables:
             return name
@@ -177,7 +165,7 @@ def _read_inverse(reader: TermReader, declared: Mapping[Any, Any]) -> tuple[sp.E
     values = []
     for key, value in declared.items():
         role = f"primitives[{name_of(key, '`primitives`')!r}]"
-        expression = compilable(make_real(as_sympy(value, role), role), role)
+        expression = read_term(value, role)
         require_declared(expression, {*names, *reader.parameters}, role)
         values.append(expression.xreplace(dict(zip(names, conserved_symbols(len(names)), strict=True))))
     return tuple(values)
@@ -188,13 +176,8 @@ def _read_outputs(reader: TermReader, declared: Any) -> dict[str, sp.Expr]:
         raise ModelError(
             f"`outputs` must map names to expressions, as in {{'T': p / rho}}, not {declared!r}."
         )
-    variables: Variables = reader.variables
-    taken = {
-        *variables.conserved,
-        *map(str, variables.primitives),
-        *map(str, reader.parameters),
-        *COORDINATES,
-    }
+    variables = reader.variables
+    taken = {*variables.conserved, *map(str, [*variables.primitives, *reader.parameters]), *COORDINATES}
     outputs = {}
     for key, value in (declared or {}).items():
         name = name_of(key, "`outputs`")

@@ -1,4 +1,4 @@
-"""Initial and exact profiles: numbers, expressions, Python functions or arrays, sampled on a grid."""
+"""Sample initial and exact profiles on a grid. They may be numbers, expressions, Python functions or arrays."""
 
 import traceback
 from collections.abc import Callable, Mapping, Sequence
@@ -13,17 +13,16 @@ from numpy.typing import NDArray
 
 from kingen.errors import KingenError, ModelError
 from kingen.model.coordinates import Points, axes_of, gradient_in, shape_of, t
-from kingen.model.expressions import as_sympy, is_sequence, real_symbol, require_declared
+from kingen.model.expressions import as_sympy, is_sequence, real_symbol, require_declared, with_real_symbols
 from kingen.model.model import Model
 from kingen.symbolic.evaluation import numpy_function, require_in_range
 from kingen.symbolic.lookups import Lookup
-
-Array = NDArray[np.float64]
+from kingen.tables.curve import Array
 
 
 @dataclass(frozen=True)
 class Profile:
-    """One variable as a function of the position, t and the parameters, which come in the order of `parameters`."""
+    """A profile gives one variable from the position, t and the parameters, in the order of `parameters`."""
 
     declared: Any
     role: str
@@ -48,7 +47,7 @@ class Profile:
         return self._filled(result, shape_of(points))
 
     def within(self, box: tuple[slice, ...], shape: tuple[int, ...]) -> "Profile":
-        """For sampling on a part of a grid of that shape."""
+        """Return the profile for sampling on a part of a grid of that shape."""
         is_array = isinstance(self.declared, np.ndarray)
         return replace(self, declared=self._filled(self.declared, shape)[box]) if is_array else self
 
@@ -68,7 +67,7 @@ class Profile:
         return np.full(shape, result, dtype=float)
 
     def _line(self, error: Exception) -> str:
-        """Where in the user's own function."""
+        """Say where in the user's own function an error arose."""
         file = getattr(getattr(self.declared, "__code__", None), "co_filename", None)
         lines = [
             frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == file
@@ -93,7 +92,7 @@ class Profile:
 
     @cached_property
     def _keywords(self) -> list[str]:
-        """The parameters that a Python function asks for, by naming them after its coordinates."""
+        """A Python function asks for parameters by naming them after its coordinates."""
         try:
             arguments = list(signature(self.declared).parameters.values())
         except (TypeError, ValueError):
@@ -107,7 +106,7 @@ class Profile:
     def _call(self, points: Points, time: float, values: Mapping[str, float]) -> Any:
         later = (time,) if self.takes_time else ()
         keywords = {name: values[name] for name in self._keywords}
-        whole = np.broadcast_arrays(*axes_of(points))  # a user's function may index one with another
+        whole = np.broadcast_arrays(*axes_of(points))  # A user's function may index one with another.
         return _on_grid(lambda *where: self.declared(*where, *later, **keywords), whole)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -115,7 +114,7 @@ class Profile:
 
 
 def _on_grid(function: Callable[..., Any], axes: Sequence[Array]) -> Any:
-    """Point by point if it takes no array: it may be written with `math`, `if`, SymPy or an integral."""
+    """Call a function point by point if it takes no array, as with `math`, `if`, SymPy or an integral."""
     try:
         return function(*(axis.copy() for axis in axes))
     except (TypeError, ValueError, AttributeError):
@@ -133,7 +132,7 @@ def _listed(axes: Sequence[sp.Symbol]) -> str:
 
 
 def _real_values(values: Any) -> NDArray[Any]:
-    """NaN for what is masked or complex."""
+    """Put NaN for what is masked or complex."""
     if hasattr(values, "filled"):
         values = values.astype(complex).filled(np.nan)
     result = np.asarray(values)
@@ -146,7 +145,7 @@ def _real_values(values: Any) -> NDArray[Any]:
 
 
 def read_profiles(model: Model, declared: Any, role: str, parameters: Sequence[str]) -> dict[str, Profile]:
-    """A mapping by variable; for one equation a bare value does as well."""
+    """Read a mapping by variable. For one equation a bare value does as well."""
     names, axes = model._equation.names, model._equation.axes
     if not isinstance(declared, Mapping):
         if len(names) > 1:
@@ -177,8 +176,7 @@ def _read_value(value: Any, role: str, parameters: Sequence[str], axes: tuple[sp
         return value
     if is_sequence(value) or (hasattr(value, "__array__") and np.ndim(value)):
         return _read_array(value, role)
-    expression = as_sympy(value, role)
-    expression = expression.xreplace({s: real_symbol(s.name) for s in expression.free_symbols})
+    expression = with_real_symbols(as_sympy(value, role))
     expression = expression.replace(lambda part: isinstance(part, sp.Derivative), lambda part: part.doit())
     if expression.has(sp.zoo):
         raise ModelError(f"{role} = {expression} is not finite. Look for a division by zero.")

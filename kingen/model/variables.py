@@ -1,4 +1,4 @@
-"""Finds a model's conserved and primitive variables in its declaration."""
+"""Find a model's conserved and primitive variables in its declaration."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
@@ -8,15 +8,7 @@ import sympy as sp
 
 from kingen.errors import ModelError
 from kingen.model.coordinates import COORDINATES, gradient_in, t
-from kingen.model.expressions import (
-    as_sympy,
-    compilable,
-    entries_of,
-    is_sequence,
-    make_real,
-    name_of,
-    real_symbol,
-)
+from kingen.model.expressions import entries_of, is_sequence, name_of, read_term, real_symbol
 from kingen.symbolic.antiderivatives import integral
 from kingen.symbolic.lookups import extended
 
@@ -63,7 +55,7 @@ def _read_conserved(declared: Any) -> dict[str, sp.Expr]:
 
 
 def _read_entry(entry: Any, role: str) -> sp.Expr:
-    expression = compilable(make_real(as_sympy(entry, role), role), role)
+    expression = read_term(entry, role)
     if expression in COORDINATES.values():
         raise ModelError(f"{role} is {expression}, but x, y, z and t are coordinates. Choose another name.")
     if gradient := gradient_in(expression):
@@ -76,7 +68,7 @@ def _as_list(declared: Any) -> list[Any]:
 
 
 def _free_symbols(expressions: Collection[sp.Expr], parameters: Collection[str]) -> list[sp.Symbol]:
-    """In the order of their first appearance."""
+    """Return the symbols of the state in the order of their first appearance."""
     symbols = [symbol for expression in expressions for symbol in sorted(expression.free_symbols, key=str)]
     return [s for s in dict.fromkeys(symbols) if s.name not in parameters and s.name not in COORDINATES]
 
@@ -91,13 +83,10 @@ def _in_given_order(found: list[sp.Symbol], primitives: Any) -> list[sp.Symbol]:
     return given
 
 
-CONTENT = "content"
-
-
 def content(
     capacity: Any, conserved: Any, primitives: Any, parameters: Mapping[str, float]
 ) -> dict[str, sp.Expr]:
-    """The declaration of `conserved` that stands for a capacity: ∫C dw, by the name "content"."""
+    """Return the declaration of `conserved` that stands for a capacity: ∫C dw, by the name "content"."""
     if conserved is not None:
         raise ModelError(
             "Give `conserved` or `capacity`, not both: the capacity is the derivative of the other."
@@ -108,7 +97,7 @@ def content(
             "`capacity` is for one equation C(w) w_t, and needs its variable: write capacity=C, primitives=[w]. "
             "For a system give `conserved`."
         )
-    expression = compilable(make_real(as_sympy(declared, "capacity"), "capacity"), "capacity")
+    expression = read_term(declared, "capacity")
     if expression.has(t) or expression == 0:
         raise ModelError(
             f"capacity = {expression} must not be 0 or hold t, or C w_t is not the rate of a conserved quantity. "
@@ -121,7 +110,7 @@ def content(
             f"kingen finds no closed form for the integral of capacity = {expression}. Give that integral as "
             "`conserved`, or tabulate the capacity with Table."
         )
-    return {CONTENT: found}
+    return {"content": found}
 
 
 def _only(declared: Any) -> Any:
