@@ -105,7 +105,7 @@ def _is_irreducible_on_a_line(polynomial: PolyElement) -> bool:
     """
     random, line = Random(0), PolyRing("s", sp.QQ)
     point = [random.randrange(1, 30) * line.gens[0] + random.randrange(1, 30) for _ in polynomial.ring.gens]
-    along = sum(c * prod(map(pow, point, powers)) for powers, c in polynomial.items())
+    along = sum((c * prod(map(pow, point, powers)) for powers, c in polynomial.items()), line.zero)
     return along.degree() == max(map(sum, polynomial)) and [k for _, k in along.factor_list()[1]] == [1]
 
 
