@@ -6,10 +6,12 @@ The two sides of each comparison run in turn, and the best time of each is kept.
 import argparse
 import os
 import platform
+import shutil
 import subprocess
 import sys
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import perf_counter
 from timeit import timeit
@@ -38,13 +40,17 @@ def python(*arguments: str) -> None:
 
 
 def first_builds(folder: str) -> TextTable:
-    """The whole command, from the start of Python, for a model that the cache has not seen."""
-    rows = []
+    """Time the whole command for a model that the cache has not seen, with the runtime in it and without."""
+    rows, cache = [], Path(os.environ["KINGEN_CACHE_DIR"])
     for model in MODELS:
-        started = perf_counter()
-        python("-m", "kingen", "build", model, "-o", folder)
-        rows.append([model, f"{perf_counter() - started:.1f}"])
-    return TextTable(["model", "s"], rows, "First `kingen build`")
+        rows.append([model])
+        for parts in ("kernels", "proofs", "runtimes"), ("kernels", "proofs"):
+            for part in parts:
+                shutil.rmtree(cache / part, ignore_errors=True)
+            started = perf_counter()
+            python("-m", "kingen", "build", model, "-o", folder)
+            rows[-1].insert(1, f"{perf_counter() - started:.1f}")
+    return TextTable(["model", "s", "s, the first time on a machine"], rows, "First `kingen build`")
 
 
 def vectorisation(repeats: int) -> TextTable:

@@ -96,7 +96,7 @@ def report(workers: Workers, dimension: int, cells: int) -> None:
         begin(state, pipeline.intervals_of(plan, points_of(state.grids))[0], at_maxwellian=False)
     timed = [[_step(alone, 1), _step(alone, 2), _step(shared, 1)] for _ in range(_ROUNDS)]
     one, threads, ranks = np.min(timed, axis=0)
-    frame, held = alone.kernel.frame, sum(array.nbytes for array in alone._arrays) / plan.cells
+    frame, held = alone.kernel.sizes.halo, sum(array.nbytes for array in alone._arrays) / plan.cells
     costs = Costs(one / plan.cells, *_traffic(shared), *shared.ask(_halo_costs)[0])
     print(
         f"\n{model}:{name} on {cells}^{dimension} cells: {1e3 * one:.1f} ms a step, {held:.0f} bytes a cell"
@@ -115,8 +115,10 @@ def _print_model(costs: Costs, shape: tuple[int, ...], kernel: Any) -> None:
     print(f"\nA model, not a measurement, for {shape[0]}^{len(shape)} cells:\n")
     print("| Ranks | Blocks | Step (ms) | Speed-up | Efficiency |\n|---:|---|---:|---:|---:|")
     for ranks in _RANKS:
-        counts = divide(shape, ranks, kernel.fewest_cells)
-        step = costs.step(Block(shape, (True,) * len(shape), counts, math.prod(counts) - 1), kernel.frame)
+        counts = divide(shape, ranks, kernel.sizes.fewest_cells)
+        step = costs.step(
+            Block(shape, (True,) * len(shape), counts, math.prod(counts) - 1), kernel.sizes.halo
+        )
         gain = costs.cell * math.prod(shape) / step
         print(
             f"| {ranks:,} | {' × '.join(map(str, counts))} | {1e3 * step:,.0f} | {gain:.0f} | {gain / ranks:.0%} |"
@@ -170,7 +172,7 @@ def _halo_costs(subdomain: Subdomain) -> tuple[float, float, float]:
             times.append(perf_counter() - started)
         return float(np.median(times))
 
-    frame = subdomain.state.kernel.frame
+    frame = subdomain.state.kernel.sizes.halo
     small, large = (
         HaloExchange(
             subdomain.communicator, Block((n, 128), (True,) * 2, (1, 2), subdomain.block.rank), frame

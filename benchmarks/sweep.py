@@ -10,7 +10,7 @@ import numpy as np
 
 import kingen
 from benchmarks.kernels import best_times
-from kingen.codegen.compiler import Compiler
+from kingen.codegen.compiler import FOR_KERNELS, Compiler
 from kingen.runtime.threads import usable_cores
 
 
@@ -28,7 +28,7 @@ def main() -> None:
     ):
         two, one = best_times([partial(sweep, threads=2), partial(sweep, threads=1)], options.repeats)
     print(f"{usable_cores()} cores; 100 members of {options.cells} cells")
-    print(f"compiles: {build.call_count}")
+    print(f"compiles: {sum(call.kwargs['optimisation'] == FOR_KERNELS for call in build.call_args_list)}")
     print(f"one thread: {one:.2f} s, two: {two:.2f} s, gain: {one / two:.2f}")
 
 

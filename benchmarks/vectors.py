@@ -8,24 +8,28 @@ import subprocess
 import sys
 
 import kingen
+from kingen.codegen.cache import load_kernel
 from kingen.paths import MODELS
+from kingen.planning.options import read_method
+from kingen.planning.plan import specify
 
 LOOPS = (
-    *("derive_variables", "newton_step", "find_fluxes", "find_sources", "find_compact_fluxes", "bound_cells"),
-    *("relax_cells", "face_flux", "blend_faces", "raise_roughness", "find_shares", "mix", "push"),
+    *("primitives", "newton_step", "fluxes", "sources", "bounds", "relax", "transport_v", "face_flux"),
+    *("reconstruct", "blend_split_flux", "raise_roughness", "find_weights", "combine", "update_stage"),
 )
 _FUNCTION = re.compile(r"^[0-9a-f]+ <(.*)>:$", re.MULTILINE)
 
 
-def scalar_loops(library: str) -> tuple[int, list[str]]:
-    """How many of the loops the kernel has, and those that compute with no vector register."""
-    listing = subprocess.run(["objdump", "-d", library], capture_output=True, text=True, check=True).stdout
+def scalar_loops(*libraries: str) -> tuple[int, list[str]]:
+    """Return how many of the loops the libraries have, and those that compute with no vector register."""
+    listing = subprocess.run(["objdump", "-d", *libraries], capture_output=True, text=True, check=True).stdout
     _, *parts = _FUNCTION.split(listing)
     loops = [
         (name, code)
         for symbol, code in zip(parts[::2], parts[1::2], strict=True)
         for name in LOOPS
-        if re.search(rf"_{name}(_[xyz])?(\.|$)", symbol) and not symbol.endswith(".cold")
+        if re.search(rf"_[0-9a-f]{{32}}_(two_point_)?{name}(_[xyz])?(\.|$)", symbol)
+        and not symbol.endswith(".cold")
     ]
     return len(loops), [name for name, code in loops if not re.search(r"%[yz]mm|memset", code)]
 
@@ -33,7 +37,9 @@ def scalar_loops(library: str) -> tuple[int, list[str]]:
 def main() -> int:
     status = 0
     for name in sys.argv[1:] or sorted(path.stem for path in MODELS.glob("*.py")):
-        count, scalar = scalar_loops(str(kingen.build(kingen.load(name).problem()).library))
+        problem = kingen.load(name).problem()
+        kernel = load_kernel(specify(problem, read_method(None, None, None, False, None), finite_speed=False))
+        count, scalar = scalar_loops(str(kernel.library), str(kernel.runtime.__file__))
         print(f"{name}: {count - len(scalar)} of {count} vectorised", *scalar, flush=True)
         status |= bool(scalar) or not count
     return status

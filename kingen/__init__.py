@@ -5,7 +5,7 @@ The names here are the whole public interface. Everything in the subpackages is 
 
 from typing import TYPE_CHECKING, Any
 
-from kingen.api import build, converge, resume, solve, sweep
+from kingen.api import build, converge, resume, semidiscrete, solve, sweep
 from kingen.errors import KingenError, KingenWarning, RunError, StorageError
 from kingen.kinetic.kinetic_model import derive
 from kingen.kinetic.waves import Waves
@@ -52,6 +52,7 @@ __all__ = [
     "load",
     "open_solution",
     "resume",
+    "semidiscrete",
     "solve",
     "stability_polynomial",
     "sweep",

@@ -1,9 +1,154 @@
-"""The records that Python and a kernel share. The templates declare their C structs from these classes."""
+"""The records that Python shares with the native runtime, whose C structs are declared from these classes."""
 
-from ctypes import Structure, c_double, c_int64, c_void_p
+from ctypes import POINTER, Array, Structure, _Pointer, c_double, c_int64, c_void_p
 from enum import IntEnum
+from typing import Any
 
-Doubles = c_void_p
+Doubles = POINTER(c_double)
+SAMPLES = 4  # Gauss points at which a step samples the boundary data, which is exact for cubics
+
+
+def _counts(names: str) -> list[tuple[str, type]]:
+    return [(name, c_int64) for name in names.split()]
+
+
+# What a kernel says of itself. It is found with the kernel's source, and kept beside it in the cache.
+
+
+class Variable(Structure):
+    """The part that a conserved variable plays for the limiter. An index is −1 where it does not apply."""
+
+    _fields_ = (
+        ("diffuses", c_int64),
+        ("is_divisor", c_int64),  # the primitives are quotients by it, as by a density
+        ("mass", c_int64),  # the divisor whose flux it is, if it is a momentum
+        ("carrier", c_int64),  # the ρ of a tracer ρY,
+        ("fraction", c_int64),  # and the index of Y among the primitives
+    )
+
+
+class SideKind(IntEnum):
+    PERIODIC = 0
+    CLOSURE = 1
+    MAXWELLIAN = 2
+    MIRROR = 3
+
+
+class RuleKind(IntEnum):
+    DIRICHLET = 0
+    NEUMANN = 1
+    ROBIN = 2
+    FLUX = 3
+
+
+class SideRow(Structure):
+    """What a side does to one equation. An open one keeps the stencil's flux at the boundary."""
+
+    _fields_ = (("parity", c_double), ("primitive_parity", c_double), ("is_open", c_int64))
+
+
+class Unknown(Structure):
+    """A primitive that Newton's iteration finds at a side, and the kind of rule that sets it."""
+
+    _fields_ = _counts("primitive rule")
+
+
+class Side(Structure):
+    _fields_ = (
+        *_counts("kind corrects_weights is_linear unknown_count"),
+        ("unknowns", POINTER(Unknown)),
+        ("rows", POINTER(SideRow)),
+    )
+
+
+class Closure(Structure):
+    """The weights of kingen.scheme.closure, padded with zeros so that the sums over them have fixed lengths."""
+
+    _fields_ = (
+        ("state", c_double * 5),
+        ("viscous_flux", c_double * 3),
+        ("slope", c_double * 5),
+        ("state_ghosts", c_double * 4 * 3),
+        ("flux_ghosts", c_double * 4 * 3),
+        ("end_weights", c_double * 3),
+    )
+
+
+class Instant(Structure):
+    """When an evaluation takes place, as a share of the step, and its weights for the boundary data's samples."""
+
+    _fields_ = (("node", c_double), ("samples", c_double * SAMPLES))
+
+
+class Method(Structure):
+    """A method in time, as kingen.scheme.schedule lays it out. One that a kernel does not take has no stages."""
+
+    _fields_ = (
+        *_counts("stages sweeps"),
+        ("matrix", Doubles),
+        ("nodes", Doubles),
+        ("instants", POINTER(Instant)),
+    )
+
+
+class Limits(Structure):
+    """The step limits of kingen.codegen.limits."""
+
+    _fields_ = (
+        ("transport", c_double),
+        ("convective", c_double),
+        ("diffusive", c_double),
+        ("monotone_convective", c_double),
+        ("monotone_diffusive", c_double),
+        ("least_speed_ratio", c_double),  # a must exceed this times c,
+        ("least_diffusion_ratio", c_double),  # plus this times D/Δx
+        ("has_mixed_sides", c_int64),  # so that a finite a does not lift the diffusive limit
+    )
+
+
+class Traits(Structure):
+    """The flags are those of kingen.codegen.features, where each is explained."""
+
+    _fields_ = (
+        *_counts("equations axes geometry radius waves"),
+        *_counts("numbers fields boundary_data"),  # how many of each the kernel reads
+        *_counts("has_primitives has_newton has_diffusion has_cross has_layers has_volumes has_dissipation"),
+        *_counts("has_limiter has_smoothing has_finite_speed has_relaxation has_own_waves"),
+        *_counts("diffuses_primitives source_reads_state is_source_linear tests_all_eigenvalues"),
+        ("bounds", c_int64),  # a bit for each `Bound` that the kernel finds
+        ("variables", POINTER(Variable)),
+        ("sides", Side * 6),
+        ("closure", Closure),
+        ("runge_kutta", Method),
+        ("correction", Method),
+        ("sample_times", c_double * SAMPLES),
+        ("step_mean", Instant),  # of the boundary data
+        ("limits", Limits),
+    )
+
+
+class Sizes(Structure):
+    """What the runtime works out from the traits. A row holds one number for each cell."""
+
+    _fields_ = (
+        ("is_fused", c_int64),  # a tile takes a whole step, and the grid has no stages
+        ("staged", c_int64),  # the rows that a step carries through its stages: u, and the moments that relax
+        ("rows", c_int64),  # those of the state, which ends in the primitives if they are iterated for
+        *_counts("stages slots"),  # how many stages and rates a method holds at once
+        ("rhs_radius", c_int64),  # how far one evaluation reads
+        ("overlap", c_int64),  # how far beyond its own cells a fused tile takes its first stage
+        ("halo", c_int64),  # how far beyond its own cells a tile or a process reads
+        ("fewest_cells", c_int64),  # that a process may own along a divided axis
+        *_counts("margin tile_cells"),  # a tile's own cells start at `margin` in its rows
+        (
+            "work_rows",
+            c_int64,
+        ),  # that every step writes; the limiters have more, which a smooth run does not touch
+        ("buffer_rows", c_int64),  # of each pencil of a batch
+    )
+
+
+# The state of a run.
 
 
 class Grid(Structure):
@@ -11,7 +156,7 @@ class Grid(Structure):
 
 
 class Part(Structure):
-    """Along one axis, a process owns first ≤ i < last of its cells. The others frame them with its neighbours'."""
+    """Along one axis, a process owns first ≤ i < last of its cells. The others are its halo."""
 
     _fields_ = (
         ("first", c_int64),
@@ -22,10 +167,10 @@ class Part(Structure):
 
 
 class Control(Structure):
-    """With c and D the largest wave speed and diffusivity before a step, a kernel at a finite a takes
+    """With c and D the largest wave speed and diffusivity before a step, a run at a finite a takes
 
     a = max(fixed_speed + speed_ratio·c + diffusion_ratio·D/Δx, least_speed),
-    Δt = cfl·Δx/a, or if cfl is 0, safety × the stable step,
+    Δt = cfl·Δx/a, or if cfl is 0, safety × the stable step; and at most max_step,
     σ = a if upwinds_waves, and otherwise min(a, c + damping·D/Δx) at each face.
     """
 
@@ -36,10 +181,11 @@ class Control(Structure):
         ("least_speed", c_double),
         ("cfl", c_double),
         ("safety", c_double),
+        ("max_step", c_double),
         ("damping", c_double),
         ("upwinds_waves", c_int64),
         ("resolution", c_double),  # the share of a source's time scale that one step may take
-        ("span", c_double),  # from the start or the last switch to the next saved time
+        ("horizon", c_double),  # from the start or the last switch to the next saved time
         ("branch_time", c_double),  # at which the switches in t are decided
         ("threads", c_int64),
     )
@@ -54,16 +200,15 @@ class Clock(Structure):
         ("kinetic_speed", c_double),
         ("stable_step", c_double),  # the von Neumann limit
         ("step", c_double),  # the one that is chosen
-        ("step_cap", c_double),  # after a failed step; it rises again with each good one
-        ("first_speed", c_double),  # the largest wave speed at the start
-        ("strain", c_double),  # about how many of the last 500 steps were shortened
-        ("guarded_steps", c_int64),  # for so many more steps the guard keeps the states admissible
+        ("step_cap", c_double),  # after a rejected step; it rises again with each good one
+        ("rejections", c_double),  # a fading count of the steps that were shortened
+        ("positivity_steps", c_int64),  # for so many more steps the positivity limiter stays on
         ("retried_steps", c_int64),
         ("limited_faces", c_int64),
     )
 
 
-class Peaks(Structure):
+class Maxima(Structure):
     """The largest values on the grid. None is negative, and a NaN counts as the largest of all."""
 
     _fields_ = (
@@ -81,26 +226,31 @@ class Peaks(Structure):
     )
 
 
+# The rows in which a kernel gives each cell's share of the maxima, and then its least diffusivity.
+BOUNDS = (*(field[0].upper() for field in Maxima._fields_[:-1]), "SMOOTHING")
+
+
 class Record(Structure):
     _fields_ = (
-        ("grid", Grid),  # the first of them
         ("grids", Grid * 3),
         ("parts", Part * 3),
         ("control", Control),
         ("clock", Clock),
-        ("peaks", Peaks),
-        ("data", Doubles),  # the parameters and the boundary's numbers
-        ("moments", Doubles),  # [copy][u or v][equation][cell]
-        ("fields", Doubles),  # what depends on x alone: [field][cell], with the two walls as last cells
-        ("ledger", Doubles),  # [sum or its rounding error][account][equation]
-        ("work", Doubles),  # in more dimensions, the stages and their rates
-        ("scratch", Doubles),
-        ("scratch_size", c_int64),  # for each thread
-        ("talk", c_void_p),  # void (int request, double* values, long long count), or null for a whole grid
+        ("maxima", Maxima),
+        ("sizes", Sizes),
+        ("kernel", c_void_p),  # its table of functions
+        ("traits", c_void_p),
+        ("data", c_void_p),  # the parameters, the boundary's numbers and the tables
+        ("moments", c_void_p),  # [copy][row][cell]
+        ("fields", c_void_p),  # what depends on x alone: [field][cell], with the two sides as last cells
+        ("budget", c_void_p),  # [sum or its rounding error][term][equation]
+        ("work", c_void_p),  # the stages and their rates, unless the step is fused
+        ("scratch", c_void_p),  # the tiles, which hold nothing between calls
+        ("mpi_callback", c_void_p),  # void (int collective, double* values, long long count), or null
     )
 
 
-class Account(IntEnum):
+class BudgetTerm(IntEnum):
     """What has changed the totals, integrated in time: the fluxes along +x at the two ends, and the source.
 
     The sides of the other axes follow, in their order.
@@ -111,11 +261,11 @@ class Account(IntEnum):
     SOURCE = 2
 
 
-class Request(IntEnum):
-    """What a kernel asks of the other processes."""
+class Collective(IntEnum):
+    """What the runtime asks of the other processes."""
 
-    TAKE_LARGEST = 0  # of each of `count` values, with NaN above all
-    FILL_FRAMES = 1  # of `count` arrays of the grid's shape
+    ALLREDUCE_MAX = 0  # of each of `count` values, with NaN above all
+    FILL_HALOS = 1  # of `count` arrays of the grid's shape
 
 
 class Fault(IntEnum):
@@ -127,8 +277,42 @@ class Fault(IntEnum):
     NOT_HYPERBOLIC = 3
     NOT_PARABOLIC = 4
     NO_WAVE_SPEED = 5
-    TOO_SLOW = 6
-    TOO_LONG = 7
+    SUBCHARACTERISTIC = 6
+    STEP_REJECTED = 7
     NOT_CONVERGED = 8
     STALLED = 9
     OUTSIDE_TABLE = 10
+
+
+def filled(kind: Any, value: Any) -> Any:
+    """Return a record, an array or a pointer with the values of nested mappings and lists. What they lack is 0."""
+    if issubclass(kind, Structure):
+        return kind(
+            **{name: filled(member, value[name]) for name, member, *_ in kind._fields_ if name in value}
+        )
+    if issubclass(kind, Array | _Pointer):
+        array = kind if issubclass(kind, Array) else kind._type_ * len(value)
+        return array(*(filled(kind._type_, entry) for entry in value))
+    return value
+
+
+def declarations() -> str:
+    """Return the Cython text of these records and enumerations."""
+    records = Variable, SideRow, Unknown, Side, Closure, Instant, Method, Limits, Traits, Sizes
+    lines = ["cdef enum:", f"    SAMPLES = {SAMPLES}"]
+    lines += [f"    {name} = {index}" for index, name in enumerate(BOUNDS)]
+    for kind in SideKind, RuleKind, BudgetTerm, Collective, Fault:
+        lines += [f"    {name} = {member.value}" for name, member in kind.__members__.items()]
+    for record in *records, Grid, Part, Control, Clock, Maxima, Record:
+        lines += [f"cdef struct {record.__name__}:", *(f"    {_member(*field)}" for field in record._fields_)]
+    return "\n".join(lines) + "\n"
+
+
+def _member(name: str, kind: Any, *_: int) -> str:
+    if issubclass(kind, Array):
+        return _member(f"{name}[{kind._length_}]", kind._type_)
+    if issubclass(kind, _Pointer):
+        return _member(f"*{name}", kind._type_)
+    return (
+        f"{ {c_double: 'double', c_int64: 'long long', c_void_p: 'void*'}.get(kind, kind.__name__) } {name}"
+    )

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import cached_property
-from types import ModuleType
 
 from kingen.codegen.cache import load_kernel
 from kingen.codegen.lookups import run_data
@@ -29,7 +28,7 @@ from kingen.planning.timeline import breakpoints, time_intervals
 from kingen.runtime.loop import Condition, Interval, Reached, Stopped, begin, march, take_up
 from kingen.runtime.memory import require_memory
 from kingen.runtime.restart import assign
-from kingen.runtime.state import State
+from kingen.runtime.state import Kernel, State
 from kingen.runtime.threads import thread_count
 from kingen.solution import Solution
 from kingen.tables.curve import RangeError
@@ -48,13 +47,13 @@ def run(
     if plan.boundary.rules and not earlier:
         require_sound_walls(plan.equation, plan.boundary, plan.setting, state.primitives())
 
-    watch = Watch(plan, state.kernel.transport_limit, progress)
+    watch = Watch(plan, state.kernel.traits.limits.transport, progress)
     stop = host.condition(request.stop) if request.stop else None
     with _writer(host, request, watch) as writer:
         try:
             if earlier:
                 take_up(state, intervals, earlier.state)
-                assign(watch.first_peaks, earlier.facts.get("first_peaks", {}))
+                assign(watch.first_maxima, earlier.facts.get("first_peaks", {}))
             else:
                 begin(state, intervals[0], at_maxwellian=plan.method.published)
                 settle_kinetic_speed(Snapshot(plan, state))
@@ -94,7 +93,7 @@ class Host:
         require_memory(plan.cells, size, saved)
         conserved = earlier.state.moments[:1][0] if earlier else sample_initial(plan, self.points)
         self.state = initial_state(plan, conserved, self.points)
-        if work := self.state.kernel.slabs * size:  # These arrays are allocated, but not yet touched.
+        if work := self.state.kernel.sizes.work_rows:  # These arrays are allocated, but not yet touched.
             require_memory(plan.cells, size, work + saved)
         return self.state
 
@@ -113,15 +112,15 @@ class Host:
         return explain(fault, Snapshot(self.plan, self.state))
 
 
-def initial_state(plan: Plan, conserved: Array, points: Points) -> State:
+def initial_state(plan: Plan, conserved: Array, points: Points, kernel: Kernel | None = None) -> State:
     setting, specification = plan.setting, plan.specification
-    kernel, grids = load_kernel(specification).module, plan.grids
+    kernel, grids = kernel or load_kernel(specification), plan.grids
     control = control_for(plan, grids, kernel)
     control.threads = thread_count(plan.threads, conserved.size)
     fields = sample_fields(plan.equation, plan.boundary, setting, points, plan.method.stencil_width)
     data = run_data(specification, setting.data)
     state = State(kernel, conserved, setting.t_start, grids, control, data, fields)
-    if kernel.iterates:
+    if kernel.traits.has_newton:
         state.moments[-1] = initial_of(plan.problem).primitives(points, setting.t_start, setting.parameters)
     return state
 
@@ -131,9 +130,9 @@ def intervals_of(plan: Plan, points: Points) -> list[Interval]:
     return time_intervals(plan.setting.t_start, plan.setting.t_end, plan.times, found)
 
 
-def control_for(plan: Plan, grids: tuple[Grid, ...], kernel: ModuleType) -> Control:
+def control_for(plan: Plan, grids: tuple[Grid, ...], kernel: Kernel) -> Control:
     duration = plan.setting.t_end - plan.setting.t_start
-    return choose_control(plan, grids, duration, kernel.transport_limit)
+    return choose_control(plan, grids, duration, kernel.traits.limits.transport)
 
 
 def _writer(host: Host, request: OutputRequest, watch: Watch) -> MemoryWriter:

@@ -21,6 +21,7 @@ from kingen.output.request import read_request
 from kingen.planning.options import (
     flag,
     positive,
+    read_max_step,
     read_method,
     read_shape,
     read_speeds,
@@ -61,6 +62,7 @@ def solve(
     kinetic_speed: float | None = None,
     speed_ratio: float | None = None,
     cfl: float | None = None,
+    max_step: float | None = None,
     waves: int | Waves | None = None,
     tableau: Tableau | None = None,
     stencil: int | Stencil | None = None,
@@ -98,6 +100,7 @@ def solve(
             number of dimensions. By default it is infinite.
         speed_ratio: In its place, a over the largest wave speed, applied before each step.
         cfl: aΔt/Δx, for the least spacing Δx.
+        max_step: The longest step in time. It only ever shortens the steps that kingen would take.
         waves: 2, 3 or a `Waves`. All but the standard two take a finite a and no limiter.
         tableau: A `Tableau` in place of Lobatto IIIC.
         stencil: The order of the differences in space: central if it is even, upwind-biased if it is odd.
@@ -121,7 +124,9 @@ def solve(
     speeds = read_speeds(kinetic_speed, speed_ratio, cfl, method.published, method.wave_set)
     saved = read_times(times, setting.t_start, setting.t_end)
     shape = (0,) * dimension if tolerance else read_shape(cells, problem.cells, dimension)
-    plan = Plan(problem, setting, shape, saved, method, speeds, read_threads(threads))
+    plan = Plan(
+        problem, setting, shape, saved, method, speeds, read_threads(threads), read_max_step(max_step)
+    )
     extrapolate = (
         tolerance is not None and dimension == 1 if extrapolate is None else flag("extrapolate", extrapolate)
     )

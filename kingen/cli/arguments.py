@@ -25,7 +25,16 @@ Threads = Annotated[
 
 _LONGEST_RANGE = 10**6  # A longer range is surely a slip.
 _PLAIN = {"order", "tolerance", "stop", "checkpoint_interval", "threads", "published", "finite_speed"}
-_PLAIN |= {"kinetic_speed", "speed_ratio", "cfl", "stencil", "iterations", "limiter", "extrapolate"}
+_PLAIN |= {
+    "kinetic_speed",
+    "speed_ratio",
+    "cfl",
+    "max_step",
+    "stencil",
+    "iterations",
+    "limiter",
+    "extrapolate",
+}
 _EXPERT = "For experts: "
 StencilOrder = Annotated[int | None, typer.Option(help=f"{_EXPERT}the order of the differences in space.")]
 Iterations = Annotated[int | None, typer.Option(help=f"{_EXPERT}the sweeps in a step.")]
@@ -45,6 +54,7 @@ Limiter = Annotated[
     ),
 ]
 Cfl = Annotated[float | None, typer.Option(help=f"{_EXPERT}a dt/dx.")]
+MaxStep = Annotated[float | None, typer.Option(help=f"{_EXPERT}the longest step in time.")]
 _DEFAULT_CELLS = {1: 200, 2: 100, 3: 32}  # By the dimension, so many cells along each axis solve in moments.
 
 Cells = Annotated[

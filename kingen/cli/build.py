@@ -22,7 +22,7 @@ from kingen.cli.arguments import (
     read_assignments,
 )
 from kingen.cli.reporting import AsJson, print_json, require_one_format
-from kingen.codegen import inventory
+from kingen.codegen.cache import clear_cache, inventory
 from kingen.errors import OptionError
 from kingen.model.display import one_line
 from kingen.symbolic.time_limit import TIME_LIMIT
@@ -140,9 +140,9 @@ def cache(
 
     Example: kingen cache --clear
     """
-    held = inventory.inventory()
+    held = inventory()
     if clear:
-        inventory.clear()
+        clear_cache()
     if as_json:
         print_json(vars(held) | {"cleared": clear})
         return

@@ -1,25 +1,178 @@
-"""The inequalities of `admissible` that bound one variable by a constant."""
+"""The spectral bounds of a cell: its largest wave speed, diffusivity and source rate, and whether it is well posed."""
 
 from collections.abc import Iterator
-from itertools import product
+from dataclasses import dataclass, replace
+from functools import reduce
+from itertools import combinations
 
 import sympy as sp
 
-from kingen.model.equation import Equation
-from kingen.model.pairing import own_primitives
+from kingen.codegen.boundaries import position_on
+from kingen.codegen.cell import TINY, Cell, kernel_physics
+from kingen.codegen.features import Features
+from kingen.codegen.pointwise import finite_or_zero
+from kingen.codegen.printer import beyond, larger, select
+from kingen.codegen.program import Listing
+from kingen.codegen.specification import Specification
+from kingen.codegen.variables import conserved_bounds
+from kingen.model.physics import Physics
+from kingen.symbolic.evaluation import reads
+from kingen.symbolic.matrices import Pair, Spectrum
+
+_SUM_ROUND_OFF = 1e-14  # of the terms of an inequality that may be met exactly
 
 
-def primitive_bounds(equation: Equation) -> Iterator[tuple[int, int, sp.Expr, bool]]:
-    """k, sign, bound and strictness, for each sign·(w[k] − bound) ≥ 0."""
-    for constraint, (k, w), sign in product(equation.admissible, enumerate(equation.primitives), (1, -1)):
-        if not (bound := w - sign * constraint.margin).has(*equation.primitives):
-            yield k, sign, bound, constraint.strict
+@dataclass(frozen=True)
+class Block:
+    """A matrix whose eigenvalues have no closed form. The listing fills it; the template bounds it."""
+
+    name: str
+    size: int
+    bound: str  # SPEED or DIFFUSIVITY
+    adds: bool = False  # to that bound, or else it is one more candidate
+
+    @property
+    def joined(self) -> str:
+        """This is the bound's text with this block's part. The second half of its array is work space."""
+        found = f"spectral_bound({self.name}, &{self.name}[{self.size**2}], {self.size})"
+        return (
+            f"bound[{self.bound}][i] + {found}" if self.adds else f"larger(bound[{self.bound}][i], {found})"
+        )
 
 
-def conserved_bounds(equation: Equation) -> Iterator[tuple[int, int, sp.Expr]]:
-    """Row, sign and bound, where a primitive may reach a bound that fixes its conserved variable: ρY at Y = 0."""
-    for k, sign, bound, is_strict in primitive_bounds(equation):
-        row = own_primitives(equation).index(k)
-        value = equation.conserved[row].xreplace({equation.primitives[k]: bound})
-        if not is_strict and not value.has(*equation.primitives, sp.zoo, sp.nan, sp.oo, -sp.oo):
-            yield row, sign, value
+@dataclass(frozen=True)
+class Bounds:
+    listing: Listing
+    names: list[str]  # those of kingen.layout.BOUNDS that the listing finds
+    blocks: list[Block]
+    is_complete: bool  # whether every eigenvalue is tested in the kernel
+
+
+def bounds_of(specification: Specification, has: Features) -> Bounds:
+    cell = Cell.blank(specification).of_stage()
+    physics, equation = cell.physics, cell.physics.equation
+    waves = physics.wave_speeds if equation.max_speed is None else Spectrum((Pair(equation.max_speed),))
+    speeds, diffusivities = _evaluate(cell, waves), _evaluate(cell, physics.diffusivities)
+    always = {"speed": _radius(speeds), "diffusivity": _radius(diffusivities)}
+    crossed = []
+    for other, spread in _cross_spectra(cell).items():
+        aspect = cell.constant("aspect", f"pencil.dx[{specification.axis}]/pencil.dx[{other}]")
+        always["diffusivity"] += aspect * _radius(_evaluate(cell, spread))
+        scaled = Spectrum((), tuple(aspect * matrix for matrix in spread.unsolved))
+        crossed += [
+            replace(block, adds=True) for block in _fill(cell, scaled, "diffusivity", f"cross{other}")
+        ]
+    others = {
+        "size": sp.Add(*map(sp.Abs, cell.primitives)),
+        "imaginary_speed": _largest([sp.sqrt(larger(-p.radicand, 0)) for p in speeds if p.radicand != 0]),
+        "negative_diffusivity": _largest(
+            [0, *(_real_root(p) - p.mean for p in diffusivities if p != Pair(0))]
+        ),
+        "violation": _violation(cell) if specification.limiter else 0,
+        "beyond_table": _beyond_tables(cell),
+        **(_source_rates(cell) if equation.has_source else {}),
+    }
+    found = always | {name: value for name, value in others.items() if value != 0}
+    if has.smoothing:
+        found["smoothing"] = -_largest([-pair.mean for pair in diffusivities])
+    for name, value in found.items():
+        cell.program.write(f"bound[{name.upper()}][i]", value)
+    blocks = [*_fill(cell, waves, "speed"), *_fill(cell, physics.diffusivities, "diffusivity"), *crossed]
+    is_complete = not blocks and equation.max_speed is None
+    return Bounds(cell.program.listing(), list(map(str.upper, found)), blocks, is_complete)
+
+
+def _cross_spectra(cell: Cell) -> dict[int, Spectrum]:
+    """Return those of (D_ab + D_ba)/2. As 2|k_a k_b| ≤ k_a² + k_b², both axes answer for that much diffusion."""
+    whole, axis = kernel_physics(cell.specification.equation), cell.specification.axis
+    spectra = {}
+    for other in set(range(len(whole.equation.axes))) - {axis}:
+        mean = (whole.equation.diffusion[axis][other] + whole.equation.diffusion[other][axis]) / 2
+        if any(mean):
+            spectra[other] = Physics(replace(cell.physics.equation, diffusion=((mean,),))).diffusivities
+    return spectra
+
+
+def _violation(cell: Cell) -> sp.Expr:
+    """A sum that may reach its bound is allowed its round-off."""
+    equation, failures = cell.physics.equation, []
+    clipped = [sign * (equation.conserved[row] - bound) for row, sign, bound in conserved_bounds(equation)]
+    for constraint in equation.admissible:
+        (terms,) = cell.evaluate(term=sp.Matrix(sp.Add.make_args(constraint.margin)))
+        is_exact = len(terms) == 1 or constraint.margin in clipped
+        margin, slack = sum(terms), 0 if is_exact else _SUM_ROUND_OFF * sum(map(sp.Abs, terms))
+        failures.append(select(margin, 0, 0, 1) if constraint.strict else select(-margin, slack, 1, 0))
+    return _largest(failures)
+
+
+def _source_rates(cell: Cell) -> dict[str, sp.Expr]:
+    """They come from the diagonal of s′ and its 2×2 principal blocks, which no choice of units changes."""
+    (matrix,) = cell.evaluate(S=cell.physics.source_jacobian)
+    slope, rows = cell.program.let_matrix("S", matrix.applyfunc(finite_or_zero)), range(matrix.rows)
+    couplings = [sum(sp.sqrt(sp.Abs(slope[r, c] * slope[c, r])) for c in rows if c != r) for r in rows]
+    growth = [slope[r, r] for r in rows]
+    for r, c in combinations(rows, 2):
+        if (product := slope[r, c] * slope[c, r]) != 0:
+            mean = cell.program.let("mean", (slope[r, r] + slope[c, c]) / 2)
+            radicand = cell.program.let("radicand", (slope[r, r] - slope[c, c]) ** 2 / 4 + product)
+            growth.append(mean + sp.sqrt(sp.Abs(radicand)))
+    reacting = [r for r in rows if cell.physics.equation.source[r] != 0]
+    times = [1 / larger(-slope[r, r] - couplings[r], TINY) for r in reacting]
+    return {
+        "source_rate": _largest([sp.Abs(slope[r, r]) + couplings[r] for r in rows]),
+        "source_growth": _largest([0, *growth]),
+        "source_time": _largest(times),
+    }
+
+
+def _evaluate(cell: Cell, spectrum: Spectrum) -> list[Pair]:
+    means, radicands = cell.evaluate(
+        mean=sp.Matrix([pair.mean for pair in spectrum.pairs]),
+        radicand=sp.Matrix([pair.radicand for pair in spectrum.pairs]),
+    )
+    return [Pair(mean, radicand) for mean, radicand in zip(means, radicands, strict=True)]
+
+
+def _largest(values: list[sp.Expr]) -> sp.Expr:
+    return reduce(larger, dict.fromkeys(values)) if values else sp.S.Zero
+
+
+def _radius(pairs: list[Pair]) -> sp.Expr:
+    """Return the largest |mean| + √|radicand|, which also bounds a complex pair."""
+    split = {pair.mean for pair in pairs if pair.radicand != 0}
+    outer = [pair for pair in pairs if pair.radicand != 0 or pair.mean not in split]
+    return _largest([sp.Abs(pair.mean) + sp.sqrt(sp.Abs(pair.radicand)) for pair in outer])
+
+
+def _real_root(pair: Pair) -> sp.Expr:
+    return sp.S.Zero if pair.radicand == 0 else sp.sqrt(larger(pair.radicand, 0))
+
+
+def _fill(cell: Cell, spectrum: Spectrum, bound: str, tag: str = "block") -> list[Block]:
+    blocks = [
+        Block(f"{bound}_{tag}_{k}", matrix.rows, bound.upper()) for k, matrix in enumerate(spectrum.unsolved)
+    ]
+    for block, matrix in zip(blocks, spectrum.unsolved, strict=True):
+        (entries,) = cell.evaluate(m=matrix)
+        for index, value in enumerate(entries):
+            cell.program.write(f"{block.name}[{index}]", value)
+    return blocks
+
+
+def _beyond_tables(cell: Cell) -> sp.Expr:
+    """Return 1 for a state outside a table that reads it. The cell beside a side stands for the side's state."""
+    found = list(_table_tests(cell, cell.physics.equation.terms, sp.true))
+    for index, side in cell.specification.boundary.walls.items():
+        terms = sp.Tuple(*(term for rule in side.rules for term in (rule.variable, *rule.coefficients)))
+        if index // 2 != cell.specification.axis:
+            continue
+        distance = cell.program.read("distance", "pencil.origin + i" + " + 1 - pencil.cells" * (index % 2))
+        found += _table_tests(cell, terms.xreplace(position_on(cell, index)), sp.Eq(distance, 0))
+    return _largest(found)
+
+
+def _table_tests(cell: Cell, terms: sp.Tuple, applies: sp.Basic) -> Iterator[sp.Expr]:
+    for node, where in reads(terms, applies):
+        if sp.Tuple(node, where).has(*cell.specification.equation.primitives):
+            test = beyond(node.slot.index, node.args[0])
+            yield sp.Piecewise((test, where), (0, True)).xreplace(cell.values)

@@ -1,43 +1,47 @@
-"""Finds a kernel in the cache, or builds it there, and loads it.
+"""The cache of kernels and of the native runtime: finds each or builds it there, and loads it.
 
 A file is built in a temporary folder and renamed to the hash of its content. So builds may run at once or
 be killed with no lock to go stale, and a damaged file is known by its name and passed over.
 """
 
 import hashlib
+import json
 import os
+import re
 import shutil
 import sys
 import sysconfig
 import tempfile
 import threading
 import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache, partial
 from importlib.machinery import ExtensionFileLoader
 from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
 from types import ModuleType
 
-from kingen.codegen.compiler import Compiler, find_compiler, processor
+from kingen.codegen.compiler import FOR_KERNELS, FOR_THE_RUNTIME, Compiler, find_compiler, processor
 from kingen.codegen.lookups import slotted
 from kingen.codegen.specification import Specification
 from kingen.errors import BuildError
-from kingen.paths import PACKAGE, TEMPLATES, cache_folder, source_digest
+from kingen.layout import Traits, filled
+from kingen.paths import NATIVE, PACKAGE, TEMPLATES, cache_folder, source_digest
+from kingen.runtime.state import Kernel
 from kingen.symbolic.forms import fingerprint
 
+_INTERFACE = PACKAGE / "layout.py", PACKAGE / "codegen" / "compiler.py", *sorted(NATIVE.glob("*.pxd"))
 _GENERATOR = TEMPLATES, *(PACKAGE / name for name in ("codegen", "kinetic", "scheme", "model", "symbolic"))
 _ENVIRONMENT = ("KINGEN_CACHE_DIR", "CC", "KINGEN_CFLAGS")
-_ABANDONED_AFTER = 24 * 3600  # seconds
-_loaded: dict[tuple[object, ...], "Kernel"] = {}
+_ABANDONED_AFTER = 24 * 3600  # seconds; no build takes so long
+_OWN_NAMES = {"kernels": r"[0-9a-f]{32}", "proofs": r"[0-9a-f]{64}\.json", "runtimes": r"[0-9a-f]{32}"}
+_Build = Callable[[Path, Callable[[], object]], Path]
+_Texts = Callable[[], Sequence[str]]
+_loaded: dict[tuple[object, ...], Kernel] = {}
 _building = threading.Lock()
-
-
-@dataclass(frozen=True)
-class Kernel:
-    module: ModuleType
-    source: str
-    library: Path
 
 
 def load_kernel(specification: Specification) -> Kernel:
@@ -50,57 +54,79 @@ def load_kernel(specification: Specification) -> Kernel:
 
 
 def _find_or_build(specification: Specification) -> Kernel:
+    """The first time on a machine, the runtime is compiled while the kernel is derived."""
+
+    def texts() -> tuple[str, str]:
+        from kingen.codegen.render import render  # a hit does without Jinja
+
+        source, traits = render(specification)
+        return source, json.dumps(traits)
+
     compiler = find_compiler()
-    key = _key(specification, compiler)
-    entry, name = cache_folder() / "kernels" / key, f"kingen_kernel_{key}"
-    source, library = _intact(entry, ".pyx"), _intact(entry, ".so")
-    if source is None or library is None:
-        source, library = _build(specification, compiler, entry, name)
-    return Kernel(_import(name, library), source.read_text(encoding="utf-8"), library)
+    with ThreadPoolExecutor(1) as pool:
+        runtime = pool.submit(_runtime, compiler, cache_folder())
+        entry = cache_folder() / "kernels" / _key(compiler, specification, source_digest(*_GENERATOR))
+        module, files = _load(
+            entry, partial(compiler.build, optimisation=FOR_KERNELS), (".pyx", ".json"), texts
+        )
+    traits = filled(Traits, json.loads(files[".json"].read_bytes()))
+    return Kernel(runtime.result(), module, traits, files[".pyx"].read_text(encoding="utf-8"), files[".so"])
 
 
-def _key(specification: Specification, compiler: Compiler) -> str:
+@cache
+def _runtime(compiler: Compiler, folder: Path) -> ModuleType:
+    entry = folder / "runtimes" / _key(compiler, source_digest(NATIVE))
+    build = partial(compiler.build, optimisation=FOR_THE_RUNTIME)
+    return _load(entry, build, (".pyx",), lambda: [(NATIVE / "runtime.pyx").read_text(encoding="utf-8")])[0]
+
+
+def _key(compiler: Compiler, *parts: object) -> str:
     from Cython import __version__ as cython_version
 
-    abi = sysconfig.get_config_var("EXT_SUFFIX")
-    parts = [specification, source_digest(*_GENERATOR), compiler, processor(), cython_version, abi]
-    return _digest(fingerprint(parts).encode())
+    machine = compiler, processor(), cython_version, sysconfig.get_config_var("EXT_SUFFIX")
+    return _digest(fingerprint([*parts, source_digest(*_INTERFACE), *machine]).encode())
 
 
 def _digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:32]
 
 
-def _intact(entry: Path, suffix: str) -> Path | None:
+def _load(
+    entry: Path, build: _Build, suffixes: tuple[str, ...], texts: _Texts
+) -> tuple[ModuleType, dict[str, Path]]:
+    """Return an entry's module and its files by suffix. It is built from a text for each suffix if need be."""
+    name, files = f"kingen_{entry.name}", {}
     with suppress(OSError):
-        return next(
-            (path for path in entry.glob(f"*{suffix}") if path.stem == _digest(path.read_bytes())), None
-        )
-    return None
+        files = {path.suffix: path for path in entry.iterdir() if path.stem == _digest(path.read_bytes())}
+    if not files.keys() >= {".so", *suffixes}:
+        files = _build(entry, name, build, suffixes, texts)
+    return _import(name, files[".so"]), files
 
 
-def _build(specification: Specification, compiler: Compiler, entry: Path, name: str) -> tuple[Path, Path]:
-    from kingen.codegen.render import render  # a hit does without Jinja
-
-    text = render(specification)
+def _build(
+    entry: Path, name: str, build: _Build, suffixes: tuple[str, ...], texts: _Texts
+) -> dict[str, Path]:
     workshop = cache_folder() / "building"
     try:
         workshop.mkdir(parents=True, exist_ok=True)
         _remove_abandoned(workshop)
         with tempfile.TemporaryDirectory(dir=workshop) as folder:
-            source = Path(folder, f"{name}.pyx")
-            source.write_text(text, encoding="utf-8")
-            library = compiler.build(source)
+            files = [Path(folder, name + suffix) for suffix in suffixes]
+
+            def write() -> None:
+                for file, text in zip(files, texts(), strict=True):
+                    file.write_text(text, encoding="utf-8")
+
+            files.append(build(files[0], write))
             entry.mkdir(parents=True, exist_ok=True)
-            return _store(source, entry), _store(library, entry)
+            return {
+                file.suffix: file.replace(entry / (_digest(file.read_bytes()) + file.suffix))
+                for file in files
+            }
     except OSError as error:
         raise BuildError(
             f"The cache in {cache_folder()} cannot be written: {error}. Set KINGEN_CACHE_DIR to another folder."
         ) from None
-
-
-def _store(file: Path, entry: Path) -> Path:
-    return file.replace(entry / f"{_digest(file.read_bytes())}{file.suffix}")
 
 
 def _remove_abandoned(workshop: Path) -> None:
@@ -119,8 +145,49 @@ def _import(name: str, library: Path) -> ModuleType:
         loader.exec_module(module)
     except ImportError as error:
         raise BuildError(
-            f"The kernel {library} cannot be loaded: {error}. If its disk forbids running programs, set "
+            f"The library {library} cannot be loaded: {error}. If its disk forbids running programs, set "
             "KINGEN_CACHE_DIR to another folder."
         ) from None
     sys.modules.pop(name, None)
     return module
+
+
+@dataclass(frozen=True)
+class Inventory:
+    folder: Path
+    kernels: int
+    proofs: int
+    bytes: int
+
+
+def inventory() -> Inventory:
+    kernels, proofs, runtimes = map(_entries, _OWN_NAMES)
+    return Inventory(cache_folder(), len(kernels), len(proofs), sum(map(_size, kernels + proofs + runtimes)))
+
+
+def clear_cache() -> None:
+    """Remove what kingen has put in the cache, and no other files. A kernel that is loaded goes on working."""
+    for entry in (entry for part in _OWN_NAMES for entry in _entries(part)):
+        try:
+            if entry.is_dir() and not entry.is_symlink():
+                shutil.rmtree(entry)
+            else:
+                entry.unlink()
+        except FileNotFoundError:
+            continue
+        except OSError as error:
+            raise BuildError(f"{entry} cannot be removed: {error.strerror}. Check its permissions.") from None
+
+
+def _entries(part: str) -> list[Path]:
+    with suppress(OSError):
+        return [
+            path for path in (cache_folder() / part).iterdir() if re.fullmatch(_OWN_NAMES[part], path.name)
+        ]
+    return []
+
+
+def _size(entry: Path) -> int:
+    with suppress(OSError):
+        return sum(file.stat().st_size for file in (entry.iterdir() if entry.is_dir() else [entry]))
+    return 0

@@ -16,17 +16,19 @@ from kingen.model.physics import Physics, by_axis, physics_of
 from kingen.symbolic.calculus import decided_at
 
 BRANCH_TIME = sp.Dummy("branch_time", dummy_index=0, real=True)
+HUGE, TINY = 1e300, 1e-300  # stand for infinity and for zero where those would give NaN
+SMALL = 1e-150  # likewise, where its square must not underflow
 _EMPTY = 1e-13  # of a variable's largest value: below this, a quotient by it is round-off
 
 
 def decided(expression: sp.Basic, known: Sequence[sp.Symbol]) -> sp.Basic:
-    """With each switch in t held on the branch that it takes within the present step."""
+    """Return the expression with each switch in t held on the branch that it takes within the present step."""
     return decided_at(expression, t, BRANCH_TIME, [t, *known])
 
 
 @lru_cache(maxsize=32)
 def kernel_physics(equation: Equation) -> Physics:
-    """As a kernel sees it: with fields for what depends on x alone, and with its switches decided."""
+    """Return the physics with fields for what depends on x alone, and with its switches decided."""
     separated = coefficients_of(equation).equation
     if separated.terms.has(t):
         separated = separated.rewritten(lambda expression: decided(expression, equation.parameters))
@@ -34,7 +36,7 @@ def kernel_physics(equation: Equation) -> Physics:
 
 
 def _continued(equation: Equation) -> sp.ImmutableMatrix:
-    """The source, with √g as 0 for g < 0 if g ≥ 0 is declared: a stage may overshoot the bound."""
+    """Return the source with √g as 0 for g < 0 if g ≥ 0 is declared: a stage may overshoot the bound."""
     margins = {constraint.margin for constraint in equation.admissible if not constraint.strict}
     roots = [p for p in equation.source.atoms(sp.Pow) if p.base in margins and not p.exp.is_Integer]
     continued = {p: sp.Piecewise((p, p.base > 0), (0, True)) for p in roots if not p.exp.is_negative}
@@ -52,34 +54,42 @@ class Cell:
 
     @classmethod
     def blank(cls, specification: Specification, index: str = "i") -> "Cell":
-        """A new program that knows the run's data, the time, and the fields at an index of the tile."""
+        """Start a program that knows the run's data, the time, and the fields at an index of the tile."""
         program = Program()
         data = enumerate(specification.data)
-        values = {symbol: program.read(symbol.name, f"run.data[{k}]", varies=False) for k, symbol in data}
-        values[BRANCH_TIME] = program.read("branch", "run.control.branch_time", varies=False)
-        return cls(program, specification, values).at_time("time").at_index(index)
+        values = {symbol: program.read(symbol.name, f"pencil.data[{k}]", varies=False) for k, symbol in data}
+        values[BRANCH_TIME] = program.read("branch", "pencil.branch_time", varies=False)
+        return cls(program, specification, values).at_time("t").at_index(index)
 
     @property
     def physics(self) -> Physics:
-        """Along the program's axis."""
+        """This is the physics along the program's axis."""
         return kernel_physics(self.specification.equation).along(self.specification.axis)
 
     @property
     def by_axis(self) -> list[Physics]:
         return by_axis(kernel_physics(self.specification.equation))
 
-    def cross_terms(self) -> dict[int, Physics]:
-        """For each other axis whose gradient is in the flux along the program's."""
-        whole, axis = kernel_physics(self.specification.equation), self.specification.axis
-        others = enumerate(whole.equation.diffusion[axis])
-        return {other: whole.along(axis, other) for other, matrix in others if other != axis and any(matrix)}
+    @property
+    def dx(self) -> sp.Symbol:
+        return self.constant("dx", f"pencil.dx[{self.specification.axis}]")
+
+    @property
+    def a(self) -> sp.Symbol:
+        return self.constant("a", "pencil.a")
+
+    def size(self, row: int) -> sp.Symbol:
+        """Return the largest magnitude of a conserved variable on the grid."""
+        return self.constant("size", f"pencil.size[{row}]")
 
     def cross_flux(self, place: str) -> sp.Matrix:
-        """What those gradients add to the viscous flux. `place` has {axis} and {{}} for the component."""
-        flux = sp.zeros(self.specification.equation.size, 1)
-        for axis, physics in self.cross_terms().items():
-            (matrix,) = self.evaluate(X=physics.equation.diffusion[0][0])
-            flux += matrix * self.read("across", place.format(axis=axis))
+        """Return what the gradients along the other axes add to the viscous flux. `place` has a block for each axis."""
+        whole, axis = kernel_physics(self.specification.equation), self.specification.axis
+        flux = sp.zeros(whole.equation.size, 1)
+        for other, terms in enumerate(whole.equation.diffusion[axis]):
+            if other != axis and any(terms):
+                (matrix,) = self.evaluate(X=whole.along(axis, other).equation.diffusion[0][0])
+                flux += matrix * self.read("across", place, block=other)
         return flux
 
     def at_time(self, time: str) -> "Cell":
@@ -87,25 +97,25 @@ class Cell:
 
     def at_index(self, index: str) -> "Cell":
         symbols = enumerate(coefficients_of(self.specification.equation).symbols)
-        fields = {symbol: self.program.read("k", f"tile.field[{k}][{index}]") for k, symbol in symbols}
+        fields = {symbol: self.program.read("k", f"pencil.field[{k}][{index}]") for k, symbol in symbols}
         return replace(self, values=self.values | fields)
 
     def constant(self, hint: str, place: str) -> sp.Symbol:
         return self.program.read(hint, place, varies=False)
 
-    def read(self, hint: str, place: str, blocks: int = 1) -> sp.Matrix:
-        """A column from a place with {} for the component."""
-        column = sp.zeros(blocks * self.specification.equation.size, 1)
-        return sp.Matrix(
-            [self.program.read(entry_name(hint, column, c, 0), place.format(c)) for c in range(column.rows)]
-        )
+    def read(self, hint: str, place: str, blocks: int = 1, block: int = 0) -> sp.Matrix:
+        """Return a column from a place with {} for the row. A block has a row for each equation."""
+        size = self.specification.equation.size
+        column = sp.zeros(blocks * size, 1)
+        places = enumerate(place.format(block * size + c) for c in range(column.rows))
+        return sp.Matrix([self.program.read(entry_name(hint, column, c, 0), text) for c, text in places])
 
-    def write(self, place: str, column: Sequence[sp.Expr]) -> None:
-        for component, value in enumerate(column):
+    def write(self, place: str, column: Sequence[sp.Expr], block: int = 0) -> None:
+        for component, value in enumerate(column, block * self.specification.equation.size):
             self.program.write(place.format(component), value)
 
     def of_stage(self, stage: str = "q", index: str = "i", tag: str = "") -> "Cell":
-        """The cell whose primitives a stage holds."""
+        """Return the cell whose primitives a stage holds."""
         equation = self.specification.equation
         place = f"{stage}.{'u' if equation.is_plain else 'w'}"
         primitives = enumerate(equation.primitives)
@@ -113,7 +123,7 @@ class Cell:
         return self.with_primitives(found, tag)
 
     def at(self, conserved: Sequence[sp.Expr], tag: str = "") -> "Cell":
-        """The cell whose conserved variables have these values."""
+        """Return the cell whose conserved variables have these values."""
         equation = self.specification.equation
         known = self.values | dict(zip(equation.conserved_symbols, conserved, strict=True))
         return self.with_primitives(
@@ -126,7 +136,7 @@ class Cell:
         margins = [constraint.margin for constraint in equation.admissible if not constraint.strict]
         for row, (u, symbol) in enumerate(zip(equation.conserved, equation.conserved_symbols, strict=True)):
             if u in margins:
-                least = _EMPTY * self.constant("size", f"run.size[{row}]") + 1e-150
+                least = _EMPTY * self.size(row) + SMALL
                 powers = [p for p in inverse.atoms(sp.Pow) if p.base == symbol and p.exp.is_negative]
                 inverse = inverse.xreplace({p: larger(symbol, least) ** p.exp for p in powers})
         return inverse
@@ -141,7 +151,7 @@ class Cell:
         return sp.Matrix([self.values[w] for w in self.specification.equation.primitives])
 
     def evaluate(self, **matrices: sp.MatrixBase) -> list[sp.Matrix]:
-        """Matrices in the model's symbols, as matrices of locals that are named after the keywords."""
+        """Turn matrices in the model's symbols into matrices of locals that are named after the keywords."""
         entries = [
             (entry_name(hint, matrix, r, c, self.tag), matrix[r, c].xreplace(self.values))
             for hint, matrix in matrices.items()

@@ -1,4 +1,4 @@
-"""Cython text to a shared library, with `python -m cython` and then the C compiler."""
+"""Cython text to a shared library, with Cython and then the C compiler."""
 
 import os
 import platform
@@ -7,11 +7,15 @@ import shutil
 import subprocess
 import sys
 import sysconfig
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from subprocess import PIPE
 
 from kingen.errors import BuildError
+from kingen.layout import declarations
+from kingen.paths import NATIVE
 
 # Never -ffast-math: it hides NaN, and makes the whole process flush subnormal numbers.
 _WANTED_FLAGS = (
@@ -20,10 +24,28 @@ _WANTED_FLAGS = (
     "-fno-math-errno",
     "-fno-trapping-math",  # lets both sides of a conditional be computed, as vector code must
     "-ffp-contract=fast",
-    "-fopenmp",
     "--param=vect-epilogues-nomask=0",  # loops run in whole vectors, so narrower copies only slow the build
 )
-_PROBE = "#ifdef _OPENMP\n#include <omp.h>\nint probe(void) { return omp_get_thread_num(); }\n#endif\nint anything;\n"
+FOR_KERNELS = ("-O3",)
+# The runtime's loops over equations are short, and to vectorise them would slow both its build and its steps.
+# The passes that are left out would lengthen its build, and gain nothing.
+FOR_THE_RUNTIME = (
+    *("-O2", "-ftree-vectorize", "-fvect-cost-model=very-cheap", "-fno-tree-slp-vectorize"),
+    *("-fno-inline-functions", "-fno-inline-functions-called-once", "-fno-gcse", "-fno-schedule-insns2"),
+)
+# Cython would spend half of a kernel's build on a scanner for names in every alphabet, and ours are ASCII.
+# Collecting garbage would only slow so short a process. It loads while its source is written, and then reads a line.
+_CYTHON = """
+import gc, sys
+gc.disable()
+from Cython.Compiler import Lexicon
+Lexicon.unicode_start_ch_any = Lexicon.unicode_continuation_ch_any = "_"
+Lexicon.unicode_start_ch_range, Lexicon.unicode_continuation_ch_range = "AZaz", "09"
+from Cython.Compiler import Main, ModuleNode, ParseTreeTransforms
+if sys.stdin.readline():
+    Main.setuptools_main()
+"""
+_LONGEST_REPORT = 4000  # characters of a compiler's output, which fill a screen
 _HOW_TO_GET_ONE = (
     "Install one (Debian or Ubuntu: `apt install gcc`; Fedora: `dnf install gcc`; macOS: `xcode-select "
     "--install`; conda: `conda install c-compiler`), or name yours in the environment variable CC."
@@ -36,16 +58,23 @@ class Compiler:
     extra_flags: tuple[str, ...]
     version: str
 
-    def build(self, source: Path) -> Path:
-        """Compile a .pyx file, in its folder, and return the library."""
+    def build(self, source: Path, write: Callable[[], object], optimisation: Sequence[str]) -> Path:
+        """Compile the .pyx file that `write` makes, in its folder, and return the library."""
         headers = Path(sysconfig.get_path("include"))
         if not (headers / "Python.h").is_file():
             raise BuildError(
                 f"Python's C headers are not in {headers}. Install them: `apt install python3-dev`."
             )
         c_file, library = source.with_suffix(".c"), source.with_suffix(".so")
-        _run([sys.executable, "-m", "cython", source.name, "-o", c_file.name], source.parent)
-        flags = ["-O3", "-fPIC", *self._accepted_flags(source.parent), *self.extra_flags]
+        source.with_name("layout.pxi").write_text(declarations())
+        cython = [sys.executable, "-c", _CYTHON, "-I", ".", "-I", str(NATIVE)]
+        _run([*cython, source.name, "-o", c_file.name], source.parent, write)
+        flags = [
+            "-fPIC",
+            "-pthread",
+            *self._accepted([*optimisation, *_WANTED_FLAGS], source.parent),
+            *self.extra_flags,
+        ]
         includes = dict.fromkeys(f"-I{sysconfig.get_path(name)}" for name in ("include", "platinclude"))
         files = [c_file.name, "-o", library.name]
         _run([*self.command, *flags, *includes, *files, *_link_flags(), "-lm"], source.parent)
@@ -55,19 +84,18 @@ class Compiler:
             )
         return library
 
-    def _accepted_flags(self, folder: Path) -> list[str]:
-        """OpenMP needs a header and a library too. Without them a kernel takes one thread."""
-        (folder / "probe.c").write_text(_PROBE)
+    def _accepted(self, wanted: list[str], folder: Path) -> list[str]:
+        (folder / "probe.c").write_text("int anything;\n")
 
         def accepts(*flags: str) -> bool:
-            command = [*self.command, "-Werror", "-fPIC", *flags, "probe.c", "-o", "probe.so", *_link_flags()]
+            command = [*self.command, "-Werror", *flags, "-S", "probe.c"]
             return subprocess.run(command, cwd=folder, capture_output=True).returncode == 0
 
-        return list(_WANTED_FLAGS) if accepts(*_WANTED_FLAGS) else list(filter(accepts, _WANTED_FLAGS))
+        return wanted if accepts(*wanted) else list(filter(accepts, wanted))
 
 
 def find_compiler() -> Compiler:
-    """`CC`, or else the first usual compiler on the path. `KINGEN_CFLAGS` follows kingen's own flags."""
+    """Return `CC`, or else the first usual compiler on the path. `KINGEN_CFLAGS` follows kingen's own flags."""
     return _find(*(os.environ.get(name, "") for name in ("CC", "KINGEN_CFLAGS", "PATH")))
 
 
@@ -93,7 +121,7 @@ def _version(command: tuple[str, ...]) -> str:
 
 @cache
 def processor() -> str:
-    """What -march=native depends on. A cache in a home folder may serve unlike machines."""
+    """Return what -march=native depends on, as a cache in a home folder may serve unlike machines."""
     try:
         with Path("/proc/cpuinfo").open() as description:
             lines = description.read(16384).split("\n\n")[0].splitlines()
@@ -110,20 +138,25 @@ def _words(text: str, variable: str) -> list[str]:
 
 
 def _link_flags() -> list[str]:
-    """Python's own, without its compiler and without the folders of the machine that built it."""
+    """Return Python's own, without its compiler and without the folders of the machine that built it."""
     words = shlex.split(sysconfig.get_config_var("LDSHARED") or "cc -shared")
     kept = ("-shared", "-bundle", "-undefined", "dynamic_lookup")
     return [word for word in words if word in kept] or ["-shared"]
 
 
-def _run(command: list[str], folder: Path | None) -> str:
+def _run(command: list[str], folder: Path | None, meanwhile: Callable[[], object] = lambda: None) -> str:
+    """The command is sent a line once `meanwhile` has returned."""
+    line = shlex.join(command).replace(f"-c {shlex.quote(_CYTHON)}", "-m cython")
     try:
-        result = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace")
-    except OSError as error:
-        raise BuildError(f"{shlex.join(command)} could not be run: {error}.") from None
-    if result.returncode:
-        output = (result.stdout + result.stderr).strip()[-4000:]
-        raise BuildError(
-            f"The compiler failed with status {result.returncode}.\n$ {shlex.join(command)}\n{output}"
+        process = subprocess.Popen(
+            command, cwd=folder, stdin=PIPE, stdout=PIPE, stderr=PIPE, text=True, errors="replace"
         )
-    return result.stdout
+    except OSError as error:
+        raise BuildError(f"{line} could not be run: {error}.") from None
+    with process:
+        meanwhile()
+        output, errors = process.communicate("\n")
+    if process.returncode:
+        report = (output + errors).strip()[-_LONGEST_REPORT:]
+        raise BuildError(f"The compiler failed with status {process.returncode}.\n$ {line}\n{report}")
+    return output

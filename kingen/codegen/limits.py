@@ -1,5 +1,6 @@
-"""The step limits that a kernel is compiled with."""
+"""The step limits of a kernel's scheme, with its boundaries."""
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -14,6 +15,13 @@ from kingen.scheme.step_limit import StepLimits, step_limits
 # A closure has a mode that decays faster than any wave does. These shares of the diffusive limit keep it stable.
 _AT_CLOSURES, _AT_ROBIN_OR_ORIGIN = 0.74, 0.54
 _ROBUST_AT_FINITE_SPEED = ((1, 1, 1), (2, 3, 2), (4, 5, 4))  # order, stencil, sweeps
+_LEAST_AT_CLOSURES = (
+    1.5,
+    2.5,
+)  # of c and D/Δx for each axis, measured on noise in tests/dimensions/test_finite_speed.py
+_MONOTONE_MARGIN = 0.005  # keeps a cell off the bound itself
+_MONOTONE_DIFFUSIVE = 0.35  # ½ for two-point fluxes, and less beside a boundary, which is half a cell away
+_WENO_SHARE = 0.6  # of the linear scheme's limit, as WENO's side stencils are less stable
 
 
 class LeastSpeed(NamedTuple):
@@ -32,11 +40,28 @@ def least_speed_at_closures(specification: Specification) -> LeastSpeed | None:
         and equation.diffusing_rows
         and specification.boundary.has_closures
     ):
-        return LeastSpeed(1.5 * axes, 2.5 * axes)
+        return LeastSpeed(*(ratio * axes for ratio in _LEAST_AT_CLOSURES))
     return None
 
 
-def stable_limits(specification: Specification, has: Features) -> StepLimits:
+def limits_of(specification: Specification, has: Features) -> dict[str, float]:
+    """Return the fields of kingen.layout.Limits."""
+    stable, waves = _stable_limits(specification, has), specification.waves
+    monotone = min(END_WEIGHTS) - _MONOTONE_MARGIN  # the first-order flux, in the smallest cell
+    if specification.scheme.stencil.radius > 1:
+        monotone = min(monotone, round(_WENO_SHARE * stable.convective, 3))
+    least_ratio = waves.refused_ratio if waves else len(specification.equation.axes)
+    least = least_speed_at_closures(specification) or LeastSpeed(least_ratio, 0.0)
+    return vars(stable) | {
+        "monotone_convective": monotone,
+        "monotone_diffusive": _MONOTONE_DIFFUSIVE if has.two_point_flux else math.inf,
+        "least_speed_ratio": least.speed_ratio,
+        "least_diffusion_ratio": least.diffusion_ratio,
+        "has_mixed_sides": _has_mixed_sides(specification),
+    }
+
+
+def _stable_limits(specification: Specification, has: Features) -> StepLimits:
     limits, boundary = step_limits(specification.scheme, has.finite_speed), specification.boundary
     if limits.transport == 0:
         raise OptionError(
@@ -46,24 +71,16 @@ def stable_limits(specification: Specification, has: Features) -> StepLimits:
         )
     if specification.waves:  # they take the paper's step, which the fastest sets
         return replace(limits, transport=limits.transport / specification.waves.fastest)
-    share = _AT_CLOSURES if has.closures or has.layers else 1.0
+    share = _AT_CLOSURES if boundary.has_closures or has.layers else 1.0
     scheme = specification.order, specification.stencil, specification.iterations
-    is_delicate = has.closures and has.relaxation and scheme not in _ROBUST_AT_FINITE_SPEED
-    if has_mixed_walls(specification) or boundary.has_origin or is_delicate:
+    is_delicate = boundary.has_closures and has.relaxation and scheme not in _ROBUST_AT_FINITE_SPEED
+    if _has_mixed_sides(specification) or boundary.has_origin or is_delicate:
         share = _AT_ROBIN_OR_ORIGIN
     transport = limits.transport * (_AT_CLOSURES if is_delicate else 1.0)
     return replace(limits, transport=transport, diffusive=round(share * limits.diffusive, 3))
 
 
-def has_mixed_walls(specification: Specification) -> bool:
-    """Their flux follows the state at once, so a finite a does not lift the diffusive limit."""
+def _has_mixed_sides(specification: Specification) -> bool:
+    """The flux of such a side follows the state at once, so a finite a does not lift the diffusive limit."""
     primitives, rules = specification.equation.primitives, specification.boundary.rules
     return any(rule.kind == "robin" or sp.Add(*rule.coefficients).has(*primitives) for rule in rules)
-
-
-def monotone_limits(specification: Specification, limits: StepLimits) -> StepLimits:
-    """Those of the first-order flux, in the smallest cell and beside a wall. WENO's side stencils need a margin."""
-    convective = min(END_WEIGHTS) - 0.005
-    if specification.scheme.stencil.radius > 1:
-        convective = min(convective, round(0.6 * limits.convective, 3))
-    return StepLimits(transport=0.0, convective=convective, diffusive=0.35)

@@ -1,4 +1,4 @@
-"""Parts a specification's tables into slots, which fix a kernel, and numbers, which it reads at run time."""
+"""A table has a slot, which fixes a kernel, and numbers, which the kernel reads at run time."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -31,7 +31,7 @@ def slotted(specification: Specification) -> tuple[Specification, Tables]:
 
 
 def run_data(specification: Specification, numbers: Sequence[float]) -> Array:
-    """The numbers, then the index at which each table starts, and then the tables."""
+    """Return the numbers, then the index at which each table starts, and then the tables."""
     blocks = [_packed(kind.curve) for kind in slotted(specification)[1]]
     if not blocks:
         return np.array(numbers or [0.0], dtype=float)
@@ -40,7 +40,7 @@ def run_data(specification: Specification, numbers: Sequence[float]) -> Array:
 
 
 def _packed(curve: Curve) -> Array:
-    """The struct Table of the template, then the points and the polynomials."""
+    """Return the struct Table of lookups.pxd, then the points and the polynomials."""
     count, ends, slack = len(curve.points), curve.points[[0, -1]], curve.slack(OVERSHOOT)
     clamps = ends if curve.clamps else (-np.inf, np.inf)
     limits = curve.limits[0] - slack, curve.limits[1] + slack

@@ -1,23 +1,20 @@
-"""The model's programs for one cell or face: its primitives, fluxes and sources."""
+"""The programs of the model's terms along one axis, for one cell or face."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import sympy as sp
 
-from kingen.codegen.bounds import conserved_bounds
-from kingen.codegen.cell import Cell, kernel_physics
-from kingen.codegen.compact import compact_fluxes
-from kingen.codegen.coupling import rates_of_totals, write_moments_along_line
+from kingen.codegen import variables
+from kingen.codegen.cell import HUGE, Cell
 from kingen.codegen.features import Features
-from kingen.codegen.inversion import newton_step
-from kingen.codegen.layers import continuous_variables
 from kingen.codegen.printer import select
 from kingen.codegen.program import Listing
 from kingen.codegen.specification import Specification
+from kingen.codegen.transport import rates_of_totals, write_moments_along_pencil
+from kingen.model.pairing import own_primitives
 from kingen.symbolic.calculus import jacobian
-
-_ROUND_OFF = 1e-15
 
 
 @dataclass(frozen=True)
@@ -29,56 +26,52 @@ class Pointwise:
 
     @cached_property
     def primitives(self) -> Listing:
-        """Where they have a closed form; and φ where there is one."""
-        blank = Cell.blank(self.specification)
-        cell = blank.of_stage() if self.has.newton else blank.at(blank.read("u", "q.u[{}][i]"))
-        if not self.has.newton:
-            cell.write("q.w[{}][i]", cell.primitives)
-        if self.has.capacities:
-            cell.write(
-                "q.phi[{}][i]", *cell.evaluate(phi=continuous_variables(self.specification.equation)[0])
-            )
-        return blank.program.listing()
+        return variables.primitives(self.specification, self.has.newton, self.has.capacities)
 
-    @cached_property
+    @property
     def newton_step(self) -> Listing:
-        return newton_step(self.specification)
+        return variables.newton_step(self.specification)
 
-    @cached_property
+    @property
     def capacities(self) -> Listing:
-        blank, capacity = Cell.blank(self.specification), continuous_variables(self.specification.equation)[1]
-        left, right = (blank.at_index(i).of_stage(index=i).evaluate(C=capacity)[0] for i in ("i - 1", "i"))
-        area = blank.program.read("area", "tile.face_area[i]") if self.specification.boundary.geometry else 1
-        least = [area * select(sp.Abs(p), sp.Abs(q), q, p) for p, q in zip(left, right, strict=True)]
-        blank.write("tile.capacity[{}][i]", least)
-        return blank.program.listing()
+        return variables.capacities(self.specification)
 
     @cached_property
+    def clip(self) -> Listing:
+        return variables.clip(self.specification)
+
+    @property
     def fluxes(self) -> Listing:
-        cell = Cell.blank(self.specification).of_stage()
-        (f,) = cell.evaluate(f=cell.physics.equation.flux[0])
-        cell.write("q.f[{}][i]", f)
+        cell, f = self._convective_flux()
         if self.has.diffusion and not self.has.relaxation:
-            cell.write("q.v[{}][i]", f - self._viscous_flux(cell))
-        if self.has.coupled_fluxes:
-            write_moments_along_line(cell)
+            cell.write("v[{}][i]", f - self._viscous_flux(cell))
+        if self.has.relaxation and len(self.specification.equation.axes) > 1:
+            write_moments_along_pencil(cell)
         return cell.program.listing()
 
-    @cached_property
+    @property
+    def inviscid_fluxes(self) -> Listing:
+        cell, f = self._convective_flux()
+        cell.write("v[{}][i]", f)
+        return cell.program.listing()
+
+    @property
+    def viscous_fluxes(self) -> Listing:
+        cell = Cell.blank(self.specification).of_stage()
+        cell.write("viscous[{}][i]", self._viscous_flux(cell))
+        return cell.program.listing()
+
+    @property
+    def two_point_fluxes(self) -> Listing:
+        return _two_point_fluxes(self.specification, self._diffused)
+
+    @property
     def rates_of_totals(self) -> Listing:
         return rates_of_totals(self.specification)
 
-    @cached_property
-    def inviscid_fluxes(self) -> Listing:
-        cell = Cell.blank(self.specification).of_stage()
-        (f,) = cell.evaluate(f=cell.physics.equation.flux[0])
-        cell.write("q.f[{}][i]", f)
-        cell.write("q.v[{}][i]", f)
-        return cell.program.listing()
-
-    @cached_property
+    @property
     def viscosity(self) -> Listing:
-        """A number that is 0 if the parameters switch all diffusion off."""
+        """This gives a number that is 0 if the parameters switch all diffusion off."""
         cell, equation = Cell.blank(self.specification), self.specification.equation
         entries = [sp.factor_terms(entry) for row in equation.diffusion for matrix in row for entry in matrix]
         varying = sp.Tuple(*entries).free_symbols - set(equation.parameters)
@@ -86,38 +79,16 @@ class Pointwise:
         cell.program.write("viscosity", sp.Add(*(sp.Abs(factor.xreplace(cell.values)) for factor in factors)))
         return cell.program.listing()
 
-    @cached_property
-    def starting_flux(self) -> Listing:
-        """The Maxwellian for the weight 0, the Chapman-Enskog flux for 1."""
-        cell = Cell.blank(self.specification).of_stage()
-        (f,) = cell.evaluate(f=cell.physics.equation.flux[0])
-        cell.write("q.v[{}][i]", f - cell.constant("weight", "weight") * self._viscous_flux(cell))
-        return cell.program.listing()
-
-    def _viscous_flux(self, cell: Cell) -> sp.Matrix:
-        (matrix,) = cell.evaluate(D=cell.physics.equation.diffusion[0][0])
-        rise = cell.read("rise", f"difference({self._diffused}[{{}}], i)")
-        scaled = cell.program.let_matrix("z", matrix / cell.constant("dx", "run.grid.dx"))
-        return scaled * rise + cell.cross_flux("tile.across[{axis}][{{}}][i]")
-
     @property
-    def _diffused(self) -> str:
-        return "q.w" if self.has.primitives and self.specification.equation.diffuses_primitives else "q.u"
-
-    @cached_property
-    def compact_fluxes(self) -> Listing:
-        return compact_fluxes(self.specification, self._diffused)
-
-    @cached_property
     def sources(self) -> Listing:
         cell = Cell.blank(self.specification).of_stage()
-        cell.write("rates.source[{}][i]", *cell.evaluate(s=cell.physics.equation.source))
+        cell.write("s[{}][i]", *cell.evaluate(s=cell.physics.equation.source))
         return cell.program.listing()
 
-    @cached_property
-    def source_jacobian(self) -> Listing:
+    @property
+    def linearised_source(self) -> Listing:
         blank = Cell.blank(self.specification)
-        physics, unknowns = blank.physics, blank.read("u", "u[{}]")
+        physics, unknowns = blank.physics, blank.read("u", "unknowns[{}]")
         if self.has.newton:
             cell, terms = blank.with_primitives(unknowns), physics.equation
             slope = jacobian(terms.source, terms.primitives)
@@ -127,37 +98,67 @@ class Pointwise:
         else:
             cell, value, capacity = blank.at(unknowns), unknowns, sp.eye(unknowns.rows)
             source, slope = cell.evaluate(s=physics.equation.source, S=physics.source_jacobian)
-        cell.write("value[{}]", value)
+        cell.write("u[{}]", value)
         cell.write("capacity[{}]", capacity)
-        cell.write("source[{}]", source)
+        cell.write("s[{}]", source)
         cell.write("jacobian[{}]", [cell.program.let("S", finite_or_zero(entry)) for entry in slope])
         return cell.program.listing()
 
-    @property
-    def source_reads_state(self) -> bool:
-        return self.specification.equation.source.has(*self.specification.equation.primitives)
+    def _convective_flux(self) -> tuple[Cell, sp.Matrix]:
+        cell = Cell.blank(self.specification).of_stage()
+        (f,) = cell.evaluate(f=cell.physics.equation.flux[0])
+        cell.write("f[{}][i]", f)
+        return cell, f
+
+    def _viscous_flux(self, cell: Cell) -> sp.Matrix:
+        (matrix,) = cell.evaluate(D=cell.physics.equation.diffusion[0][0])
+        rise = cell.read("rise", f"difference({self._diffused}[{{}}], i)")
+        return cell.program.let_matrix("z", matrix / cell.dx) * rise + cell.cross_flux("pencil.across[{}][i]")
 
     @property
-    def is_source_linear(self) -> bool:
-        physics = kernel_physics(self.specification.equation).along(0)
-        terms = sp.Tuple(physics.source_jacobian, physics.equation.source.atoms(sp.Function))
-        return not self.has.newton and not terms.has(*physics.equation.primitives)
-
-    @cached_property
-    def clip(self) -> Listing:
-        blank = Cell.blank(self.specification)
-        values, let = blank.read("u", "q.u[{}][i]"), blank.program.let
-        for row, sign, bound in conserved_bounds(blank.physics.equation):
-            bound, slack = (
-                bound.xreplace(blank.values),
-                _ROUND_OFF * blank.constant("size", f"run.size[{row}]"),
-            )
-            beyond = let("beyond", sign * (bound - values[row]))
-            values[row] = let("u", select(beyond, 0, select(beyond, slack, values[row], bound), values[row]))
-            blank.program.write(f"q.u[{row}][i]", values[row])
-        return blank.program.listing()
+    def _diffused(self) -> str:
+        return "q.w" if self.has.primitives and self.specification.equation.diffuses_primitives else "q.u"
 
 
 def finite_or_zero(value: sp.Expr) -> sp.Expr:
-    """For a derivative that is infinite at a bound, as that of a square root is."""
-    return value if value.is_number else select(sp.Float(1e300), sp.Abs(value), value, 0)
+    """This serves a derivative that is infinite at a bound, as that of a square root is."""
+    return value if value.is_number else select(sp.Float(HUGE), sp.Abs(value), value, 0)
+
+
+def _two_point_fluxes(specification: Specification, diffused: str) -> Listing:
+    """They are monotone. Across a jump in x the resistances add, so the mean over the two sides is harmonic."""
+    blank = Cell.blank(specification)
+    matrix = blank.physics.equation.diffusion[0][0]
+    low, high = (blank.of_stage(index=index).primitives for index in ("i - 1", "i"))
+
+    def mean(side: Cell) -> sp.Matrix:
+        ends, middle, other = (
+            side.with_primitives(state).evaluate(D=matrix)[0] for state in (low, (low + high) / 2, high)
+        )
+        shares = _harmonic_shares(side.with_primitives(low), side.with_primitives(high))
+        return blank.program.let_matrix("mean", sp.diag(*shares) * (ends + 4 * middle + other) / 6)
+
+    left, right = mean(blank.at_index("i - 1")), mean(blank)
+    both = sp.Matrix(*matrix.shape, list(map(_harmonic_mean, left, right)))
+    jump = blank.read("jump", f"{diffused}[{{0}}][i - 1] - {diffused}[{{0}}][i]")
+    scaled = blank.program.let_matrix("z", both / blank.dx)
+    sides = {index: blank.at_index(index).of_stage(index=index) for index in ("i - 1", "i")}
+    before, after = (cell.cross_flux(f"pencil.across[{{}}][{i}]") for i, cell in sides.items())
+    blank.write("viscous[{}][i]", scaled * jump - (before + after) / 2)
+    return blank.program.listing()
+
+
+def _harmonic_shares(left: Cell, right: Cell) -> Iterator[sp.Expr]:
+    """Yield a factor for each row. A viscosity νh, which vanishes with the capacity h, vanishes beside a dry cell."""
+    equation, capacities = left.physics.equation, left.physics.du_dw
+    for row, own in enumerate(own_primitives(equation)):
+        others = capacities[row, own].free_symbols & set(equation.primitives) - {equation.primitives[own]}
+        if equation.diffuses_primitives and equation.diffusion[0][0][row, own].has(*others):
+            p, q = (cell.evaluate(C=capacities[row : row + 1, own])[0][0] for cell in (left, right))
+            yield select(p * q, 0, 4 * p * q / (p + q) ** 2, 0)
+        else:
+            yield sp.S.One
+
+
+def _harmonic_mean(p: sp.Expr, q: sp.Expr) -> sp.Expr:
+    return p if p == q else select(p * q, 0, 2 * p * q / (p + q), 0)

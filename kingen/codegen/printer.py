@@ -21,7 +21,7 @@ class _KernelFunction(sp.Function):
 
 
 class larger(_KernelFunction):
-    """Max of two, without the comparisons that SymPy tries when it builds one."""
+    """This is the larger of two, without the comparisons that SymPy tries when it builds one."""
 
 
 class select(_KernelFunction):
@@ -33,7 +33,8 @@ class beyond(_KernelFunction):
 
 
 def cython(expression: sp.Basic) -> str:
-    """
+    """Return the text of an expression.
+
     >>> u = sp.Symbol("u", real=True)
     >>> cython(4 * u**2 / 3 - sp.Max(u, 1))
     '1.3333333333333333*u*u - larger(1.0, u)'
@@ -44,7 +45,7 @@ def cython(expression: sp.Basic) -> str:
 
 
 def number(value: sp.Expr | float) -> str:
-    """Always a float: between C integers, 4/3 is 1."""
+    """Return the text of a float, since between C integers 4/3 is 1."""
     try:
         result = float(value)
     except TypeError:
@@ -53,7 +54,7 @@ def number(value: sp.Expr | float) -> str:
 
 
 def is_product(power: sp.Pow) -> bool:
-    """Whether a power is written with multiplications and a square root."""
+    """Return whether a power is written with multiplications and a square root."""
     exponent = power.exp
     return bool(exponent.is_Number and 0 < exponent <= LARGEST_PRODUCT and float(2 * exponent).is_integer())
 
@@ -89,9 +90,9 @@ class _Printer(StrPrinter):
     def _print_Function(self, call: sp.Function) -> str:
         name = call.func.__name__
         if isinstance(call, SlotLookup):
-            return f"lookup(run, {call.slot.index}, {call.slot.degree}, {call.order}, {self._print(call.args[0])})"
+            return f"lookup(pencil, {call.slot.index}, {call.slot.degree}, {call.order}, {self._print(call.args[0])})"
         if isinstance(call, beyond):
-            return f"beyond(run, {call.args[0]}, {self._print(call.args[1])})"
+            return f"beyond(pencil, {call.args[0]}, {self._print(call.args[1])})"
         if not isinstance(call, (*C_FUNCTIONS, larger)):
             raise ModelError(
                 f"A derivative of the model holds {name}, a function with no C form. Write the model with "
@@ -100,7 +101,7 @@ class _Printer(StrPrinter):
         return self._call(_C_NAMES.get(name, name), *call.args)
 
     def _print_re(self, part: sp.re) -> str:
-        """SymPy brings it in where it cannot tell that an argument is real."""
+        """SymPy brings `re` in where it cannot tell that an argument is real."""
         return f"({self._print(part.args[0])})"
 
     def _print_Heaviside(self, step: sp.Heaviside) -> str:
@@ -126,7 +127,7 @@ class _Printer(StrPrinter):
         return f"{self._print(relation.lhs)} {relation.rel_op} {self._print(relation.rhs)}"
 
     def _joined(self, operator: str, conditions: tuple[sp.Basic, ...]) -> str:
-        """With & and |, which do not branch as `and` and `or` do."""
+        """Conditions are joined with & and |, which do not branch as `and` and `or` do."""
         return operator.join(sorted(f"({self._print(condition)})" for condition in conditions))
 
     def _print_And(self, conditions: sp.And) -> str:

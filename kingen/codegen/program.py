@@ -1,12 +1,48 @@
 """Straight-line code for one cell: assignments of SymPy expressions, each computed once."""
 
+import re
+import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import sympy as sp
 
-from kingen.codegen.names import Names
 from kingen.codegen.printer import cython, is_product
+
+
+class Names:
+    """Identifiers end in `_` or in `_` and digits, as no keyword, no name in C's libraries and no name in the
+    templates does. So a user may call a symbol anything.
+
+    >>> names = Names()
+    >>> [names.fresh(hint) for hint in ("ρ", "lambda", "u'", "u", "u", "w_2")]
+    ['rho_', 'lambda_', 'u_', 'u_1', 'u_2', 'w_2']
+    """
+
+    def __init__(self) -> None:
+        self._taken: set[str] = set()
+        self._counts: dict[str, int] = {}
+
+    def fresh(self, hint: str) -> str:
+        stem = plain_word(hint)
+        name = stem if re.search(r"_\d+$", stem) else f"{stem}_"
+        while name in self._taken:
+            self._counts[stem] = self._counts.get(stem, 0) + 1
+            name = f"{stem}_{self._counts[stem]}"
+        self._taken.add(name)
+        return name
+
+
+def plain_word(text: str) -> str:
+    """ASCII letters, digits and single underscores, with Greek letters spelt out."""
+    spelt = "".join(map(_spell, unicodedata.normalize("NFKD", text)))
+    word = "_".join(re.findall(r"[A-Za-z0-9]+", spelt))[:40].strip("_")
+    return word if word[:1].isalpha() else f"q{word}"
+
+
+def _spell(character: str) -> str:
+    name = unicodedata.name(character, "")
+    return name.split()[-1].lower() if name.startswith("GREEK") else character
 
 
 @dataclass(frozen=True)
@@ -26,7 +62,8 @@ class _Assignment:
 
 
 class Program:
-    """
+    """A program is built by reads, locals and writes, and then listed.
+
     >>> program = Program()
     >>> u, gamma = program.read("u", "q[i]"), program.read("gamma", "data[0]", varies=False)
     >>> program.write("p[i]", u**2 / (gamma - 1))
@@ -42,7 +79,7 @@ class Program:
         self._note: str | None = None
 
     def note(self, text: str) -> None:
-        """A comment above the assignments that follow."""
+        """Put a comment above the assignments that follow."""
         self._note = text
 
     def read(self, hint: str, place: str, varies: bool = True) -> sp.Symbol:
@@ -55,7 +92,7 @@ class Program:
         self._assignments.append(_Assignment(place, self._lower(sp.sympify(value)), self._note))
 
     def let(self, hint: str, value: sp.Expr) -> sp.Expr:
-        """A local with this value, or the value itself if it is a number or ± a symbol."""
+        """Return a local with this value, or the value itself if it is a number or ± a symbol."""
         value = self._lower(sp.sympify(value))
         return value if _is_trivial(value) else self._assign(hint, value)
 
@@ -65,7 +102,7 @@ class Program:
         )
 
     def share(self, values: Sequence[tuple[str, sp.Expr]]) -> list[sp.Expr]:
-        """`let` for several hints and values, with their common subexpressions computed once."""
+        """Return locals for several hints and values, whose common subexpressions are computed once."""
         common, reduced = sp.cse([value for _, value in values], sp.numbered_symbols(cls=sp.Dummy, real=True))
         found: dict[sp.Symbol, sp.Basic] = {}
         for symbol, value in common:
@@ -76,7 +113,7 @@ class Program:
         ]
 
     def listing(self) -> Listing:
-        """The assignments that some `write` needs."""
+        """Return the assignments that some `write` needs."""
         needed: set[sp.Symbol] = set()
         live = []
         for assignment in reversed(self._assignments):

@@ -1,46 +1,80 @@
-"""Fills the Jinja templates: Python does the algebra, and the templates loop and substitute."""
+"""From a specification to a kernel's source and traits. Python does the algebra; the templates loop and substitute."""
 
 import textwrap
-from ctypes import sizeof
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
 import jinja2
+import sympy as sp
 
-from kingen import layout
-from kingen.codegen.features import GUARD_ROUNDS, Features, features, sizes
-from kingen.codegen.limits import has_mixed_walls, least_speed_at_closures, monotone_limits, stable_limits
-from kingen.codegen.moments import moment_context
+from kingen.codegen.boundaries import BoundaryData, SideCode
+from kingen.codegen.bounds import Bounds, bounds_of
+from kingen.codegen.cell import kernel_physics
+from kingen.codegen.collision import collision
+from kingen.codegen.features import Features, features, roles
+from kingen.codegen.limits import limits_of
 from kingen.codegen.pointwise import Pointwise
 from kingen.codegen.printer import number
-from kingen.codegen.records import members
-from kingen.codegen.relaxation import relaxation
-from kingen.codegen.roles import Roles
-from kingen.codegen.signals import Signals
 from kingen.codegen.specification import Specification
-from kingen.codegen.survey import Survey, joined, survey
-from kingen.codegen.walls import WallCode
+from kingen.codegen.transport import fluxes_of_v, weighted_waves
+from kingen.kinetic.wave_set import TWO_WAVES
+from kingen.layout import BOUNDS
+from kingen.model.boundary import GEOMETRIES
+from kingen.model.coefficients import coefficients_of
 from kingen.paths import TEMPLATES
 from kingen.scheme import schedule
-from kingen.scheme.closure import END_WEIGHTS, closure
-from kingen.symbolic.forms import has_slots
+from kingen.scheme.closure import END_WEIGHTS, STENCILS, closure
+
+_COMMENT_WIDTH = 110
 
 
 @dataclass(frozen=True)
 class _Axis:
-    name: str
+    index: int
+    suffix: str  # of its functions' names
     physics: Pointwise
-    survey: Survey
-
-    @classmethod
-    def of(cls, specification: Specification, has: Features) -> "_Axis":
-        name = specification.equation.axes[specification.axis].name
-        return cls(name, Pointwise(specification, has), survey(specification, has))
+    bounds: Bounds
 
 
-def render(specification: Specification) -> str:
-    """The Cython source of a kernel."""
+def render(specification: Specification) -> tuple[str, dict[str, Any]]:
+    """Return the Cython source of a kernel, and the fields of its kingen.layout.Traits."""
+    has, data, equation = features(specification), BoundaryData(specification), specification.equation
+    limits = limits_of(specification, has)
+    axes = []
+    for index, axis in enumerate(equation.axes):
+        along, suffix = replace(specification, axis=index), f"_{axis.name}" * (len(equation.axes) > 1)
+        axes.append(_Axis(index, suffix, Pointwise(along, has), bounds_of(along, has)))
+    sides = [
+        SideCode(specification, index, side, data) for index, side in specification.boundary.walls.items()
+    ]
+    bounds = [name for name in BOUNDS if any(name in axis.bounds.names for axis in axes)]
+    held = len(specification.waves or TWO_WAVES) if has.relaxation else 1  # moments along an axis, u included
+    source = _fill_templates(
+        specification, has, axes=axes, sides=sides, bounds=bounds, held=held, boundary_data=data.listing()
+    )
+    return source, _model_traits(specification, has) | _scheme_traits(specification, has) | {
+        "waves": held,
+        "boundary_data": len(data),
+        "tests_all_eigenvalues": all(axis.bounds.is_complete for axis in axes),
+        "bounds": sum(1 << BOUNDS.index(name) for name in bounds),
+        "sides": [next((side.traits for side in sides if side.index == k), {}) for k in range(2 * len(axes))],
+        "limits": limits,
+    }
+
+
+def _fill_templates(specification: Specification, has: Features, **context: Any) -> str:
+    provided: list[tuple[str, str]] = []
+
+    def provide(slot: str, owner: _Axis | SideCode | None = None) -> str:
+        """Return the name of the function for a slot of the struct Kernel, and enter it there."""
+        provided.append((f"{slot}[{owner.index}]", slot + owner.suffix) if owner else (slot, slot))
+        return provided[-1][1]
+
+    def provide_work(struct: str) -> str:
+        provided.append(("work_size", f"sizeof({struct})"))
+        return struct
+
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(TEMPLATES),
         undefined=jinja2.StrictUndefined,
@@ -48,118 +82,105 @@ def render(specification: Specification) -> str:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    environment.filters.update(number=number, quoted=_quoted, wrap=_wrap)
-    return environment.get_template("kernel.pyx.j2").render(_context(specification))
+    environment.filters.update(number=number, wrap=_wrap, offset=_offset)
+    stencil = specification.scheme.stencil
+    if specification.waves:
+        context["transported"] = weighted_waves(specification, specification.waves)
+    elif has.relaxation:
+        context["transported"] = fluxes_of_v(specification, has)
+    return environment.get_template("kernel.pyx.j2").render(
+        context,
+        specification=specification,
+        equation=specification.equation,
+        scheme=specification.scheme,
+        stencil=stencil,
+        differences=[near - far for near, far in pairwise([*stencil.central, 0])],
+        statement=_statement(specification),
+        has=has,
+        physics=context["axes"][0].physics,
+        collision=collision(specification) if has.relaxation else None,
+        provide=provide,
+        provide_work=provide_work,
+        provided=provided,
+    )
 
 
-def _context(specification: Specification) -> dict[str, Any]:
-    has, signals = features(specification), Signals(specification)
-    walls, limits = specification.boundary.walls, stable_limits(specification, has)
-    axes = [
-        _Axis.of(replace(specification, axis=axis), has) for axis in range(len(specification.equation.axes))
-    ]
-    physics = axes[0].physics
-    context = {
-        "specification": specification,
-        "equation": specification.equation,
+def _model_traits(specification: Specification, has: Features) -> dict[str, Any]:
+    equation, coefficients = specification.equation, coefficients_of(specification.equation)
+    physics = kernel_physics(equation).along(0)
+    nonlinear = has.newton or (
+        has.source
+        and sp.Tuple(physics.source_jacobian, physics.equation.source.atoms(sp.Function)).has(
+            *equation.primitives
+        )
+    )
+    return {f"has_{name}": value for name, value in vars(has).items()} | {
+        "equations": equation.size,
+        "axes": len(equation.axes),
         "geometry": specification.boundary.geometry,
-        "has": has,
-        "w": "w" if has.primitives else "u",
-        "phi": "phi" if has.capacities else "u",
-        "sizes": sizes(specification, has, len(signals)),
-        "limits": limits,
-        "monotone": monotone_limits(specification, limits),
-        "has_mixed_walls": has_mixed_walls(specification),
-        "at_closures": least_speed_at_closures(specification),
-        "axes": axes,
-        "physics": physics,
-        "roles": Roles(specification),
-        "guard_rounds": GUARD_ROUNDS,
-        "finishes": has.newton or (has.limiter and bool(physics.clip.inside)),
-        "survey": joined([axis.survey for axis in axes]),
-        "relaxation": relaxation(specification) if has.relaxation else None,
-        "sides": [WallCode(specification, index, side, signals) for index, side in walls.items()],
-        "signals": signals.listing(),
+        "numbers": len(specification.data),
+        "fields": len(coefficients.values) + len(equation.axes) * bool(coefficients.branches),
+        "diffuses_primitives": equation.diffuses_primitives,
+        "source_reads_state": equation.source.has(*equation.primitives),
+        "is_source_linear": not nonlinear,
+        "variables": roles(specification),
     }
-    context |= moment_context(specification)
-    return context | _layout() | _scheme(specification, has) | {"parts": _parts(context, has)}
 
 
-def _layout() -> dict[str, Any]:
-    records = (layout.Grid, layout.Part, layout.Control, layout.Clock, layout.Peaks)
+def _scheme_traits(specification: Specification, has: Features) -> dict[str, Any]:
+    """A method of lines takes Runge-Kutta steps where those multiply a linear mode as the sweeps would."""
+    scheme, radius = specification.scheme, specification.scheme.stencil.radius
+    is_standard = specification.tableau is None and specification.iterations == specification.order
+    explicit = schedule.runge_kutta(specification.order) if is_standard and not has.finite_speed else {}
+    weights = vars(closure(radius)) if 2 * radius - 1 in STENCILS else {}
     return {
-        "records": {record.__name__: members(record) for record in records},
-        "record": members(layout.Record),
-        "record_size": sizeof(layout.Record),
-        "enumerations": (layout.Account, layout.Request, layout.Fault),
+        "radius": radius,
+        "closure": weights | {"end_weights": END_WEIGHTS},
+        "runge_kutta": explicit,
+        "correction": schedule.deferred_correction(scheme) if has.source or not explicit else {},
+        "sample_times": schedule.SAMPLE_TIMES.tolist(),
+        "step_mean": {"samples": schedule.SAMPLE_MEAN.tolist()},
     }
 
 
-def _scheme(specification: Specification, has: Features) -> dict[str, Any]:
-    scheme, rows = specification.scheme, schedule.runge_kutta(specification.order)
-    return {
-        "scheme": scheme,
-        "differences": [near - far for near, far in pairwise([*scheme.stencil.central, 0])],
-        "runge_kutta": None
-        if rows is None
-        else {"rows": rows, "instants": schedule.runge_kutta_instants(rows)},
-        "correction_instants": schedule.correction_instants(scheme) if has.corrections else None,
-        "sample_times": schedule.SAMPLE_TIMES,
-        "sample_mean": schedule.SAMPLE_MEAN,
-        "closure": closure(scheme.stencil.radius),
-        "end_weights": END_WEIGHTS,
-    }
+def _statement(specification: Specification) -> list[str]:
+    """Return the whole equation as lines of ASCII, none of which a user's text can begin."""
+    equation, geometry = specification.equation, specification.boundary.geometry
+    diffused = equation.primitives if equation.diffuses_primitives else equation.conserved
 
+    def group(term: sp.Expr) -> str:
+        return str(term) if term.is_Symbol else f"({term})"
 
-def _parts(context: dict[str, Any], has: Features) -> list[str]:
-    """The templates of this kernel, in their order."""
-    is_looped = has.relaxation and context["relaxation"].is_looped
-    wanted = {
-        "declarations": True,
-        "tile_records": True,
-        "run_record": True,
-        "arithmetic": True,
-        "lookup": has_slots(context["specification"]),
-        "dense": has.source or any(side.unknowns for side in context["sides"]),
-        "tables": True,
-        "faces": True,
-        "spectral_bound": context["survey"].blocks,
-        "inversion": has.newton,
-        "physics": True,
-        "local_system": is_looped,
-        "relaxation": has.relaxation,
-        "stiff": has.source,
-        "tiles": True,
-        "threads": True,
-        "ranks": True,
-        "closure": has.walls,
-        "walls": has.walls,
-        "limiter": has.blending,
-        "survey": True,
-        "moments": has.waves,
-        "evaluation": True,
-        "ranges": True,
-        "ledger": True,
-        "guard": has.limiter,
-        "integration": not has.lines,
-        "tile_step": not has.lines,
-        "lines": has.lines,
-        "line_rates": has.lines,
-        "line_stages": has.lines,
-        "line_relaxation": has.coupled_fluxes,
-        "line_guard": has.lines and has.limiter,
-        "line_step": has.lines,
-        "control": True,
-        "stepping": True,
-        "interface": True,
-    }
-    return [name for name, is_wanted in wanted.items() if is_wanted]
+    def viscous_flux(row: int, matrices: tuple[sp.Matrix, ...]) -> str:
+        terms = (
+            (x, w, m[row, k])
+            for x, m in zip(equation.axes, matrices, strict=True)
+            for k, w in enumerate(diffused)
+        )
+        return " + ".join(f"{group(entry)}*{group(w)}_{x}" for x, w, entry in terms if entry != 0)
 
-
-def _quoted(value: Any) -> str:
-    """A user's text for a comment: one short line of ASCII."""
-    return textwrap.shorten(ascii(str(value))[1:-1], 200, placeholder=" ...")
+    texts = []
+    for row, u in enumerate(equation.conserved):
+        by_axis = list(zip(equation.axes, equation.flux, equation.diffusion, strict=True))
+        left = [f"({u})_t", *(f"({flux[row]})_{x}" for x, flux, _ in by_axis if flux[row] != 0)]
+        right = [f"({flux})_{x}" for x, _, matrices in by_axis if (flux := viscous_flux(row, matrices))]
+        right += [str(equation.source[row])] * (equation.source[row] != 0)
+        texts.append(f"{' + '.join(left)} = {' + '.join(right) or 0}")
+    if geometry:
+        texts.append(
+            f"in {GEOMETRIES[geometry]} geometry, where a flux's (F)_x is (x^{geometry} F)_x/x^{geometry}"
+        )
+    wrapped = (
+        textwrap.wrap(ascii(text)[1:-1], _COMMENT_WIDTH, subsequent_indent="    ... ") for text in texts
+    )
+    return [line for lines in wrapped for line in lines]
 
 
 def _wrap(names: list[str]) -> list[str]:
-    return [line.rstrip(",") for line in textwrap.wrap(", ".join(names), 90, break_long_words=False)]
+    return [
+        line.rstrip(",") for line in textwrap.wrap(", ".join(names), _COMMENT_WIDTH, break_long_words=False)
+    ]
+
+
+def _offset(cells: int) -> str:
+    return f"i {'-' if cells < 0 else '+'} {abs(cells)}" if cells else "i"

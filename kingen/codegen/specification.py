@@ -33,5 +33,5 @@ class Specification:
 
     @property
     def data(self) -> tuple[sp.Symbol, ...]:
-        """The numbers that the kernel reads from `run.data`, in order."""
+        """These are the numbers that the kernel reads from `pencil.data`, in order."""
         return (*self.equation.parameters, *self.boundary.data)

@@ -14,7 +14,7 @@ from kingen.errors import warn
 from kingen.grid.axes import Array
 from kingen.grid.interpolation import interpolate
 from kingen.grid.quadrature import over_space
-from kingen.layout import Peaks
+from kingen.layout import Maxima
 from kingen.planning.plan import Plan
 from kingen.runtime.state import State
 
@@ -58,7 +58,7 @@ def amend(diagnostics: Mapping[str, float], **changes: _Lazy) -> Diagnostics:
     return Diagnostics({**entries, **changes})
 
 
-def diagnose(plan: Plan, state: State, at_start: Peaks) -> Diagnostics:
+def diagnose(plan: Plan, state: State, at_start: Maxima) -> Diagnostics:
     axes, clock = [_Modes(plan, state, axis) for axis in range(len(plan.shape))], state.clock
 
     def over_axes(estimate: Callable[[_Modes], float]) -> Callable[[], float]:
@@ -67,8 +67,8 @@ def diagnose(plan: Plan, state: State, at_start: Peaks) -> Diagnostics:
     return Diagnostics(
         {
             "kinetic_speed": state.clock.kinetic_speed,
-            "wave_speed": max(at_start.speed, state.peaks.speed),
-            "diffusivity": max(at_start.diffusivity, state.peaks.diffusivity),
+            "wave_speed": max(at_start.speed, state.maxima.speed),
+            "diffusivity": max(at_start.diffusivity, state.maxima.diffusivity),
             "knudsen_number": over_axes(_Modes.knudsen_number),
             "model_error": over_axes(_Modes.model_error),
             "grid_error": over_axes(_Modes.grid_error),

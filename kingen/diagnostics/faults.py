@@ -15,7 +15,7 @@ _MAY_BE_SATURATION = (
     Fault.NOT_FINITE,
     Fault.NOT_ADMISSIBLE,
     Fault.NOT_PARABOLIC,
-    Fault.TOO_LONG,
+    Fault.STEP_REJECTED,
     Fault.STALLED,
 )
 _VANISHED = 0.05  # A capacity under this share of the largest on the grid counts as gone.
@@ -27,9 +27,9 @@ def explain(fault: Fault, snapshot: Snapshot) -> RunError:
         Fault.NOT_HYPERBOLIC: _ill_posed,
         Fault.NOT_PARABOLIC: _ill_posed,
         Fault.NO_WAVE_SPEED: _no_wave_speed,
-        Fault.TOO_SLOW: _too_slow,
+        Fault.SUBCHARACTERISTIC: _too_slow,
         Fault.STALLED: _stalled,
-        Fault.TOO_LONG: _stalled,
+        Fault.STEP_REJECTED: _stalled,
         Fault.NOT_ADMISSIBLE: _not_admissible,
         Fault.NOT_CONVERGED: _not_converged,
         Fault.OUTSIDE_TABLE: outside_table,
@@ -93,7 +93,7 @@ def _no_wave_speed(snapshot: Snapshot) -> str:
 def _too_slow(snapshot: Snapshot) -> str:
     state = snapshot.state
     if least := least_speed_at_closures(snapshot.plan.specification):
-        c, spread = state.peaks.speed, state.peaks.diffusivity / min(grid.dx for grid in state.grids)
+        c, spread = state.maxima.speed, state.maxima.diffusivity / min(grid.dx for grid in state.grids)
         return (
             f"With these sides in {len(state.grids)}-D, the kinetic speed a must exceed {least.speed_ratio:g} c + "
             f"{least.diffusion_ratio:g} D/Δx = {np.dot(least, (c, spread)):.6g} to be stable, but a = "
@@ -102,19 +102,19 @@ def _too_slow(snapshot: Snapshot) -> str:
         )
     return (
         f"The kinetic speed a must exceed {snapshot.plan.method.wave_set.times_c} (the subcharacteristic "
-        f"condition), but a = {state.control.fixed_speed:.6g} and c = {state.peaks.speed:.6g} at "
+        f"condition), but a = {state.control.fixed_speed:.6g} and c = {state.maxima.speed:.6g} at "
         f"{snapshot.describe(int(np.argmax(snapshot.bounds[0])))}. Raise `kinetic_speed`, or give `speed_ratio`."
     )
 
 
 def _stalled(snapshot: Snapshot) -> str:
-    state, peaks = snapshot.state, snapshot.state.peaks
+    state, maxima = snapshot.state, snapshot.state.maxima
     rates = snapshot.bounds[0] + snapshot.bounds[1] / min(grid.dx for grid in state.grids)
-    cause = f"the wave speed reaches {peaks.speed:.3g} and the diffusivity {peaks.diffusivity:.3g}"
-    if peaks.source_rate * state.clock.stable_step > 1:
+    cause = f"the wave speed reaches {maxima.speed:.3g} and the diffusivity {maxima.diffusivity:.3g}"
+    if maxima.source_rate * state.clock.stable_step > 1:
         rates, cause = (
             abs(snapshot.conserved).max(axis=0),
-            f"the source's rate reaches {peaks.source_rate:.3g}",
+            f"the source's rate reaches {maxima.source_rate:.3g}",
         )
     return (
         f"The step has shrunk below the precision of the time at {snapshot.describe(int(np.argmax(rates)))}: "

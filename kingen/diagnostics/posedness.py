@@ -132,10 +132,10 @@ def ill_posed(snapshot: Snapshot, everywhere: bool = False) -> str | None:
         )
     if (
         snapshot.equation.max_speed is not None
-        and abs(speeds).max() > (1 + _TOLERANCE_IN_RUN) * state.peaks.speed
+        and abs(speeds).max() > (1 + _TOLERANCE_IN_RUN) * state.maxima.speed
     ):
         return (
-            f"`max_speed` must bound the wave speeds, but it is at most {state.peaks.speed:.4g} while they reach "
+            f"`max_speed` must bound the wave speeds, but it is at most {state.maxima.speed:.4g} while they reach "
             f"{abs(speeds).max():.4g} at {_describe(snapshot, samples, abs(speeds).max(axis=1).argmax())}. Correct it."
         )
     return None

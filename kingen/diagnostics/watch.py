@@ -9,7 +9,7 @@ from kingen.diagnostics.posedness import ill_posed
 from kingen.diagnostics.snapshot import Snapshot
 from kingen.errors import RunError, warn
 from kingen.grid.axes import shape_text
-from kingen.layout import Peaks
+from kingen.layout import Maxima
 from kingen.planning.plan import Plan
 from kingen.runtime.state import State
 
@@ -30,14 +30,14 @@ class Watch:
         self._plan = plan
         self._progress = progress
         self._forecast = _Forecast(plan, transport_limit)
-        self.first_peaks = Peaks()
+        self.first_maxima = Maxima()
         self._next_oblique_look = 0 if _has_oblique_faults(plan) else math.inf
 
     def at_start(self, state: State) -> None:
         self._require_well_posed(state)
-        self.first_peaks = Peaks.from_buffer_copy(state.peaks)
+        self.first_maxima = Maxima.from_buffer_copy(state.maxima)
         cfl, clock = self._plan.speeds.cfl, state.clock
-        limit = clock.stable_step * clock.kinetic_speed / state.grid.dx
+        limit = clock.stable_step * clock.kinetic_speed / state.grids[0].dx
         if cfl is not None and cfl > limit * (1 + 1e-9):
             warn(
                 f"cfl = {cfl:g} is above this scheme's stability limit, {limit:.4g}: errors will grow. Lower it."
@@ -51,11 +51,11 @@ class Watch:
             self._progress((state.clock.t - start) / (end - start))
 
     def diagnostics(self, state: State) -> Diagnostics:
-        return diagnose(self._plan, state, self.first_peaks)
+        return diagnose(self._plan, state, self.first_maxima)
 
     def _require_well_posed(self, state: State) -> None:
         """The kernel tests, at every step, the eigenvalues that have a closed form, but along the axes only."""
-        if state.kernel.tests_all_eigenvalues and state.clock.steps < self._next_oblique_look:
+        if state.kernel.traits.tests_all_eigenvalues and state.clock.steps < self._next_oblique_look:
             return
         if self._next_oblique_look < math.inf:
             self._next_oblique_look = 2 * state.clock.steps + _FIRST_STEPS
@@ -97,7 +97,9 @@ class _Forecast:
         a, dx = state.clock.kinetic_speed, min(grid.dx for grid in state.grids)
         dimension = len(state.grids)
         half = "Half the cells" + " along each axis" * (dimension > 1)
-        c, diffusivity = state.peaks.speed, state.peaks.diffusivity
+        c, diffusivity = state.maxima.speed, state.maxima.diffusivity
+        if state.clock.step == state.control.max_step:
+            return "`max_step` limits the step. Raise it, or leave it out."
         if cfl := state.control.cfl:
             return (
                 f"The step is cfl·Δx/a, with cfl = {cfl:g} and the kinetic speed a = {a:.3g}. Use a smaller a or "
@@ -105,7 +107,7 @@ class _Forecast:
             )
         if min(state.clock.step, state.clock.step_cap) < _FAR_BELOW * state.clock.stable_step:
             return (
-                f"The source, whose rate is {state.peaks.source_rate:.3g}, or steps that fail limit the step: "
+                f"The source, whose rate is {state.maxima.source_rate:.3g}, or steps that fail limit the step: "
                 f"{state.clock.retried_steps} were retried. Check the source, `admissible` and the units of `t_end`."
             )
         if dimension == 1 and state.clock.stable_step * a <= (1 + 1e-9) * self._transport_limit * dx:

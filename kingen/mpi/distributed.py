@@ -110,13 +110,13 @@ def _least(subdomain: Subdomain, name: Any, row: tuple[int, ...], sign: int) -> 
 
 
 class DistributedState(State):
-    """The clock, control and peaks are rank 0's, which the others take over before each call of the kernel."""
+    """The clock, control and maxima are rank 0's, which the others take over before each call of the kernel."""
 
     def __init__(self, workers: Workers) -> None:
         own = workers.subdomain.state
         self.workers = workers
-        self.kernel, self.data, self.grids, self.grid = own.kernel, own.data, own.grids, own.grid
-        self.control, self.clock, self.peaks = own.control, own.clock, own.peaks
+        self.kernel, self.data, self.grids = own.kernel, own.data, own.grids
+        self.control, self.clock, self.maxima = own.control, own.clock, own.maxima
         self.shape, self.corner = workers.subdomain.plan.shape, (0,) * len(own.shape)
         self._rows = own.moments.shape[:2]
         self._names = count()
@@ -125,7 +125,7 @@ class DistributedState(State):
     def ask(self, task: Callable[..., Any], *arguments: Any) -> list[Any]:
         """Return the answers of the ranks that have a block to `task(subdomain, *arguments)`."""
         dropped = [self._dropped.pop() for _ in range(len(self._dropped))]
-        records = bytes(self.control), bytes(self.clock), bytes(self.peaks)
+        records = bytes(self.control), bytes(self.clock), bytes(self.maxima)
         answers = self.workers.ask(_in_step, records, dropped, task, arguments)
         return [answer[0] for answer in answers if answer]
 
@@ -179,7 +179,7 @@ def _in_step(subdomain: Subdomain, records: Any, dropped: list[int], task: Any, 
     state = subdomain.state
     if subdomain.block.rank:
         threads = state.control.threads
-        for record, content in zip((state.control, state.clock, state.peaks), records, strict=True):
+        for record, content in zip((state.control, state.clock, state.maxima), records, strict=True):
             memmove(addressof(record), content, len(content))
         state.control.threads, state.clock.limited_faces = threads, 0
     for name in dropped:
@@ -225,6 +225,6 @@ def _put(subdomain: Subdomain, box: Box, values: Array) -> None:
 
 
 def _load(subdomain: Subdomain, name: Any, sums: Array) -> None:
-    """Load the moments, and give the whole ledger to rank 0."""
+    """Load the moments, and give the whole budget to rank 0."""
     subdomain.state.load(subdomain.arrays[name], sums * (subdomain.block.rank == 0))
     subdomain.arrays.pop("read", None)

@@ -5,15 +5,14 @@ import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from ctypes import CFUNCTYPE, c_double, c_int, c_int64, c_void_p, cast
-from types import ModuleType
 from typing import Any
 
 import numpy as np
 
 from kingen.grid.axes import Array
-from kingen.layout import Control, Grid, Request
+from kingen.layout import Collective, Control, Grid
 from kingen.mpi.blocks import Block
-from kingen.runtime.state import State
+from kingen.runtime.state import Kernel, State
 
 _Callback = CFUNCTYPE(None, c_int, c_void_p, c_int64)
 
@@ -60,9 +59,9 @@ class HaloExchange:
             yield before, layer(first), after, layer(last)
             yield after, layer(last - self.width), before, layer(0)
 
-    def _mpi_callback(self, request: int, address: int, count: int) -> None:
+    def _mpi_callback(self, collective: int, address: int, count: int) -> None:
         with all_or_none(self._communicator):
-            if request == Request.TAKE_LARGEST:
+            if collective == Collective.ALLREDUCE_MAX:
                 self.allreduce_max(_array_at(address, (count,)))
             else:
                 self.fill(_array_at(address, (count, *self.shape)))
@@ -85,12 +84,12 @@ def _array_at(address: int, shape: tuple[int, ...]) -> Array:
 class BlockState(State):
     """The kernel sees the halos of this state of one block, and the rest of kingen does not.
 
-    `start`, `advance` and `inspect` are collective. The ledger, the fluxes and the limited faces are its own.
+    `start`, `advance` and `inspect` are collective. The budget, the fluxes and the limited faces are its own.
     """
 
     def __init__(
         self,
-        kernel: ModuleType,
+        kernel: Kernel,
         halos: HaloExchange,
         equations: int,
         time: float,
@@ -102,11 +101,10 @@ class BlockState(State):
         """`grids` are the whole ones, and `fields` are padded. The moments are left zero."""
         padded = tuple(Grid(cells, g.left, g.dx) for cells, g in zip(halos.shape, grids, strict=True))
         zeros = np.broadcast_to(0.0, (equations, *halos.shape))
-        super().__init__(kernel, zeros, time, padded, control, data, fields)
-        for axis in range(len(grids)):
-            self._record.parts[axis] = halos.block.part(axis, halos.width)
-        self._record.talk, self._halos = halos.address, halos
-        self.shape, self.grids, self.grid = halos.block.shape, grids, grids[0]
+        parts = tuple(halos.block.part(axis, halos.width) for axis in range(len(grids)))
+        super().__init__(kernel, zeros, time, padded, control, data, fields, parts)
+        self._record.mpi_callback, self._halos = halos.address, halos
+        self.shape, self.grids = halos.block.shape, grids
         self.corner = tuple(span.start for span in halos.block.box)
         self._copies = self._copies[:, :, :, *halos.owned]
 

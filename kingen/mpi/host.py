@@ -36,7 +36,7 @@ class DistributedHost(Host):
     def allocate(self, request: OutputRequest) -> DistributedState:
         plan, workers = self.plan, self._workers
         _require_divisible(plan)
-        fewest = max(load_kernel(plan.specification).module.fewest_cells, GRADIENT_RADIUS + 1)
+        fewest = max(load_kernel(plan.specification).sizes.fewest_cells, GRADIENT_RADIUS + 1)
         counts = divide(plan.shape, workers.size, fewest)
         if spare := workers.size - math.prod(counts):
             warn(
@@ -118,5 +118,5 @@ def _join(workers: Workers, counts: tuple[int, ...]) -> None:
 
 def _prepare_machine(plan: Plan, cells: int) -> None:
     """Load the kernel once on each machine, since one with a cache or a processor of its own builds it again."""
-    kernel, equations = load_kernel(plan.specification).module, plan.specification.equation.size
-    require_memory(cells, equations, (2 + kernel.slabs) * equations)
+    kernel, equations = load_kernel(plan.specification), plan.specification.equation.size
+    require_memory(cells, equations, 2 * equations + kernel.sizes.work_rows)

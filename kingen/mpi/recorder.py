@@ -31,11 +31,11 @@ class DistributedRecorder(Recorder):
     def __init__(self, plan: Plan, points: Points, state: DistributedState) -> None:
         super().__init__(plan, points, capacity=0)
         self._state = state
-        self._fluxes, self._accounts = (np.empty((1, *a.shape[1:])) for a in (self._fluxes, self._accounts))
+        self._fluxes, self._budget = (np.empty((1, *a.shape[1:])) for a in (self._fluxes, self._budget))
 
     def keep(self, time: float, state: State) -> None:
         self.times.append(time)
-        self._accounts[0] = state.ledger
+        self._budget[0] = state.budget
         self._fluxes[0] = np.sum(self._state.ask(Subdomain.keep, time), axis=0)
 
     def solution(self, state: State, settings: Mapping[str, Any], diagnostics: Mapping[str, Any]) -> Solution:

@@ -48,12 +48,12 @@ class Subdomain:
 
     def allocate(self) -> None:
         plan, specification = self.plan, self.plan.specification
-        kernel, equations = load_kernel(specification).module, specification.equation.size
+        kernel, equations = load_kernel(specification), specification.equation.size
         control = control_for(plan, self.grids, kernel)
         asked = plan.threads or (None if "OMP_NUM_THREADS" in os.environ else 1)  # The ranks have the cores.
         control.threads = thread_count(asked, equations * int(np.prod(self.block.shape)))
-        halos = HaloExchange(self.communicator, self.block, kernel.frame)
-        data, fields = run_data(specification, plan.setting.data), self._fields(kernel.frame)
+        halos = HaloExchange(self.communicator, self.block, kernel.sizes.halo)
+        data, fields = run_data(specification, plan.setting.data), self._fields(kernel.sizes.halo)
         self.state = BlockState(
             kernel, halos, equations, plan.setting.t_start, self.grids, control, data, fields
         )
@@ -64,7 +64,7 @@ class Subdomain:
         initial = InitialState(problem.model, {n: p.within(box, self.plan.shape) for n, p in whole.items()})
         where = self.points(), setting.t_start, setting.parameters
         self.state.moments[0] = initial.sample(*where)
-        if self.state.kernel.iterates:
+        if self.state.kernel.traits.has_newton:
             self.state.moments[-1] = initial.primitives(*where)
 
     def points(self, halo: int = 0) -> Points:
@@ -106,7 +106,7 @@ class Subdomain:
         fields = snapshot.conserved, snapshot.primitives, snapshot.bounds
         with np.errstate(all="ignore"):
             speed, diffusivity = np.nan_to_num(snapshot.bounds)
-            rates = speed + (fault != Fault.TOO_SLOW) * diffusivity / min(self.plan.spacings)
+            rates = speed + (fault != Fault.SUBCHARACTERISTIC) * diffusivity / min(self.plan.spacings)
             return (
                 fault == Fault.OUTSIDE_TABLE and bool(beyond_table(snapshot)),
                 fault in (Fault.NOT_HYPERBOLIC, Fault.NOT_PARABOLIC)

@@ -19,6 +19,8 @@ from kingen.storage.destination import beside
 from kingen.storage.files import opened, reading
 
 _WORTH_KEEPING = 60.0  # A run of fewer seconds is cheaper to repeat than to resume.
+# The file format has its own names for these fields of kingen.layout.Clock.
+_STORED_NAMES = {"rejections": "strain", "positivity_steps": "guarded_steps"}
 
 
 @dataclass(frozen=True)
@@ -39,9 +41,10 @@ def restart_group(state: Saved, facts: dict[str, Any]) -> Contents:
     cells = (f"cell_{name}" for name in AXIS_NAMES[: len(state.moments.shape) - 2])
     arrays = {
         "moments": Entry(("moment", "equation", *cells), state.moments),
-        "ledger": Entry(("term", "account", "equation"), state.ledger),
+        "ledger": Entry(("term", "account", "equation"), state.budget),
     }
-    named = facts | {"clock": state.clock, "peaks": state.peaks}
+    clock = {_STORED_NAMES.get(name, name): value for name, value in state.clock.items()}
+    named = facts | {"clock": clock, "peaks": state.maxima}
     return Contents({name: to_json(value) for name, value in named.items()}, arrays)
 
 
@@ -52,8 +55,10 @@ def read_checkpoint(path: Path, contents: Contents) -> Checkpoint:
             "Run again with one of those"
         )
     facts = {name: json.loads(value) for name, value in group.attributes.items()}
-    moments, ledger = _on_demand(path, group.arrays["moments"].values), whole(group.arrays["ledger"].values)
-    return Checkpoint(path, contents, Saved(moments, ledger, facts["clock"], facts.get("peaks", {})), facts)
+    moments, budget = _on_demand(path, group.arrays["moments"].values), whole(group.arrays["ledger"].values)
+    names = {stored: name for name, stored in _STORED_NAMES.items()}
+    clock = {names.get(stored, stored): value for stored, value in facts["clock"].items()}
+    return Checkpoint(path, contents, Saved(moments, budget, clock, facts.get("peaks", {})), facts)
 
 
 def _on_demand(path: Path, series: Series) -> Rows:

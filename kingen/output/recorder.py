@@ -38,14 +38,14 @@ class Recorder:
         self._conserved = np.empty((capacity, size, *plan.shape))
         self._primitives = self._conserved if plan.equation.is_plain else np.empty_like(self._conserved)
         self._fluxes = np.empty((capacity, sides, size))
-        self._accounts = np.empty((capacity, 1 + sides, size))
+        self._budget = np.empty((capacity, 1 + sides, size))
 
     def keep(self, time: float, state: State) -> None:
         index = len(self.times)
         self.times.append(time)
         if self._populations:
             self._populations.keep(index, state)
-        self._conserved[index], self._accounts[index] = state.moments[0], state.ledger
+        self._conserved[index], self._budget[index] = state.moments[0], state.budget
         is_plain = self._primitives is self._conserved
         state.inspect(primitives=None if is_plain else self._primitives[index], fluxes=self._fluxes[index])
 
@@ -62,7 +62,7 @@ class Recorder:
         exact: dict[str, Field] = {name: partial(self._sample, p) for name, p in problem._exact.items()}
         axes = [axis.ravel() for axis in axes_of(self.points)]
         facts = axes[0], np.array(self.times), self._weights, state.clock.steps, settings, diagnostics
-        at_ends = by_name(self._per_area(state.grid)), by_name(self._accounts)
+        at_ends = by_name(self._per_area(state.grids[0])), by_name(self._budget)
         solution = Solution(*facts, fields, exact, *at_ends, self._origin(), **beyond_x(axes))
         return self._populations.added_to(solution) if self._populations else solution
 
@@ -137,7 +137,7 @@ class _Populations:
     def keep(self, index: int, state: State) -> None:
         speeds, a = np.array(self._waves.speeds, dtype=float), state.clock.kinetic_speed
         moments = self._at_equilibrium(state)
-        held = state.moments[:-1] if state.kernel.iterates else state.moments
+        held = state.moments[:-1] if state.kernel.traits.has_newton else state.moments
         moments[:2][: len(held)] = held[:2]
         moments[2 : len(held)] += held[2:]
         with np.errstate(all="ignore"):  # The last frame of a run that failed may not be finite.
@@ -157,7 +157,7 @@ class _Populations:
         return replace(solution, _fields=fields, _population_names=names, speeds=self._speeds[:kept])
 
     def _at_equilibrium(self, state: State) -> Array:
-        points, parameters = centres(state.grid), state.data[: len(self._plan.equation.parameters)]
+        points, parameters = centres(state.grids[0]), state.data[: len(self._plan.equation.parameters)]
         function = _moments(self._plan.equation, self._waves)
         found = function(points, state.clock.t, state.clock.kinetic_speed, *parameters, *state.primitives())
         return np.array(np.broadcast_arrays(points, *found)[1:]).reshape(len(self._waves), -1, len(points))

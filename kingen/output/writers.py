@@ -257,7 +257,7 @@ class StreamWriter(ProbeWriter):
             "defaults": {"parameters": dict(problem.parameters), "cells": problem.cells},
             "own_parts": digests(plan.method.keywords, equation_of(problem)),
             "t_end": plan.setting.t_end,
-            "first_peaks": numbers_of(self._watch.first_peaks),
+            "first_peaks": numbers_of(self._watch.first_maxima),
             "output": self._output and self._relative(self._output),
             "seconds": monotonic() - self._started,
             "finished": finished,

@@ -1,4 +1,4 @@
-"""Chooses the rule for the kinetic speed a, the step and the dissipation."""
+"""Choose the rule for the kinetic speed a, the step and the dissipation."""
 
 import math
 from collections.abc import Sequence
@@ -8,9 +8,11 @@ from kingen.layout import Control, Grid
 from kingen.planning.options import PUBLISHED, Method
 from kingen.planning.plan import Plan
 
-SAFETY = 0.9  # of the stable step: speeds grow within a step, and systems are not quite scalar laws
+SAFETY = 0.9  # This share of the stable step is taken: speeds grow within a step, and systems are not quite scalar laws
 # With `cfl` alone, Δt = cfl·Δx/a, so a large a is not free: it is 1.1c + 10 D/Δx.
 _SPEED_RATIO, _DIFFUSION_RATIO = 1.1, 10.0
+# A step takes the share of a source's time scale that so many cells are of the grid, so that refining it converges.
+_SOURCE_CELLS, _COARSEST_RESOLUTION = 4, 0.1
 
 
 def choose_control(plan: Plan, grids: Sequence[Grid], duration: float, transport_limit: float) -> Control:
@@ -20,7 +22,7 @@ def choose_control(plan: Plan, grids: Sequence[Grid], duration: float, transport
         least = least_speed_at_closures(plan.specification)
         speed_ratio = _SPEED_RATIO * (least.speed_ratio if least else method.wave_set.least_ratio)
         diffusion_ratio = _diffusion_ratio(method, cells)
-        # So that K stays invertible where nothing moves.
+        # This keeps K invertible where nothing moves.
         least_speed = min(grid.dx for grid in grids) / (duration or 1.0)
     return Control(
         fixed_speed=speeds.kinetic_speed or 0.0,
@@ -29,9 +31,10 @@ def choose_control(plan: Plan, grids: Sequence[Grid], duration: float, transport
         least_speed=least_speed,
         cfl=speeds.cfl or (_published_cfl(method.order, transport_limit) if method.published else 0.0),
         safety=SAFETY,
+        max_step=plan.max_step or math.inf,
         damping=_damping(method, cells),
         upwinds_waves=method.published or method.has_own_waves,
-        resolution=min(4 / cells, 0.1),
+        resolution=min(_SOURCE_CELLS / cells, _COARSEST_RESOLUTION),
     )
 
 
@@ -42,7 +45,7 @@ def _diffusion_ratio(method: Method, cells: int) -> float:
 
 
 def _published_cfl(order: int, transport_limit: float) -> float:
-    """The paper's, unless another scheme or faster waves have made it unstable."""
+    """Return the paper's, unless another scheme or faster waves have made it unstable."""
     cfl = PUBLISHED[order][1] if order in PUBLISHED else math.inf
     return cfl if cfl <= transport_limit else SAFETY * transport_limit
 

@@ -127,6 +127,11 @@ def read_speeds(
     return speeds
 
 
+def read_max_step(max_step: Any) -> float | None:
+    """An infinite cap is none, as in SciPy."""
+    return None if isinstance(max_step, float) and max_step == np.inf else positive("max_step", max_step)
+
+
 def read_shape(cells: Any, default: Any, dimension: int) -> tuple[int, ...]:
     """Return the cells along each axis. One number means as many along each."""
     given, example = default if cells is None else cells, (200, 100, 50)[:dimension]

@@ -28,6 +28,7 @@ class Plan:
     method: Method
     speeds: Speeds
     threads: int | None = None
+    max_step: float | None = None
 
     @property
     def equation(self) -> Equation:
@@ -57,6 +58,7 @@ class Plan:
             "cells": as_cells(self.shape),
             **self.method.keywords,
             **vars(self.speeds),
+            "max_step": self.max_step,
             "times": self.times,
             "parameters": parameters,
         }

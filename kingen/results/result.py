@@ -13,7 +13,7 @@ from kingen.grid.quadrature import over_space, relative_norm
 from kingen.model.boundary import SIDES
 from kingen.results.rows import Rows, Series
 
-ACCOUNTS = (*SIDES[:2], "source", *SIDES[2:])  # These are the rows of a ledger.
+BUDGET_TERMS = (*SIDES[:2], "source", *SIDES[2:])  # These are the rows of a budget.
 _NOT_CONSERVED = "The solution has no conserved variable"
 Field = Array | Callable[[], Array]  # A function is called when its values are first asked for.
 
@@ -71,7 +71,7 @@ class Balance:
 
 def balance_of(accounts: Array) -> Balance:
     """Name the rows of an array of shape (accounts, times)."""
-    return Balance(*accounts, *np.zeros((len(ACCOUNTS) - len(accounts), accounts.shape[1])))
+    return Balance(*accounts, *np.zeros((len(BUDGET_TERMS) - len(accounts), accounts.shape[1])))
 
 
 class UnknownVariable(OptionError, KeyError):
@@ -91,7 +91,7 @@ class Result:
     _fields: dict[str, Field]
     _exact: dict[str, Field] = field(default_factory=dict)
     _fluxes: dict[str, Field] = field(default_factory=dict)  # Each has the shape (sides, times).
-    _accounts: dict[str, Field] = field(default_factory=dict)  # Each has the shape (accounts, times).
+    _budget: dict[str, Field] = field(default_factory=dict)  # Each has the shape (accounts, times).
     _origin: Origin = field(default_factory=Origin)
     # The names of the populations go by wave and by equation.
     _population_names: tuple[tuple[str, ...], ...] = field(default=(), kw_only=True)
@@ -167,7 +167,7 @@ class Result:
 
     def balance(self, variable: Any) -> Balance:
         """Return what the sides and the source have added to the total of a conserved variable."""
-        return balance_of(_look_up(self._accounts, variable, _NOT_CONSERVED))
+        return balance_of(_look_up(self._budget, variable, _NOT_CONSERVED))
 
     def __getstate__(self) -> dict[str, Any]:
         fields = {name: self[name] for name in self._fields}

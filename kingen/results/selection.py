@@ -79,7 +79,7 @@ def select(solution: AnyResult, positions: Sequence[Any], t: Any) -> AnyResult:
         _fields={name: field(solution._fields, name) for name in solution._fields},
         _exact={name: partial(field, solution._exact, name) for name in solution._exact},
         _fluxes=at_ends(solution._fluxes),
-        _accounts=at_ends(solution._accounts),
+        _budget=at_ends(solution._budget),
     )
     if not points:
         return result

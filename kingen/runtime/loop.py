@@ -25,7 +25,7 @@ class Interval:
 
     end: float
     branch_time: float  # `kingen.layout.Control` explains this and the next.
-    span: float
+    horizon: float
     saved: int | None  # This is the index of the saved time at its end.
 
 
@@ -78,7 +78,7 @@ def march(
 
 
 def _enter(state: State, interval: Interval) -> None:
-    state.control.branch_time, state.control.span = interval.branch_time, interval.span
+    state.control.branch_time, state.control.horizon = interval.branch_time, interval.horizon
 
 
 class Reached(Exception):

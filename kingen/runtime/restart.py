@@ -11,23 +11,23 @@ from kingen.runtime.state import State
 
 @dataclass(frozen=True)
 class Saved:
-    moments: Any  # an array, or what gives one when it is sliced
-    ledger: Array  # the sums, and then their rounding errors
+    moments: Any  # It is an array, or gives one when it is sliced.
+    budget: Array  # It has the sums, and then their rounding errors.
     clock: Mapping[str, Any]
-    peaks: Mapping[str, Any]
+    maxima: Mapping[str, Any]
 
 
 def capture(state: State) -> Saved:
     clock = numbers_of(state.clock)
     del clock["current"]
-    return Saved(state.copy_moments(), state.sums, clock, numbers_of(state.peaks))
+    return Saved(state.copy_moments(), state.sums, clock, numbers_of(state.maxima))
 
 
 def restore(state: State, saved: Saved) -> None:
     """Rows and numbers that were not saved keep the values of a new state."""
-    state.load(saved.moments, saved.ledger)
+    state.load(saved.moments, saved.budget)
     assign(state.clock, saved.clock)
-    assign(state.peaks, saved.peaks)
+    assign(state.maxima, saved.maxima)
 
 
 def numbers_of(record: Structure) -> dict[str, Any]:

@@ -1,90 +1,111 @@
-"""All that the next step reads, and the calls into the kernel that read it."""
+"""All that the next step reads, and the calls into the native runtime that read it."""
 
-import math
 from ctypes import addressof, c_char
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 
 from kingen.grid.axes import Array
-from kingen.layout import Clock, Control, Fault, Grid, Part, Peaks, Record
+from kingen.layout import Clock, Control, Fault, Grid, Maxima, Part, Record, Sizes, Traits
 from kingen.runtime.threads import scratch
 
 
+@dataclass(frozen=True, eq=False)
+class Kernel:
+    """A kernel is a model's compiled functions, with the runtime that calls them."""
+
+    runtime: ModuleType
+    module: ModuleType
+    traits: Traits
+    source: str
+    library: Path
+    may_fuse: bool = True  # In one dimension, a tile then takes a whole step.
+
+    @cached_property
+    def sizes(self) -> Sizes:
+        record = Record(kernel=self.module.address, traits=addressof(self.traits))
+        record.sizes.is_fused = self.may_fuse and self.traits.axes == 1
+        self.runtime.find_sizes(addressof(record))
+        return record.sizes
+
+
 class State:
-    """A kernel works on the record, which points into the arrays here."""
+    """The runtime works on the record, which points into the arrays here."""
 
     def __init__(
         self,
-        kernel: ModuleType,
+        kernel: Kernel,
         conserved: Array,
         time: float,
         grids: tuple[Grid, ...],
         control: Control,
         data: Array,
         fields: Array,
+        parts: tuple[Part, ...] = (),
     ) -> None:
-        self.kernel = kernel
-        self.data = data
-        self._copies = np.empty((2, kernel.moment_count, *conserved.shape))
+        self.kernel, self.data, self.grids, self.shape = kernel, data, grids, conserved.shape[1:]
+        self.corner = (0,) * len(self.shape)  # It is the whole grid's index of the first cell.
+        self._copies = np.empty((2, kernel.sizes.rows // len(conserved), *conserved.shape))
         self._copies[0, 0], self._copies[0, 1:] = conserved, 0
-        self.grids = grids
-        self.shape = conserved.shape[1:]
-        self.corner = (0,) * len(self.shape)  # the whole grid's index of its first cell
-        self._ledger = np.zeros((2, 1 + 2 * len(self.grids), len(conserved)))
-        work = np.empty(kernel.slabs * len(conserved) * math.prod(cells + 2 for cells in self.shape))
-        self._arrays = data, self._copies, fields, self._ledger, work
-        parts = tuple(Part(0, cells, 0, cells) for cells in self.shape)
+        self._budget = np.zeros((2, 1 + 2 * len(grids), len(conserved)))
+        self._arrays = [data, self._copies, fields, self._budget]
+        parts = parts or tuple(Part(0, cells, 0, cells) for cells in self.shape)
         clock = Clock(t=time, t_before=time, step_cap=np.inf)
-        self._record = Record(
-            self.grids[0], self.grids, parts, control, clock, Peaks(), *map(_address, self._arrays)
-        )
-        lines = kernel.line_rows * (max(self.shape) + 3)
-        self._record.scratch_size = (kernel.tile_size + lines + 64) // 8 * 8
-        self.grid: Grid = self._record.grid
+        pointers = kernel.module.address, addressof(kernel.traits), *map(_address, self._arrays)
+        self._record = Record(grids, parts, control, clock, Maxima(), kernel.sizes, *pointers)
+        self._arrays.append(np.empty(kernel.runtime.work_size(addressof(self._record))))
+        self._record.work = _address(self._arrays[-1])
         self.control: Control = self._record.control
         self.clock: Clock = self._record.clock
-        self.peaks: Peaks = self._record.peaks
+        self.maxima: Maxima = self._record.maxima
 
     @property
     def moments(self) -> Array:
-        """u; v where it relaxes; and where the kernel iterates, the last primitives: (moments, equations, cells)."""
+        """These are u, the moments that relax, and any iterated primitives, as (moments, equations, cells)."""
         return self._copies[self.clock.current]
 
     @property
-    def ledger(self) -> Array:
-        """Of shape (accounts, equations)."""
+    def budget(self) -> Array:
+        """It has the shape (terms, equations)."""
         sums = self.sums
         return sums[0] - sums[1]
 
     @property
     def sums(self) -> Array:
-        """Those of the ledger, and then their rounding errors."""
-        return self._ledger.copy()
+        """These are the budget's sums, and then their rounding errors."""
+        return self._budget.copy()
 
     def copy_moments(self) -> Array:
         return self.moments.copy()
 
     def load(self, moments: Any, sums: Array) -> None:
-        """Into both copies of the moments. Rows that are not given stay as they are."""
+        """Fill both copies of the moments. Rows that are not given stay as they are."""
         self._copies[1 - self.clock.current] = self.moments
         self._copies[:, : moments.shape[0]] = moments[:]
-        self._ledger[:] = sums
+        self._budget[:] = sums
 
     def _attached(self) -> int:
-        """The record's address, for one call of the kernel."""
-        self._record.scratch = _address(
-            scratch(self.kernel, self.control.threads * self._record.scratch_size + 8)
-        )
-        return addressof(self._record)
+        """Return the record's address, for one call of the runtime."""
+        size = self.kernel.runtime.scratch_size(address := addressof(self._record))
+        self._record.scratch = _address(scratch((self.kernel, self.control.threads), size))
+        return address
 
     def start(self, at_maxwellian: bool) -> None:
-        if self.kernel.relaxes:
-            self.kernel.start(self._attached(), 0.0 if at_maxwellian else 1.0)
+        if self.kernel.traits.has_relaxation:
+            self.kernel.runtime.start(self._attached(), 0.0 if at_maxwellian else 1.0)
 
     def advance(self, t_stop: float, max_steps: int) -> Fault:
-        return Fault(self.kernel.advance(self._attached(), t_stop, max_steps))
+        return Fault(self.kernel.runtime.advance(self._attached(), t_stop, max_steps))
+
+    def rhs(self, moments: Array, sensed: Array) -> Array:
+        """Return du/dt of these moments. The limiter has the weights of `sensed`, and the present scales."""
+        rates = np.empty(moments.shape[1:])
+        self.kernel.runtime.rhs(self._attached(), _address(moments), _address(sensed), _address(rates))
+        return rates
 
     def undo_failed_step(self) -> None:
         clock = self.clock
@@ -94,9 +115,9 @@ class State:
     def inspect(
         self, primitives: Array | None = None, bounds: Array | None = None, fluxes: Array | None = None
     ) -> None:
-        """Fill arrays of the shapes (equations, cells), (speed or diffusivity, cells) and (ends, equations)."""
+        """Fill arrays of the shapes (equations, cells), (speed or diffusivity, cells) and (sides, equations)."""
         addresses = (0 if array is None else _address(array) for array in (primitives, bounds, fluxes))
-        self.kernel.inspect(self._attached(), *addresses)
+        self.kernel.runtime.inspect(self._attached(), *addresses)
 
     def primitives(self) -> Array:
         values = np.empty(self.moments.shape[1:])
@@ -104,12 +125,12 @@ class State:
         return values
 
     def bounds(self) -> Array:
-        """Each cell's largest wave speed and diffusivity."""
+        """Return each cell's largest wave speed and diffusivity."""
         values = np.empty((2, *self.shape))
         self.inspect(bounds=values)
         return values
 
 
 def _address(array: Array) -> int:
-    """It fails unless the array is contiguous."""
+    """This fails unless the array is contiguous."""
     return addressof(c_char.from_buffer(array.data)) if array.size else 0

@@ -12,12 +12,12 @@ import numpy as np
 from kingen.errors import ModelError, warn
 from kingen.grid.axes import AXIS_NAMES, beyond_x
 from kingen.model.boundary import SIDES
-from kingen.results.result import ACCOUNTS, AnyResult, Field, Origin, Result, series_of
+from kingen.results.result import BUDGET_TERMS, AnyResult, Field, Origin, Result, series_of
 from kingen.results.rows import Series, whole
 from kingen.results.selection import is_scattered
 from kingen.storage.contents import FORMAT, VERSION, Contents, Entry
 
-PARTS = {"flux": SIDES, "balance": ACCOUNTS}
+PARTS = {"flux": SIDES, "balance": BUDGET_TERMS}
 # HDF5, NetCDF or ZIP refuses such names.
 _UNSTORABLE = re.compile(r"[/\\\x00-\x1f\x7f\ud800-\udfff]|^\.$|\s$|^_nc")
 
@@ -79,7 +79,7 @@ def _entries(solution: Result) -> Iterator[tuple[str, Entry]]:
         yield name, Entry(dimensions, series_of(solution._fields, name), labels)
     for name in solution._exact:
         yield f"{name}_exact", Entry(dimensions, _exact(solution, name), {"role": "exact", "long_name": name})
-    for role, fields in ("flux", solution._fluxes), ("balance", solution._accounts):
+    for role, fields in ("flux", solution._fluxes), ("balance", solution._budget):
         for name in fields:
             for part, values in zip(PARTS[role], series_of(fields, name)[:], strict=False):
                 labels = {"role": role, "long_name": name, "part": part}
@@ -152,7 +152,7 @@ def from_contents(kind: type[AnyResult], contents: Contents) -> AnyResult:
         _fields=having("variable"),
         _exact=having("exact"),
         _fluxes=stacked("flux"),
-        _accounts=stacked("balance"),
+        _budget=stacked("balance"),
         _origin=Origin(facts.get("model", "model"), facts.get("equation", ""), *extent),
         _population_names=tuple(tuple(json.loads(wave.labels["populations"])) for wave in waves),
         speeds=np.transpose([whole(wave.values) for wave in waves]) if waves else None,

@@ -117,7 +117,7 @@ def default_steps(plan: Plan, known: Solution, cells: float) -> float:
 
 def extrapolated_steps(runs: Runs, cells: float, speed: float) -> float:
     plan = runs.plan
-    cfl = plan.speeds.cfl or SAFETY * load_kernel(plan.specification).module.transport_limit
+    cfl = plan.speeds.cfl or SAFETY * load_kernel(plan.specification).traits.limits.transport
     crossings = speed * (plan.times[-1] - plan.setting.t_start) / runs.least_spacing(cells)
     return (1 + RATIO + RATIO**2) * crossings / cfl
 
@@ -162,7 +162,7 @@ def combine(plan: Plan, solutions: Sequence[Solution], weights: Sequence[float])
         last,
         _fields=recorder.solution(state, last.settings, last.diagnostics)._fields,
         _fluxes=_combined([solution._fluxes for solution in solutions], weights),
-        _accounts=_combined([solution._accounts for solution in solutions], weights),
+        _budget=_combined([solution._budget for solution in solutions], weights),
     )
 
 

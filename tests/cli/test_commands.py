@@ -46,7 +46,7 @@ def test_a_new_file_builds_and_runs_as_its_hint_says(command, tmp_path):
     assert status == 0 and "[bold]ρ's:wave" in output
     assert float(re.search(r"error of u: (\S+)", output)[1]) < 1e-5
     assert command("build", hint[-1])[0] == 0
-    assert "def advance" in next(tmp_path.glob("*/generated/*/*.pyx")).read_text()
+    assert "cdef void fluxes" in next(tmp_path.glob("*/generated/*/*.pyx")).read_text()
     assert command("new", hint[-1])[0] == 2
 
 

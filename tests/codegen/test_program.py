@@ -11,8 +11,7 @@ from hypothesis import assume, example, given, settings
 from hypothesis import strategies as st
 
 from kingen.codegen.linear import inverse, solve_stages
-from kingen.codegen.names import Names
-from kingen.codegen.program import Program
+from kingen.codegen.program import Names, Program
 
 u, v, k = sp.symbols("u v k", real=True)
 C = vars(math) | {

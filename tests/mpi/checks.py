@@ -34,7 +34,7 @@ def assert_same(found, expected, problem):
         np.testing.assert_allclose(found[name], expected[name], rtol=0, atol=tolerance, err_msg=name)
     for name in expected._exact:
         np.testing.assert_allclose(found.exact(name), expected.exact(name), rtol=1e-12, atol=1e-14)
-    for kind in "_fluxes", "_accounts":
+    for kind in "_fluxes", "_budget":
         mine, theirs = (np.array(list(getattr(s, kind).values())) for s in (found, expected))
         np.testing.assert_allclose(mine, theirs, rtol=0, atol=1e-12 * abs(theirs).max() + 1e-15, err_msg=kind)
     assert found.diagnostics == pytest.approx(dict(expected.diagnostics) | _limited(found), rel=1e-9)

@@ -34,7 +34,7 @@ def test_two_threads_give_the_bits_of_one(monkeypatch):
     monkeypatch.setattr(pipeline, "initial_state", lambda *given: states.append(make(*given)) or states[-1])
     one, two = (solve(pulses(20_000), 20_000, threads=threads) for threads in (1, 2))
     assert [state.control.threads for state in states] == [1, 2]
-    assert all(state.clock.limited_faces and state.clock.guarded_steps for state in states)
+    assert all(state.clock.limited_faces and state.clock.positivity_steps for state in states)
     assert_same(two, one)
 
 
@@ -52,9 +52,9 @@ def test_several_tiles_of_a_gas_give_their_own_mirror_image():
         assert abs(forth[name] - sign * back[name][:, ::-1]).max() < 1e-9
 
 
-def test_a_build_without_vectors_or_openmp_gives_the_same_answer(monkeypatch):
+def test_a_build_without_vectors_gives_the_same_answer(monkeypatch):
     expected = solve(pulses(20_000), 20_000, threads=2)
-    monkeypatch.setenv("KINGEN_CFLAGS", "-fno-tree-vectorize -fno-openmp")
+    monkeypatch.setenv("KINGEN_CFLAGS", "-O0")
     found = solve(pulses(20_000), 20_000, threads=2)
     assert abs(found["u"] - expected["u"]).max() < 1e-12
 

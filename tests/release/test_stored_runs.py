@@ -7,6 +7,9 @@ import numpy as np
 import pytest
 
 from kingen import open_solution, resume
+from kingen.layout import Clock, Maxima
+from kingen.output.checkpoint import find_checkpoint
+from kingen.runtime.restart import numbers_of
 from tests.release.stored_runs import RUNS, TIMES
 
 pytestmark = pytest.mark.filterwarnings("ignore:With kinetic_speed")
@@ -47,6 +50,13 @@ def test_an_interrupted_run_ends_where_that_release_did(name):
     for side in "left", "right":
         found, expected = (getattr(solution.balance("u"), side) for solution in (resumed, stored))
         np.testing.assert_allclose(found, expected, rtol=0, atol=1e-5)
+
+
+def test_every_stored_number_finds_its_field():
+    """The speed at the start no longer steers a run."""
+    with find_checkpoint(Path("line.checkpoint")) as found:
+        assert set(found.state.clock) ^ set(numbers_of(Clock())) == {"first_speed", "current"}
+        assert set(found.state.maxima) == set(numbers_of(Maxima()))
 
 
 @pytest.mark.parametrize("name", ["line", "plane"])

@@ -35,7 +35,7 @@ def test_a_tabulated_conductivity_gives_the_formula_s_answer_and_new_values_do_n
         solution = kingen.solve(wall(table), 64)
         assert abs(solution["u"][-1] - steady(rate, solution.x)).max() < 100 * table_error
         assert solution["q"][-1] == pytest.approx(np.expm1(100 * rate) / rate, rel=2e-3)
-        monkeypatch.setattr(Compiler, "build", lambda *_: pytest.fail("New values compiled a kernel."))
+        monkeypatch.setattr(Compiler, "build", lambda *_, **__: pytest.fail("New values compiled a kernel."))
 
 
 def test_a_state_beyond_the_table_stops_the_run_unless_it_holds():

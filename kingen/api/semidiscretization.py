@@ -1,0 +1,133 @@
+"""`semidiscrete` gives the spatial operator alone, for any integrator."""
+
+import threading
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import reduce
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kingen import pipeline
+from kingen.api.solving import require_problem
+from kingen.codegen.cache import load_kernel
+from kingen.diagnostics.faults import explain
+from kingen.diagnostics.snapshot import Snapshot
+from kingen.diagnostics.table_ranges import require_covered
+from kingen.diagnostics.wall_waves import require_sound_walls
+from kingen.errors import OptionError
+from kingen.grid.axes import Array, centres, points_of
+from kingen.layout import BOUNDS, Fault
+from kingen.model.problem import Problem
+from kingen.model.setting import finite_number
+from kingen.planning.fields import quadrature_lines
+from kingen.planning.options import Speeds, read_method, read_shape, read_threads
+from kingen.planning.plan import Plan, require_room_for_walls, sample_initial
+from kingen.runtime.memory import require_memory
+from kingen.scheme.stencil import Stencil
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+
+class Semidiscretization:
+    """The ordinary differential equations mass · du/dt = rhs(t, u) of a problem on a grid.
+
+    Attributes:
+        x: The cell centres.
+        y: Likewise, in two or three dimensions; otherwise None.
+        z: Likewise, in three.
+        names: The conserved variables, in the order of the rows of u.
+        initial: Their values at the problem's first time, with the shape (equations, nx[, ny[, nz]]).
+        mass: The factor of each time derivative, with that shape.
+        weights: The quadrature weights, with which the operator conserves totals.
+    """
+
+    def __init__(self, plan: Plan) -> None:
+        require_room_for_walls(plan)
+        require_memory(plan.cells, plan.equation.size, 2 * plan.equation.size)
+        self._plan, self._points, self._lock = plan, points_of(plan.grids), threading.Lock()
+        self.x, self.y, self.z = (*map(centres, plan.grids), None, None)[:3]
+        self.names = tuple(plan.equation.names)
+        self.initial = np.array(sample_initial(plan, self._points))
+        self.mass = np.ones_like(self.initial)
+        self.weights = reduce(np.multiply.outer, quadrature_lines(plan, self._points))
+        kernel = replace(load_kernel(plan.specification), may_fuse=False)
+        self._state = pipeline.initial_state(plan, self.initial, self._points, kernel)
+
+        # A problem that `solve` would refuse at its start is refused here too.
+        intervals = pipeline.intervals_of(plan, self._points)
+        require_covered(plan, self._points, [interval.end for interval in intervals])
+        if plan.boundary.rules:
+            require_sound_walls(plan.equation, plan.boundary, plan.setting, self._state.primitives())
+        self._state.control.branch_time = intervals[0].branch_time
+        if fault := self._state.advance(plan.setting.t_start, 0):
+            raise explain(fault, Snapshot(plan, self._state))
+
+    def rhs(self, t: float, u: ArrayLike) -> Array:
+        """Return du/dt from these arguments alone. Like u, it has the shape of `initial` or is flat."""
+        with self._lock:
+            shape = self._load(t, u)
+            return self._state.rhs(self._state.moments, self._state.moments).reshape(shape)
+
+    def jacobian(self, t: float, u: ArrayLike) -> "csr_array":
+        """Return the derivative of `rhs(t, u).ravel()` by `u.ravel()`, as a SciPy sparse array."""
+        from kingen.runtime.jacobian import sparse_jacobian  # SciPy is slow to import.
+
+        with self._lock, np.errstate(invalid="ignore"):
+            self._load(t, u)
+            return sparse_jacobian(self._state)
+
+    def __repr__(self) -> str:
+        return f"<Semidiscretization of {', '.join(self.names)} with the shape {self.initial.shape}>"
+
+    def _load(self, t: float, u: ArrayLike) -> tuple[int, ...]:
+        """Make this the present state, and return the shape in which it was given."""
+        state, shape, time = self._state, self._state.moments.shape[1:], finite_number(t, "`t`", OptionError)
+        values = _as_array(u)
+        if values is None or values.shape not in (shape, (state.moments[0].size,)):
+            found = repr(u)[:60] if values is None else f"one of the shape {values.shape}"
+            raise OptionError(
+                f"`u` must be an array of real numbers with the shape of `initial`, {shape}, or that array flat, "
+                f"not {found}. Start from `initial`."
+            )
+        state.moments[0] = values.reshape(shape)
+        state.clock.t = state.clock.t_before = state.control.branch_time = time
+        if not self._plan.setting.t_start <= time <= self._plan.setting.t_end:
+            require_covered(self._plan, self._points, [time])
+        if state.kernel.traits.bounds >> BOUNDS.index("BEYOND_TABLE") & 1:
+            state.advance(time, 0)
+            if state.maxima.beyond_table:
+                raise explain(Fault.OUTSIDE_TABLE, Snapshot(self._plan, state))
+        return values.shape
+
+
+def semidiscrete(
+    problem: Problem,
+    cells: int | Sequence[int] | None = None,
+    *,
+    order: int | None = None,
+    stencil: int | Stencil | None = None,
+    limiter: bool | None = None,
+    parameters: Mapping[Any, float] | None = None,
+    threads: int | None = None,
+) -> Semidiscretization:
+    """Discretise a problem in space alone, with the operator and the options of `solve`.
+
+    Its `rhs` takes exact boundary data and finds the limiter's weights afresh. Keeping `admissible` is the
+    integrator's part.
+    """
+    require_problem(problem, "semidiscrete")
+    setting, method = problem._setting(parameters), read_method(order, stencil, None, False, limiter)
+    shape, times = read_shape(cells, problem.cells, len(setting.intervals)), [setting.t_start, setting.t_end]
+    infinite = Speeds(None, None, None)
+    return Semidiscretization(Plan(problem, setting, shape, times, method, infinite, read_threads(threads)))
+
+
+def _as_array(given: Any) -> Array | None:
+    try:
+        values = np.asarray(given)
+    except ValueError:  # It is ragged.
+        return None
+    return values if values.dtype.kind in "fiu" else None

@@ -1,0 +1,276 @@
+"""The programs of the boundaries: the state at a side that meets its conditions, and the fluxes there."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import sympy as sp
+
+from kingen.codegen.cell import TINY, Cell, decided
+from kingen.codegen.printer import larger, select
+from kingen.codegen.program import Listing
+from kingen.codegen.specification import Specification
+from kingen.codegen.variables import continuous_variables
+from kingen.errors import ModelError
+from kingen.layout import RuleKind, SideKind
+from kingen.model.boundary import SIDES, Rule, Side
+from kingen.model.coordinates import AXES, t
+from kingen.model.pairing import interacting_rows, own_primitives, parity
+from kingen.symbolic.calculus import derivative, jacobian
+
+_IMPEDANCE = 1.5  # times the wave speed; above 1, the flux that the cells take up rises faster than f itself
+
+
+def position_on(cell: Cell, side: int) -> dict[sp.Symbol, sp.Expr]:
+    """Return where the present pencil meets a side."""
+    axes = enumerate(cell.specification.equation.axes)
+    places = {x: f"pencil.sides[{side}]" if k == side // 2 else f"pencil.position[{k}]" for k, x in axes}
+    return {x: cell.constant(x.name, place) for x, place in places.items()}
+
+
+class BoundaryData:
+    """The parts of the conditions that depend on t, which a step samples: see kingen.scheme.schedule."""
+
+    def __init__(self, specification: Specification) -> None:
+        self._specification = specification
+        self._symbols: dict[tuple[sp.Expr, int], sp.Symbol] = {}
+        for index, side in specification.boundary.walls.items():
+            for rule in side.rules if side.kind == "closure" else ():
+                self.in_rule(rule, index)
+
+    def __len__(self) -> int:
+        return len(self._symbols)
+
+    def decided(self, value: sp.Expr) -> sp.Expr:
+        return decided(value, self._specification.data)
+
+    def in_rule(self, rule: Rule, side: int) -> Rule:
+        """Return the rule with a symbol for each largest part that holds t and not the state."""
+        primitives = self._specification.equation.primitives
+
+        def separate(node: sp.Basic) -> sp.Basic:
+            if not node.has(t):
+                return node
+            if isinstance(node, sp.Expr) and not node.has(*primitives):
+                symbol = sp.Dummy("datum", dummy_index=len(self._symbols), real=True)
+                return self._symbols.setdefault((node, side), symbol)
+            return node.func(*map(separate, node.args))
+
+        return replace(rule, coefficients=tuple(separate(self.decided(c)) for c in rule.coefficients))
+
+    def values(self, cell: Cell) -> dict[sp.Symbol, sp.Expr]:
+        return {
+            s: cell.constant("g", f"pencil.boundary_data[{k}]") for k, s in enumerate(self._symbols.values())
+        }
+
+    def listing(self) -> Listing | None:
+        cell = Cell.blank(self._specification)
+        values = [value.xreplace(cell.values | position_on(cell, side)) for value, side in self._symbols]
+        cell.write("data[{}]", values)
+        return cell.program.listing() if values else None
+
+
+@dataclass(frozen=True)
+class SideCode:
+    specification: Specification
+    index: int
+    side: Side
+    data: BoundaryData
+
+    @property
+    def name(self) -> str:
+        return SIDES[self.index]
+
+    @property
+    def kind(self) -> str:
+        return self.side.kind
+
+    @property
+    def axis(self) -> int:
+        return self.index // 2
+
+    @property
+    def inward(self) -> int:
+        return -1 if self.index % 2 else 1
+
+    @property
+    def suffix(self) -> str:
+        return f"_{self.name}"
+
+    @property
+    def description(self) -> str:
+        if self.kind != "closure":
+            return "is a mirror" if self.kind == "mirror" else "holds a Maxwellian"
+        kinds = ", ".join(rule.kind.capitalize() for rule in self.side.rules)
+        return f"has conditions of the kind {kinds}" if kinds else "lets everything flow out"
+
+    @property
+    def traits(self) -> dict[str, Any]:
+        """These are the fields of kingen.layout.Side."""
+        equation, boundary, odd = self.specification.equation, self.specification.boundary, self.side.odd
+        parities = [parity(u, odd) or 1 for u in equation.conserved]
+        if self.kind == "mirror":
+            # With corrected weights the flux is the true one, which is 0 on a cylinder's axis.
+            is_axis = self.index == 0 and boundary.has_origin and boundary.corrects_weights(0)
+            open_rows = [row for row, sign in enumerate(parities) if sign < 0 and not is_axis]
+        else:
+            open_rows = [rule.row for rule in self.rules if rule.kind == "dirichlet"]
+        return {
+            "kind": SideKind[self.kind.upper()],
+            "corrects_weights": boundary.corrects_weights(self.index),
+            "is_linear": bool(self._solved) and self._is_linear,
+            "unknown_count": len(self._solved),
+            "unknowns": [{"primitive": r.primitive, "rule": RuleKind[r.kind.upper()]} for r in self._solved],
+            "rows": [
+                {"parity": sign, "primitive_parity": -1 if w in odd else 1, "is_open": row in open_rows}
+                for row, (sign, w) in enumerate(zip(parities, equation.primitives, strict=True))
+            ],
+        }
+
+    @cached_property
+    def rules(self) -> list[Rule]:
+        """A group of equations that has no rule takes zero gradients, which set only the waves that enter."""
+        if self.kind != "closure":
+            return list(self.side.rules)
+        equation, ruled = self.specification.equation, {rule.row for rule in self.side.rules}
+        own = own_primitives(equation)
+        free = [
+            row for rows in interacting_rows(equation, self.axis) if ruled.isdisjoint(rows) for row in rows
+        ]
+        return [
+            *(self.data.in_rule(rule, self.index) for rule in self.side.rules),
+            *(Rule("neumann", "", equation.primitives[own[r]], (sp.S.Zero,), r, own[r]) for r in free),
+        ]
+
+    @cached_property
+    def _direct(self) -> list[Rule]:
+        primitives = self.specification.equation.primitives
+        return [r for r in self.rules if r.kind == "dirichlet" and r.variable == primitives[r.primitive]]
+
+    @cached_property
+    def _solved(self) -> list[Rule]:
+        """A flux that does not depend on the state says nothing of it."""
+        primitives = self.specification.equation.primitives
+        implicit = [rule for rule in self.rules if rule not in self._direct and self.kind == "closure"]
+        return [rule for rule in implicit if rule.kind != "flux" or rule.coefficients[0].has(*primitives)]
+
+    @property
+    def _is_linear(self) -> bool:
+        primitives = self.specification.equation.primitives
+        unknowns = [primitives[rule.primitive] for rule in self._solved]
+        terms = sp.Tuple(*(r.coefficients[0] if r.kind == "flux" else r.variable for r in self._solved))
+        if any(r.kind in ("neumann", "robin") and not r.variable.is_Symbol for r in self._solved):
+            return False
+        return not sp.Tuple(jacobian(terms, unknowns), terms.atoms(sp.Function)).has(*unknowns)
+
+    def _blank(self) -> Cell:
+        """Start a program at the side, whose fields the ghost cells hold."""
+        ghost = f"side.cell {'+' if self.index % 2 else '-'} 1"
+        cell = Cell.blank(replace(self.specification, axis=self.axis), ghost)
+        return replace(cell, values=cell.values | position_on(cell, self.index) | self.data.values(cell))
+
+    def _at_side(self) -> Cell:
+        blank = self._blank()
+        return blank.with_primitives(blank.read("w", "side.state[{}]"))
+
+    @cached_property
+    def given(self) -> Listing | None:
+        cell = self._blank()
+        state = (
+            self._maxwellian()
+            if self.kind == "maxwellian"
+            else {r.primitive: r.coefficients[0] for r in self._direct}
+        )
+        for k, value in state.items():
+            cell.program.write(f"side.state[{k}]", value.xreplace(cell.values))
+        return cell.program.listing() if state else None
+
+    def _maxwellian(self) -> dict[int, sp.Expr]:
+        equation, given = self.specification.equation, {sp.Dummy(real=True): rule for rule in self.rules}
+        found = equation.solve_for_primitives({g: rule.variable for g, rule in given.items()})
+        if found is None:
+            raise ModelError(
+                f"No unique closed form gives the state from {[rule.variable for rule in self.rules]}. Give the "
+                f"Maxwellian boundary in the variables {', '.join(map(str, equation.primitives))}."
+            )
+        values = {g: self.data.decided(rule.coefficients[0]) for g, rule in given.items()}
+        return {k: w.xreplace(values) for k, w in enumerate(found)}
+
+    @cached_property
+    def equations(self) -> Listing | None:
+        if not self._solved:
+            return None
+        cell = self._at_side()
+        primitives = sp.Matrix(self.specification.equation.primitives)
+        rise, pull = cell.read("rise", "side.rise[{}]"), cell.constant("pull", "side.pull")
+        per_cell = self.inward / cell.dx
+        residuals = []
+        for rule in self._solved:
+            gradient = derivative(rule.variable, AXES[self.axis])
+            gradient += (jacobian([rule.variable], primitives) * (rise - pull * primitives))[0] * per_cell
+            *factors, value = rule.coefficients
+            a, b = {"dirichlet": (1, 0), "neumann": (0, 1)}.get(rule.kind, factors or (0, 0))
+            left = self._inner_flux(rule, cell, rise, pull, per_cell) if rule.kind == "flux" else 0
+            residuals.append(left + a * rule.variable + b * gradient - value)
+        system = jacobian(residuals, [primitives[rule.primitive] for rule in self._solved]).row_join(
+            sp.Matrix(residuals)
+        )
+        cell.write("side.system[{}]", *cell.evaluate(m=system))
+        return cell.program.listing()
+
+    def _inner_flux(
+        self, rule: Rule, cell: Cell, rise: sp.Matrix, pull: sp.Expr, per_cell: sp.Expr
+    ) -> sp.Expr:
+        """Return the flux that the cells take up as the side's state departs from theirs. It rises fast enough to meet
+        any given flux once, so a stiff one, such as strong radiation, does not limit the step."""
+        physics, inner = cell.physics, cell.read("inner", "side.inner[{}]")
+        row, k = rule.row, rule.primitive
+        flux, speed, matrix, capacity = cell.with_primitives(inner, "inner").evaluate(
+            f=physics.equation.flux[0], J=physics.df_dw, B=physics.viscous_matrix, C=physics.du_dw
+        )
+        impedance = sp.Abs(matrix[row, k] * per_cell) * pull + _IMPEDANCE * sp.Abs(speed[row, k])
+        departure = physics.equation.primitives[k] - inner[k]
+        viscous = (matrix[row, :] * (rise - pull * inner))[0] * per_cell
+        return flux[row] - viscous + self.inward * sp.sign(capacity[row, k]) * impedance * departure
+
+    @cached_property
+    def values(self) -> Listing | None:
+        """This gives φ, f and v. Nothing diffuses through in an equation that has no rule."""
+        if self.kind == "mirror":
+            return None
+        cell = self._at_side()
+        equation = cell.physics.equation
+        u, f, matrix = cell.evaluate(
+            phi=continuous_variables(self.specification.equation)[0],
+            f=equation.flux[0],
+            B=cell.physics.viscous_matrix,
+        )
+        viscous, v = matrix * cell.read("slope", "side.slope[{}]"), f.copy()
+        viscous += cell.cross_flux("side.across[{}]")
+        for rule in self.rules:
+            if rule.kind == "flux":
+                v[rule.row] = rule.coefficients[0].xreplace(cell.values)
+            elif rule.kind != "dirichlet":
+                v[rule.row] -= viscous[rule.row]
+        for name, column in ("phi", u), ("f", f), ("v", v):
+            cell.write(f"side.{name}[{{}}]", column)
+        return cell.program.listing()
+
+    @cached_property
+    def waves(self) -> Listing | None:
+        """At an outflow, a Robin condition fades out between the cell Péclet numbers 1 and 2."""
+        blank = Cell.blank(replace(self.specification, axis=self.axis), "side.cell")
+        cell, rules = blank.of_stage(index="side.cell"), {rule.primitive: rule.kind for rule in self._solved}
+        physics, size = cell.physics, self.specification.equation.size
+        if "neumann" in rules.values():
+            mask = sp.diag(*(int(rules.get(k) == "neumann") for k in range(size)))
+            cell.write("side.entering[{}]", *cell.evaluate(M=self.inward * mask * physics.wave_matrix * mask))
+        for rule in (rule for rule in self._solved if rule.kind == "robin"):
+            speed, matrix, capacity = (
+                m[rule.row, rule.primitive]
+                for m in cell.evaluate(J=physics.df_dw, B=physics.viscous_matrix, C=physics.du_dw)
+            )
+            outward = -self.inward * sp.sign(capacity) * speed * cell.dx
+            fade = select(outward, sp.Abs(matrix), 2 - outward / larger(sp.Abs(matrix), TINY), 1)
+            cell.program.write(f"side.fade[{rule.primitive}]", fade)
+        return cell.program.listing() if {"neumann", "robin"} & {*rules.values()} else None

@@ -1,0 +1,237 @@
+# The ends of a pencil: the state that meets the conditions, the ghost cells, and the flux through the boundary.
+#
+# q points at the nearest cell, and `inward` is the step away from the boundary. The kernel has the conditions
+# themselves. As the roughness rises to 1, each polynomial of the closure gives way to one of first order.
+
+cdef enum:
+    BOUNDARY_ITERATIONS = 40  # of Newton's method, after which the conditions count as having no solution
+    SIGN_ITERATIONS = 12  # each widens by half the range of speeds whose sign is found, down to 1 % of the largest
+
+cdef double SIGN_RANGE = 1.5  # the iteration for the sign converges on eigenvalues under sqrt(3)
+cdef double BOUNDARY_TOLERANCE = 1e-9  # of the last move, which Newton's method squares
+
+
+cdef void mirror(Run* run, double* q, Index inward, double parity) noexcept nogil:
+    cdef Index k
+    for k in range(ghost_count(run)):
+        q[-(k + 1)*inward] = parity*q[k*inward]
+
+cdef void hold(Run* run, double* q, Index inward, double value) noexcept nogil:
+    cdef Index k
+    for k in range(ghost_count(run)):
+        q[-(k + 1)*inward] = value
+
+cdef inline double weighted(double total, double* weights, Index count, double* q, Index inward) noexcept nogil:
+    # The count is a constant from 3 to 5.
+    total = total + weights[0]*q[0] + weights[1]*q[inward] + weights[2]*q[2*inward]
+    total += weights[3]*q[3*inward] if count > 3 else 0.0
+    return total + weights[4]*q[4*inward] if count > 4 else total
+
+cdef inline double extrapolated(Run* run, double* q, Index inward, double roughness) noexcept nogil:
+    return lerp(weighted(0.0, run.traits.closure.state, 5, q, inward), q[0], roughness)
+
+cdef inline double extrapolated_flux(Run* run, double* row, Boundary* side) noexcept nogil:
+    return lerp(weighted(0.0, run.traits.closure.viscous_flux, 3, row + side.cell, side.inward), row[side.cell],
+                side.roughness)
+
+cdef void continue_row(Run* run, double* row, Boundary* side, double* weights, double value) noexcept nogil:
+    # The ghosts lie on the polynomial through the boundary's value and the nearest cells.
+    cdef double* q = row + side.cell
+    cdef Index k
+    for k in range(run.traits.radius):
+        q[-(k + 1)*side.inward] = lerp(weighted(weights[4*k]*value, &weights[4*k + 1], 3, q, side.inward), value,
+                                       side.roughness)
+
+cdef void hold_state(Run* run, Stage* q, Boundary* side) noexcept nogil:
+    cdef Index c
+    for c in range(run.equations):
+        hold(run, &q.phi[c][side.cell], side.inward, side.phi[c])
+        if run.traits.has_primitives:
+            hold(run, &q.w[c][side.cell], side.inward, side.state[c])
+
+
+cdef void project_on_entering(Tile* tile, double* m, double speed) noexcept nogil:
+    # The iteration of Schulz (1933) turns the inward Jacobian M into (1 + sign M)/2. It is scaled by the cell's largest
+    # speed, which waves across the axis do not change, unless the eigenvalues of M could then be out of its range.
+    cdef Index k, iteration, n = tile.run.equations
+    cdef double* squared = tile.local
+    cdef double* cubed = tile.local + n*n
+    cdef double trace = 0.0
+    if n == 1:
+        m[0] = 0.5 + 0.5*sign(m[0])
+        return
+    multiply_matrices(squared, m, m, n)
+    for k in range(n):
+        trace += squared[k*n + k]
+    speed = larger(speed, sqrt(trace)/SIGN_RANGE)
+    for k in range(n*n):
+        m[k] = m[k]/speed if 0.0 < trace < INFINITY else 0.0
+    for iteration in range(SIGN_ITERATIONS if 0.0 < trace < INFINITY else 0):
+        multiply_matrices(squared, m, m, n)
+        multiply_matrices(cubed, squared, m, n)
+        for k in range(n*n):
+            m[k] = 1.5*m[k] - 0.5*cubed[k]
+    for k in range(n*n):
+        m[k] = (0.5*m[k] if is_finite(m[k]) else 0.0) + (0.0 if k % (n + 1) else 0.5)
+
+cdef void find_entering_waves(Tile* tile, Index end) noexcept nogil:
+    cdef Side* kind = side_of(tile, end)
+    cdef AtBoundary waves = tile.run.kernel.waves[2*tile.axis + end]
+    cdef Index k
+    if waves:
+        waves(&tile.pencil, tile.run.clock.t, &tile.start, &tile.ends[end])
+    for k in range(kind.unknown_count):
+        if kind.unknowns[k].rule == NEUMANN:
+            project_on_entering(tile, tile.ends[end].entering, tile.bounds[SPEED][tile.ends[end].cell])
+            return
+
+cdef void meet_conditions(Tile* tile, Stage* q, double t, Index end) noexcept nogil:
+    # Where Newton's method fails, the extrapolated value will do for a given flux, but for no other rule.
+    cdef Side* kind = side_of(tile, end)
+    cdef Boundary* side = &tile.ends[end]
+    cdef Index iteration, k, primitive, count = kind.unknown_count
+    cdef double move
+    cdef bint is_done
+    for iteration in range(BOUNDARY_ITERATIONS):
+        tile.run.kernel.equations[2*tile.axis + end](&tile.pencil, t, q, side)
+        solve_dense(side.system, count)
+        is_done = True
+        for k in range(count):
+            primitive, move = kind.unknowns[k].primitive, side.system[k*(count + 1) + count]
+            side.state[primitive] -= move
+            is_done &= fabs(move) <= BOUNDARY_TOLERANCE*(fabs(side.state[primitive]) + fabs(side.rise[primitive]))
+        if is_done or kind.is_linear:
+            return
+    for k in range(count):
+        primitive = kind.unknowns[k].primitive
+        side.state[primitive] = side.inner[primitive] if kind.unknowns[k].rule == FLUX else NAN
+
+cdef void keep_entering_waves(Tile* tile, Side* kind, Boundary* side) noexcept nogil:
+    # A given gradient sets only the waves that enter.
+    cdef double* jump = tile.local
+    cdef Index j, k, row, column
+    for k in range(kind.unknown_count):
+        jump[k] = side.state[kind.unknowns[k].primitive] - side.inner[kind.unknowns[k].primitive]
+    for j in range(kind.unknown_count):
+        if kind.unknowns[j].rule == NEUMANN:
+            row = kind.unknowns[j].primitive
+            side.state[row] = side.inner[row]
+            for k in range(kind.unknown_count):
+                if kind.unknowns[k].rule == NEUMANN:
+                    side.state[row] += side.entering[row*tile.run.equations + kind.unknowns[k].primitive]*jump[k]
+
+cdef void close_state(Tile* tile, Stage* q, double t, Index end) noexcept nogil:
+    cdef Run* run = tile.run
+    cdef Closure* closure = &run.traits.closure
+    cdef Side* kind = side_of(tile, end)
+    cdef Boundary* side = &tile.ends[end]
+    cdef Index c, k, index = 2*tile.axis + end
+    cdef double* w
+    side.pull = lerp(-closure.slope[0], 2.0, side.roughness)
+    for c in range(run.equations):
+        w = &q.w[c][side.cell]
+        side.inner[c] = side.state[c] = extrapolated(run, w, side.inward, side.roughness)
+        side.rise[c] = lerp(weighted(0.0, &closure.slope[1], 4, w, side.inward), 2.0*w[0], side.roughness)
+    if run.kernel.given[index]:
+        run.kernel.given[index](&tile.pencil, t, q, side)
+    if kind.unknown_count:
+        meet_conditions(tile, q, t, end)
+    for k in range(kind.unknown_count):
+        if kind.unknowns[k].rule == ROBIN:
+            c = kind.unknowns[k].primitive
+            side.state[c] = lerp(side.inner[c], side.state[c], side.fade[c])
+    for c in range(run.equations):
+        side.slope[c] = (side.rise[c] - side.pull*side.state[c])/(side.inward*tile.pencil.dx[tile.axis])
+    keep_entering_waves(tile, kind, side)
+    for k in range(run.axes*run.equations if run.kernel.differentiate else 0):
+        side.across[k] = extrapolated_flux(run, tile.pencil.across[k], side)
+    run.kernel.values[index](&tile.pencil, t, q, side)
+    for c in range(run.equations):
+        continue_row(run, q.phi[c], side, closure.state_ghosts[0], side.phi[c])
+        if run.traits.has_primitives:
+            continue_row(run, q.w[c], side, closure.state_ghosts[0], side.state[c])
+
+cdef void fill_state_ghosts(Tile* tile, Stage* q, double t, Index end) noexcept nogil:
+    cdef Run* run = tile.run
+    cdef Side* kind = side_of(tile, end)
+    cdef Boundary* side = &tile.ends[end]
+    cdef Index c
+    if kind.kind == CLOSURE:
+        close_state(tile, q, t, end)
+    elif kind.kind == MAXWELLIAN:
+        run.kernel.given[2*tile.axis + end](&tile.pencil, t, q, side)
+        run.kernel.values[2*tile.axis + end](&tile.pencil, t, q, side)
+        hold_state(run, q, side)
+    else:
+        for c in range(run.equations):
+            mirror(run, &q.phi[c][side.cell], side.inward, kind.rows[c].parity)
+            if run.traits.has_primitives:
+                mirror(run, &q.w[c][side.cell], side.inward, kind.rows[c].primitive_parity)
+
+cdef void fill_flux_ghosts(Tile* tile, Stage* q, Index end) noexcept nogil:
+    # Without diffusion f and v are one row, which is why v comes last.
+    cdef Run* run = tile.run
+    cdef Side* kind = side_of(tile, end)
+    cdef Boundary* side = &tile.ends[end]
+    cdef double* weights = run.traits.closure.flux_ghosts[0]
+    cdef Index c, i = side.cell
+    for c in range(run.equations):
+        if kind.kind == MIRROR:
+            mirror(run, &q.f[c][i], side.inward, -kind.rows[c].parity)
+            mirror(run, &q.v[c][i], side.inward, -kind.rows[c].parity)
+        elif kind.kind == MAXWELLIAN:
+            hold(run, &q.f[c][i], side.inward, side.f[c])
+            hold(run, &q.v[c][i], side.inward, side.f[c])
+        else:
+            if kind.rows[c].is_open and run.traits.variables[c].diffuses:
+                side.v[c] += extrapolated_flux(run, q.v[c], side) - extrapolated_flux(run, q.f[c], side)
+            continue_row(run, q.f[c], side, weights, side.f[c])
+            continue_row(run, q.v[c], side, weights, side.v[c])
+    for c in range(excess_rows(run)):
+        if kind.kind == MIRROR:
+            mirror(run, &q.excess[c][i], side.inward, kind.rows[c % run.equations].parity)
+        elif kind.kind == MAXWELLIAN:
+            hold(run, &q.excess[c][i], side.inward, 0.0)
+        else:
+            continue_row(run, q.excess[c], side, weights, extrapolated_flux(run, q.excess[c], side))
+
+cdef inline void weigh_faces(double* flux, double* end_weights, Boundary* side) noexcept nogil:
+    # The end cells have other volumes. These fluxes give them the change that the stencil's fluxes would.
+    cdef double weighed = flux[3*side.inward], outer = weighed
+    cdef Index k
+    for k in range(2, -1, -1):
+        weighed -= end_weights[k]*(outer - flux[k*side.inward])
+        outer, flux[k*side.inward] = flux[k*side.inward], lerp(weighed, flux[k*side.inward], side.roughness)
+
+cdef void close_faces(Tile* tile, Rates* rates, Index end) noexcept nogil:
+    cdef Side* kind = side_of(tile, end)
+    cdef Boundary* side = &tile.ends[end]
+    cdef Index c, face = side.cell + end
+    for c in range(tile.run.equations):
+        if kind.corrects_weights:
+            weigh_faces(&rates.flux[c][face], tile.run.traits.closure.end_weights, side)
+        if not kind.rows[c].is_open and kind.kind != MAXWELLIAN:
+            rates.flux[c][face] = 0.0 if kind.kind == MIRROR else tile.pencil.face_area[face]*side.v[c]
+
+
+cdef void sample_boundary_data(Tile* tile) noexcept nogil:
+    cdef Run* run = tile.run
+    cdef Index k
+    for k in range(SAMPLES if run.traits.boundary_data and (tile.is_closed[0] or tile.is_closed[1]) else 0):
+        run.kernel.boundary_data(
+            &tile.pencil, run.clock.t + run.traits.sample_times[k]*run.dt, tile.samples + k*run.traits.boundary_data)
+
+cdef void set_boundary_data(Tile* tile, Instant* instant) noexcept nogil:
+    # With no instant they are exact at the present time. Samples are combined by differences, so that a constant
+    # is read exactly.
+    cdef Index k, sample, count = tile.run.traits.boundary_data
+    cdef double* data = tile.pencil.boundary_data
+    if not count or not (tile.is_closed[0] or tile.is_closed[1]):
+        return
+    if not instant:
+        tile.run.kernel.boundary_data(&tile.pencil, tile.run.clock.t, data)
+        return
+    for k in range(count):
+        data[k] = tile.samples[k]
+        for sample in range(1, SAMPLES):
+            data[k] += instant.samples[sample]*(tile.samples[sample*count + k] - tile.samples[k])

@@ -1,0 +1,119 @@
+# The fused path of one dimension: a tile takes a whole step while it is in cache, and overlaps its neighbours so that
+# it needs nothing from them. It gives the general path's result to round-off, sooner and in less memory.
+
+cdef double SOURCE_SWING = 0.04  # of a variable's size: how far its mean source may depart from its first
+cdef double RESOLVED_GROWTH = 4.0  # a step may take this many times `control.resolution` of a source's growth time
+cdef double CHECKED_STEP = 1e-4  # of the horizon; a shorter step is let pass, as a source may jump
+cdef double SOURCE_COUPLING = 1e-6  # of the sum of the sizes, which gives a variable that starts at 0 a scale
+
+
+cdef inline bint may_wrap(Run* run) noexcept nogil:
+    return (run.traits.sides[0].kind == PERIODIC and run.traits.radius <= run.cells <= run.sizes.tile_cells
+            and not run.record.mpi_callback and not run.clock.positivity_steps)
+
+cdef inline Index first_reach(Run* run) noexcept nogil:
+    # This is how far beyond its own cells a tile takes its first stage.
+    return (0 if may_wrap(run) or not run.sizes.is_fused
+            else run.sizes.overlap + (ROUNDS if run.clock.positivity_steps else 0))
+
+cdef inline Index reach_for(Run* run, Index later) noexcept nogil:
+    return later*run.sizes.rhs_radius + (ROUNDS if run.positivity else 0)
+
+cdef void evaluate_tile(Tile* tile, Index stage, Index slot, Instant* instant, double weight,
+                        Index later) noexcept nogil:
+    cdef Stage* q = &tile.start if stage == START else &tile.stages[stage]
+    if not q.has_primitives:
+        find_primitives(tile, q, time_of(tile.run, instant), cells_within(tile, reach_for(tile.run, later + 1)))
+    set_boundary_data(tile, instant)
+    evaluate(tile, q, &tile.rates[slot], time_of(tile.run, instant), reach_for(tile.run, later))
+
+cdef void combine_stages(Tile* tile, Row* mean, Row* first, double* weights, Index terms, Span span) noexcept nogil:
+    cdef Index c, i = padded_start(span)
+    cdef Index stride = <double*>tile.mean.flux - <double*>tile.rates[tile.run.sizes.slots - 1].flux
+    for c in range(tile.run.equations):
+        combine(&mean[c][i], NULL, &first[c][i], stride, weights, terms, 1.0, padded_end(span) - i)
+
+cdef void update_tile(Tile* tile, Index stage, double* weights, Index terms, Index later) noexcept nogil:
+    # The fluxes are combined, and not the rates, so that the last update leaves the step's mean fluxes in `mean`.
+    cdef Span cells = cells_within(tile, reach_for(tile.run, later))
+    cdef Rates* rates = &tile.rates[terms - 1]
+    cdef double step = weights[terms - 1]*tile.run.dt
+    cdef bint is_single = later > 0
+    cdef Index k
+    for k in range(terms - 1):
+        is_single &= weights[k] == 0.0
+    if not is_single:
+        rates, step = &tile.mean, tile.run.dt
+        combine_stages(tile, rates.flux, tile.rates.flux, weights, terms, faces_of(cells))
+        if takes_source(tile):
+            combine_stages(tile, rates.source, tile.rates.source, weights, terms, cells)
+    update_stage(tile, tile.stages[stage].u, tile.start.u, rates, step, takes_source(tile) and step != 0.0, cells)
+    tile.stages[stage].has_primitives = False
+
+cdef void solve_fused_cells(Tile* tile, bint is_first_sweep, Index later) noexcept nogil:
+    solve_tile_cells(tile, is_first_sweep, cells_within(tile, reach_for(tile.run, later)))
+
+cdef loop find_swings(Field swings, double* mean, double* first, double* u, double share, double size,
+                      Span span) noexcept nogil:
+    cdef Index i
+    for i in range(padded_start(span), padded_end(span)):
+        swings[i] = 1.0 if fabs(mean[i] - first[i]) > share*larger(size, fabs(u[i])) else 0.0
+
+cdef bint has_swung(Tile* tile) noexcept nogil:
+    # The slope of s at a step's two ends may miss all that it does between them. Its mean over the step does not.
+    cdef Run* run = tile.run
+    cdef Index c
+    cdef double size, swings = 0.0, total = 0.0
+    cdef double share = smaller(SOURCE_SWING, RESOLVED_GROWTH*run.control.resolution)/run.dt
+    for c in range(run.equations):
+        total += run.size[c]
+    for c in range(run.equations):
+        size = run.size[c] + SOURCE_COUPLING*total
+        find_swings(tile.temporary[0], tile.mean.source[c], tile.rates.source[c], last_stage(tile).u[c], share, size,
+                    own_cells(tile))
+        reduce_max(&swings, tile.temporary[0], own_cells(tile))
+    return swings > 0.0
+
+cdef bint limit_tile(Tile* tile) noexcept nogil:
+    # Each round is a cell narrower, as the outermost lacks a neighbour. It returns whether any cell failed.
+    cdef Run* run = tile.run
+    cdef Span cells = cells_within(tile, ROUNDS)
+    cdef Index mark
+    fill(<Row*>tile.marks, 1, 0.0, cells)
+    for mark in range(1, ROUNDS + 1):
+        cells = cells_within(tile, ROUNDS + 1 - mark)
+        if not mark_failures(tile, last_stage(tile), tile.marks, mark, run.positivity == EVERYWHERE, cells):
+            return mark > 1
+        if mark == 1:
+            step_at_first_order(tile, tile.start.u, ROUNDS)
+            fill(tile.theta, 2, 1.0, cells)
+            fill(tile.changes, 2*run.equations, 0.0, cells)
+            add_face_changes(tile, tile.changes, tile.mean.flux, run.dt, cells)
+            add_face_changes(tile, tile.changes, tile.rates.flux, -run.dt, cells)
+        limit_cells(tile, mark, cells)
+        share_theta(tile.theta, cells)
+        apply_theta(tile, last_stage(tile), cells)
+    return True
+
+cdef void step_task(Tile* tile) noexcept nogil:
+    cdef Run* run = tile.run
+    cdef Stages on = Stages(evaluate_tile, update_tile, solve_fused_cells)
+    cdef Stage* end = last_stage(tile)
+    freeze(tile, first_reach(run))
+    sample_boundary_data(tile)
+    tile.wraps = may_wrap(run)
+    integrate(tile, &on)
+    tile.wraps = False
+    if (takes_source(tile) and run.traits.source_reads_state and run.control.cfl == 0.0
+            and run.dt > CHECKED_STEP*run.control.horizon and has_swung(tile)):
+        tile.found.has_diverged = True
+    count_limited_faces(tile)
+    if run.positivity and limit_tile(tile):
+        tile.found.needs_positivity = True
+        conclude_limiting(tile, end)
+    else:
+        accumulate_fluxes(tile, &tile.mean, run.dt)
+        accumulate_source(tile, &tile.mean, run.dt)
+    clip(tile, end, own_cells(tile))
+    copy_rows(end.w, tile.start.w, run.equations*run.traits.has_newton, own_cells(tile))  # the next step's guess
+    store(tile, run.end, end.u, run.sizes.rows)

@@ -1,0 +1,179 @@
+# What a generated kernel and the runtime agree on: the arrays of a tile, and the kernel's functions.
+
+from libc.math cimport INFINITY, fabs, floor
+
+include "layout.pxi"
+
+cdef extern from *:
+    """
+    /* A row has room for a tile and its margins. It is an odd number of cache lines, so that rows do not
+       compete for the same sets of the cache. Its length is fixed, so that loops address rows by constants. */
+    #define WIDTH 2216
+    typedef double Row[WIDTH];
+
+    /* These pointers overlap nothing else that a function reads, which a loop must know to vectorise. */
+    typedef Row* __restrict__ Rows;
+    typedef double* __restrict__ Field;
+
+    /* A function that returns `loop` is compiled by itself, which keeps what its pointers promise. */
+    #define LOOP __attribute__((noinline))
+
+    #ifdef __AVX512F__
+    #define LANES 8
+    #else
+    #define LANES 4
+    #endif
+
+    /* glibc has vector forms of these, which it declares only under -ffast-math. */
+    #if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && __GNUC__ >= 7
+    #define VECTOR __attribute__((simd("notinbranch"), const)) double
+    VECTOR exp(double); VECTOR log(double); VECTOR pow(double, double); VECTOR sin(double); VECTOR cos(double);
+    #if __GLIBC_PREREQ(2, 35)
+    VECTOR tan(double); VECTOR atan(double); VECTOR asin(double); VECTOR acos(double); VECTOR erf(double);
+    VECTOR sinh(double); VECTOR cosh(double); VECTOR tanh(double); VECTOR asinh(double); VECTOR erfc(double);
+    #endif
+    #endif
+    """
+    enum: WIDTH, LANES
+    ctypedef double Row[WIDTH]
+    ctypedef Row* Rows
+    ctypedef double* Field
+    ctypedef void loop "LOOP void"
+
+ctypedef Py_ssize_t Index
+
+# Cells or faces of a tile. The face i lies between the cells i - 1 and i.
+cdef struct Span:
+    Index first
+    Index count
+
+# The variables of a tile at one stage, with a row for each equation. Those that a model does not tell apart
+# are the same rows.
+cdef struct Stage:
+    Row* u  # the conserved variables,
+    Row* moments  # and after them those that relax: the total flux along each axis, then `excess`
+    Row* w  # the primitive variables
+    Row* phi  # u without its capacity, so that it is continuous
+    Row* f  # the convective flux along the pencil
+    Row* v  # the total flux along the pencil
+    Row* excess  # of the higher moments over the Maxwellians'
+    bint has_primitives
+
+# What one stage contributes to a step.
+cdef struct Rates:
+    Row* flux  # at the faces,
+    Row* moment_fluxes  # and after them those of the moments that relax
+    Row* source
+    Row* slope  # of the primitives, times dx
+    Row* moments  # in more dimensions, the rates of the moments that relax
+
+# The grid line on which a tile lies, and the run's numbers.
+cdef struct Pencil:
+    double* data  # the parameters and the boundary's numbers
+    double* tables  # where in `data` each table starts
+    double* boundary_data  # the parts of the conditions that depend on t
+    double* size  # the largest |u| of each equation
+    double branch_time  # at which the switches in t are decided
+    double a  # the kinetic speed
+    double dx[3]
+    double position[3]
+    double sides[6]  # their coordinates
+    Index origin  # the whole grid's index of the cell i = 0
+    Index cells  # of the whole grid along the pencil
+    Row* field  # the coefficients that depend on the position
+    Row* across  # the gradients along each other axis
+    double* area  # r or r^2 at the centres
+    double* face_area
+    void* work  # of the kernel's own
+
+# One end of a pencil.
+cdef struct Boundary:
+    Index cell  # the nearest
+    Index inward  # the step away from the boundary
+    double* state  # the primitive variables at the boundary,
+    double* phi  # and what they give
+    double* f
+    double* v
+    double* inner  # the primitive variables that the cells extrapolate to
+    double* rise  # their inward slope is (rise - pull*state)/dx
+    double pull
+    double* slope  # along the axis
+    double* across  # and along each other axis
+    double* system  # the Jacobian of the conditions, with their residuals as its last column
+    double* entering  # the projection on the waves that enter
+    double* fade  # how much of a Robin condition holds
+    double roughness  # at 1 the closure is of first order
+
+ctypedef void (*Pointwise)(Pencil* pencil, double t, Stage* q, Rows out, Span span) noexcept nogil
+ctypedef void (*Pointwise2)(Pencil* pencil, double t, Stage* q, Rows one, Rows other, Span span) noexcept nogil
+ctypedef void (*AtBoundary)(Pencil* pencil, double t, Stage* q, Boundary* side) noexcept nogil
+
+# A function that a model does not need is null. Arrays go by the axis or by the side.
+cdef struct Kernel:
+    Pointwise2 primitives
+    Pointwise2 newton_step
+    Pointwise capacities
+    Pointwise2 fluxes[3]
+    Pointwise2 inviscid_fluxes[3]
+    bint (*is_viscous)(Pencil* pencil) noexcept nogil
+    Pointwise two_point_fluxes[3]
+    Pointwise sources
+    void (*linearise_source)(
+        Pencil* pencil, double t, Index i, double* unknowns, double* u, double* capacity, double* s, double* jacobian
+    ) noexcept nogil
+    Pointwise bounds[3]
+    Pointwise clip
+
+    void (*face_flux)(Field flux, double* carried, double* sigma, double* q, Span span) noexcept nogil
+    void (*differentiate)(Field slope, double scale, double* q, Span span) noexcept nogil
+
+    void (*boundary_data)(Pencil* pencil, double t, double* data) noexcept nogil
+    AtBoundary waves[6]
+    AtBoundary given[6]
+    AtBoundary equations[6]
+    AtBoundary values[6]
+
+    Pointwise viscous_fluxes[3]
+    void (*transport[3])(Pencil* pencil, double t, Stage* q, Rates* rates, double* sigma, Span cells) noexcept nogil
+    void (*collide)(
+        Pencil* pencil, double t, double dt, Stage* start, Rates* rates, Index stride, Stage* stages, Span span
+    ) noexcept nogil
+    Index work_size  # in bytes
+
+
+cdef inline Span between(Index first, Index last) noexcept nogil:
+    cdef Span span
+    span.first, span.count = first, last - first
+    return span
+
+cdef inline Span widened(Span span, Index cells) noexcept nogil:
+    return between(span.first - cells, span.first + span.count + cells)
+
+cdef inline Span faces_of(Span cells) noexcept nogil:
+    return between(cells.first, cells.first + cells.count + 1)
+
+# Loops run in whole vectors, on into the margins. So a cell's result does not depend on where a tile ends.
+cdef inline Index padded_start(Span span) noexcept nogil:
+    return span.first & -LANES
+
+cdef inline Index padded_end(Span span) noexcept nogil:
+    return (span.first + span.count + LANES - 1) & -LANES
+
+# These are conditionals, because fmax and its kin would keep a loop scalar.
+cdef inline double larger(double p, double q) noexcept nogil:
+    return p if p > q else q
+
+cdef inline double smaller(double p, double q) noexcept nogil:
+    return p if p < q else q
+
+cdef inline double sign(double q) noexcept nogil:
+    return (1.0 if q > 0.0 else 0.0) - (1.0 if q < 0.0 else 0.0)
+
+cdef inline double heaviside(double q, double at_zero) noexcept nogil:
+    return 1.0 if q > 0.0 else (0.0 if q < 0.0 else at_zero)
+
+cdef inline double modulo(double p, double q) noexcept nogil:
+    return p - q*floor(p/q)
+
+cdef inline bint is_finite(double q) noexcept nogil:
+    return fabs(q) < INFINITY

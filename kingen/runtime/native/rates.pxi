@@ -1,0 +1,238 @@
+# The spatial operator on the whole grid, axis by axis, and the other passes that read a state.
+
+cdef void visit_ranges(Tile* tile, Index unit) noexcept nogil:
+    cdef Run* run = tile.run
+    cdef Index c
+    for c in range(run.equations):
+        reduce_range(ranges_of(tile.found) + 2*c, run.start + c*run.cells, piece_of(unit, run.cells))
+
+cdef void phi_range_task(Tile* tile) noexcept nogil:
+    cdef Index c
+    load_start(tile, 0)
+    for c in range(tile.run.equations):
+        reduce_range(ranges_of(tile.found) + 2*c, tile.start.phi[c], own_cells(tile))
+
+cdef void measure_scales(Run* run) noexcept nogil:
+    # The range of each variable gives the limiter and the iterations their scales.
+    fill_halos(run, run.start, run.sizes.rows)
+    if run.traits.has_limiter or run.traits.has_primitives or run.kernel.sources:
+        forget_findings(run, run.found)
+        for_each(run, visit_ranges, piece_count(run.cells))
+        allreduce_max(run)
+        set_scales(run, run.size)
+    if run.kernel.capacities:
+        forget_findings(run, run.found)
+        cell_by_cell(run, phi_range_task)
+        allreduce_max(run)
+        set_scales(run, run.level)
+
+cdef inline double* gradients_along(Run* run, Index axis) noexcept nogil:
+    return run.gradients + axis*run.equations*run.cells
+
+cdef inline bint has_cross_terms(Run* run) noexcept nogil:
+    return run.kernel.differentiate != NULL and run.is_viscous
+
+cdef inline double time_of(Run* run, Instant* instant) noexcept nogil:
+    return run.clock.t + instant.node*run.dt if instant else run.clock.t
+
+cdef inline bint reads_start(Run* run) noexcept nogil:
+    return run.job.stage == run.start or run.traits.has_newton or not run.is_surveyed
+
+cdef void declare_stage(Run* run, Index axis, bint reads_gradients) noexcept nogil:
+    cdef Index other
+    declare_start(run, reads_start(run))
+    declare(run, run.job.stage, 0 if run.job.stage == run.start else run.sizes.staged, READ)
+    for other in range(run.axes if reads_gradients and has_cross_terms(run) else 0):
+        declare(run, gradients_along(run, other), 0 if other == axis else run.equations, READ)
+
+cdef Stage* load_stage(Tile* tile) noexcept nogil:
+    # The stage of the present pass is made ready to be evaluated.
+    cdef Run* run = tile.run
+    cdef Stage* q = &tile.start if run.job.stage == run.start else last_stage(tile)
+    load_fields(tile)
+    freeze(tile, 0)
+    if run.is_surveyed and reads_start(run):
+        load_start(tile, run.sizes.halo)
+    if q != &tile.start:
+        load(tile, q.u, run.job.stage, run.sizes.staged, run.sizes.halo)
+        find_primitives(tile, q, time_of(run, run.job.instant), cells_within(tile, run.sizes.halo))
+    if run.job.instant:
+        sample_boundary_data(tile)
+    set_boundary_data(tile, run.job.instant)
+    return q
+
+cdef void load_gradients(Tile* tile, bint are_found) noexcept nogil:
+    # Those along the other axes are taken to be 0 unless they are found.
+    cdef Run* run = tile.run
+    cdef Index axis, c, end, n = run.equations
+    cdef SideRow* row
+    for axis in range(run.axes if run.kernel.differentiate else 0):
+        if axis != tile.axis and not are_found:
+            fill(tile.pencil.across + axis*n, n, 0.0, widened(own_cells(tile), run.sizes.halo))
+        elif axis != tile.axis:
+            load(tile, tile.pencil.across + axis*n, gradients_along(run, axis), n, run.sizes.halo)
+            for end in range(2):
+                for c in range(n if tile.is_closed[end] else 0):
+                    row = &side_of(tile, end).rows[c]
+                    mirror(run, &tile.pencil.across[axis*n + c][tile.ends[end].cell], tile.ends[end].inward,
+                           row.primitive_parity if run.traits.diffuses_primitives else row.parity)
+
+cdef void store_gradients(Tile* tile, Stage* q) noexcept nogil:
+    cdef Run* run = tile.run
+    cdef Row* diffused = q.w if run.traits.diffuses_primitives else q.u
+    cdef Row* gradients = tile.pencil.across + tile.axis*run.equations
+    cdef Index c
+    for c in range(run.equations):
+        run.kernel.differentiate(gradients[c], 1.0/tile.pencil.dx[tile.axis], diffused[c], own_cells(tile))
+    store(tile, gradients_along(run, tile.axis), gradients, run.equations)
+
+cdef void gradient_task(Tile* tile) noexcept nogil:
+    cdef Stage* q = load_stage(tile)
+    fill_ghosts(tile, q, time_of(tile.run, tile.run.job.instant))
+    store_gradients(tile, q)
+
+cdef void find_gradients(Run* run, Index first_axis) noexcept nogil:
+    cdef Index axis
+    for axis in range(first_axis, run.axes if has_cross_terms(run) else 0):
+        declare_stage(run, axis, False)
+        declare(run, gradients_along(run, axis), run.equations, WRITE)
+        along(run, axis, gradient_task)
+        fill_halos(run, gradients_along(run, axis), run.equations)
+
+cdef loop find_divergence(Field rate, double* flux, double* inverse_volume, double scale, Span span) noexcept nogil:
+    cdef Index i
+    for i in range(padded_start(span), padded_end(span)):
+        rate[i] = scale*inverse_volume[i]*(flux[i] - flux[i + 1])
+
+cdef inline double* changes_along(Run* run, Index axis) noexcept nogil:
+    return run.changes + 2*axis*run.equations*run.cells
+
+cdef void keep_face_changes(Tile* tile, Rates* rates, double duration) noexcept nogil:
+    cdef Run* run = tile.run
+    load(tile, tile.changes, changes_along(run, tile.axis), 2*run.equations, 0)
+    add_face_changes(tile, tile.changes, rates.flux, duration, own_cells(tile))
+    store(tile, changes_along(run, tile.axis), tile.changes, 2*run.equations)
+
+cdef void add_rows(Tile* tile, double* array, Index first, double weight, Row* rows, Index count,
+                   bint adds) noexcept nogil:
+    # Unless it adds, it stores the rows as they are.
+    if not count:
+        return
+    cdef View view = view_of(tile, array)
+    cdef Index k, cells = tile.last - tile.first
+    cdef double* total
+    for k in range(count):
+        total = view.cells + (first + k)*view.stride + tile.origin + tile.first
+        if adds:
+            add_scaled(total, weight, &rows[k][tile.first], cells)
+        else:
+            memcpy(total, &rows[k][tile.first], cells*sizeof(double))
+
+cdef void rate_task(Tile* tile) noexcept nogil:
+    cdef Run* run = tile.run
+    cdef Rates* rates = &tile.mean
+    cdef Stage* q = load_stage(tile)
+    cdef Index c, n = run.equations
+    load_gradients(tile, run.is_viscous)
+    evaluate(tile, q, rates, time_of(run, run.job.instant), 0)
+    for c in range(n):
+        find_divergence(tile.temporary[0], rates.flux[c], tile.inverse_volume, 1.0/tile.pencil.dx[tile.axis],
+                        own_cells(tile))
+        add_rows(tile, run.job.target, c, 1.0, tile.temporary, 1, tile.axis > 0)
+    add_rows(tile, run.job.target, 0, 1.0, rates.source, n*takes_source(tile), True)
+    add_rows(tile, run.job.target, n, 1.0, rates.moments, run.sizes.staged - n, tile.axis > 0)
+    if tile.axis == 0 and has_cross_terms(run):
+        store_gradients(tile, q)
+    if q == &tile.start:
+        count_limited_faces(tile)
+    if run.job.weight == 0.0:
+        return
+    accumulate_fluxes(tile, rates, run.job.weight*run.dt)
+    if takes_source(tile):
+        accumulate_source(tile, rates, run.job.weight*run.dt)
+    if run.positivity:
+        keep_face_changes(tile, rates, run.job.weight*run.dt)
+        add_rows(tile, run.source, 0, run.job.weight, rates.source, n*takes_source(tile), True)
+
+cdef void find_rates(Run* run, double* stage, double* rates, Instant* instant, double weight) noexcept nogil:
+    # Each axis adds its rates, so there is no splitting error. `weight` is the stage's share in the step, with which
+    # it enters the budget. The gradients along x are found with the rates along x, which do not need them.
+    cdef Index axis
+    run.job.stage, run.job.target, run.job.instant, run.job.weight = stage, rates, instant, weight
+    if stage != run.start:
+        fill_halos(run, stage, run.sizes.staged)
+    find_gradients(run, 1)
+    for axis in range(run.axes):
+        declare_stage(run, axis, True)
+        declare(run, rates, run.sizes.staged, READ | WRITE if axis else WRITE)
+        declare(run, run.gradients, run.equations if axis == 0 and has_cross_terms(run) else 0, WRITE)
+        declare(run, changes_along(run, axis), 2*run.equations if run.positivity and weight != 0.0 else 0, READ | WRITE)
+        along(run, axis, rate_task)
+        if axis == 0 and has_cross_terms(run):
+            fill_halos(run, run.gradients, run.equations)
+
+
+cdef void starting_flux_task(Tile* tile) noexcept nogil:
+    cdef Run* run = tile.run
+    cdef Stage* q = load_stage(tile)
+    cdef Span cells = own_cells(tile)
+    cdef Index c
+    load_gradients(tile, True)
+    fill_ghosts(tile, q, run.clock.t)
+    run.kernel.fluxes[tile.axis](&tile.pencil, run.clock.t, q, q.f, q.v, cells)
+    run.kernel.viscous_fluxes[tile.axis](&tile.pencil, run.clock.t, q, tile.trial.f, cells)
+    for c in range(run.equations):
+        add_scaled(&q.f[c][tile.first], -run.job.weight, &tile.trial.f[c][tile.first], cells.count)
+    store(tile, run.job.target, q.f, run.equations)
+
+cdef void start_moments(Run* run, double weight) noexcept nogil:
+    cdef Index axis
+    run.job.stage, run.job.weight = run.start, weight
+    find_gradients(run, 0)
+    for axis in range(run.axes):
+        run.job.target = run.start + (1 + axis)*run.equations*run.cells
+        declare_stage(run, axis, True)
+        declare(run, run.job.target, run.equations, WRITE)
+        along(run, axis, starting_flux_task)
+
+cdef void primitives_task(Tile* tile) noexcept nogil:
+    load_start(tile, 0)
+    store(tile, tile.run.job.target, tile.start.w, tile.run.equations)
+
+cdef void bounds_task(Tile* tile) noexcept nogil:
+    cdef Index k, i
+    load_start(tile, 0)
+    tile.run.kernel.bounds[0](&tile.pencil, tile.run.clock.t, &tile.start, tile.bounds, own_cells(tile))
+    for k in range(1, tile.run.axes):
+        tile.run.kernel.bounds[k](&tile.pencil, tile.run.clock.t, &tile.start, tile.trial_bounds, own_cells(tile))
+        for i in range(tile.first, tile.last):
+            reduce_max(&tile.bounds[SPEED][i], tile.trial_bounds[SPEED], between(i, i + 1))
+            reduce_max(&tile.bounds[DIFFUSIVITY][i], tile.trial_bounds[DIFFUSIVITY], between(i, i + 1))
+    store(tile, tile.run.job.target, tile.bounds, 2)
+
+cdef void write_cells(Run* run, double* primitives, double* bounds) noexcept nogil:
+    if primitives:
+        run.job.target = primitives
+        cell_by_cell(run, primitives_task)
+    if bounds:
+        run.job.target = bounds
+        cell_by_cell(run, bounds_task)
+
+cdef void boundary_flux_task(Tile* tile) noexcept nogil:
+    cdef Stage* q
+    if reaches_end(tile, 0) or reaches_end(tile, 1):
+        q = load_stage(tile)
+        load_gradients(tile, tile.run.is_viscous)
+        find_face_fluxes(tile, q, &tile.mean, tile.run.clock.t, 0)
+        accumulate_fluxes(tile, &tile.mean, 1.0)
+
+cdef void write_boundary_fluxes(Run* run, double* fluxes) noexcept nogil:
+    cdef Index axis, n = run.equations
+    run.job.stage = run.start
+    memset(run.sums, 0, budget_size(run)*sizeof(double))
+    find_gradients(run, 0)
+    for axis in range(run.axes):
+        declare_stage(run, axis, True)
+        along(run, axis, boundary_flux_task)
+    memcpy(fluxes, run.sums, SOURCE*n*sizeof(double))
+    memcpy(fluxes + SOURCE*n, run.sums + (SOURCE + 1)*n, 2*(run.axes - 1)*n*sizeof(double))

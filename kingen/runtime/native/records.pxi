@@ -1,0 +1,195 @@
+# What one call of the runtime works with: a `Run`, which its threads only read, and a `Tile` for each thread.
+
+cdef extern from "<pthread.h>" nogil:
+    ctypedef struct pthread_t:
+        pass
+    ctypedef struct pthread_mutex_t:
+        pass
+    ctypedef struct pthread_cond_t:
+        pass
+
+cdef enum:
+    BATCH = 8  # pencils that are copied together along a strided axis, which makes one cache line
+    MOST_WINDOWS = 8  # arrays that one pass reads or writes
+    MOST_CHUNKS = 64  # of a pass; enough to balance the threads, and few enough to merge at no cost
+    PIECE = 8192  # numbers in one unit of a pass over a flat array
+    SENSOR_RADIUS = 6  # how far beyond a face its weights are read from
+    ROUNDS = 8  # of the positivity limiter, in each of which a mended cell may make its neighbour fail
+
+ctypedef int Fault
+ctypedef void (*Task)(Tile* tile) noexcept nogil
+ctypedef void (*Visit)(Tile* tile, Index unit) noexcept nogil
+
+# What the threads and the processes reduce by a maximum. The range of each variable follows it in memory.
+cdef struct Findings:
+    Maxima maxima
+    double needs_positivity
+    double has_diverged
+
+# The limiter's weights at each face, which are frozen over a step.
+cdef struct Weights:
+    double* weno
+    double* bounded  # of the bounds on WENO's value
+    double* rusanov
+    double* two_point  # of the viscous flux
+    Span* stretches  # of the faces where any of them is above 0
+    Index count
+
+# A stretch of a pencil that fits the cache. Its own cells are first <= i < last.
+cdef struct Tile:
+    Pencil pencil
+    Run* run
+    pthread_t thread
+    Index axis
+    Index number  # along the pencil, or -1 before any is placed
+    Index first
+    Index last
+    Index origin  # the index of the cell i = 0 in the process's arrays
+    Index index[3]  # of the pencil in those arrays,
+    Index offset  # and of its first cell in a flat row
+    Index field_offset
+    Index pencil_number
+    Index in_batch
+    double cross_section  # that the pencil stands for
+    bint is_closed[2]  # by a boundary, at each end
+    bint wraps  # it is a whole periodic grid, and fills its ghosts from its other end
+    bint has_fields
+    Boundary ends[2]
+    double* samples  # of the boundary data within the step
+
+    Stage start
+    Stage trial
+    Stage* stages
+    Rates* rates
+    Rates mean  # over the step, or up to a stage
+    Row* bounds
+    Row* trial_bounds
+    Row* move  # the last of Newton's iteration for the primitives, and then its residual
+    double* volume  # over dx
+    double* inverse_volume
+
+    Weights weights
+    double* roughness
+    double* face_speed
+    double* face_diffusivity
+    double* sigma  # the speed of the dissipation
+    Row* capacity  # the smaller of a face's two, times its area
+    Row* viscous  # the two-point flux
+    Row* temporary  # five rows
+    double* local  # room for the matrices of one cell
+
+    Row* low  # the positivity limiter's: u after a step with the first-order flux,
+    Row* changes  # what the high-order flux adds to it through each face of a cell,
+    Row* theta  # the share of each that is kept,
+    double* marks  # and the round in which the cell first failed
+
+    double* buffer  # of a batch of pencils
+    double* packed  # where the present chunk's next frozen weights are
+    Findings* found
+    double* sums  # of the present chunk: see `Run.sums`
+
+# An array of the grid that a pass reads or writes.
+cdef struct Window:
+    double* array
+    Index rows
+    Index first_row  # in the buffer
+    int access
+
+cdef struct Team:
+    pthread_mutex_t lock
+    pthread_cond_t has_work
+    pthread_cond_t has_finished
+    Index started  # threads, with the caller's; 0 until a pass needs more than that
+    bint is_dismissed
+    Visit visit
+    Index units
+    Index chunks
+    Index taken
+    Index finished
+
+# The arguments of the present pass over the grid.
+cdef struct Pass:
+    Index axis
+    Index tiles  # along a pencil
+    Task task
+    Window windows[MOST_WINDOWS]
+    Index window_count
+    double* stage  # that it reads
+    double* target  # that it writes
+    double* weights
+    Index terms
+    Instant* instant  # null for the present time, with exact boundary data
+    double weight
+
+cdef struct Run:
+    Kernel* kernel
+    Traits* traits
+    Sizes sizes
+    Index equations
+    Index axes
+    Grid* grids
+    Part* parts
+    Control* control
+    Clock* clock
+    Maxima* maxima
+    Record* record
+    Index cells  # of the process's arrays
+    Index field_cells
+    Index buffer_row  # the length of a row in a pencil's buffer
+    bint is_viscous  # or else the parameters switch diffusion off
+    bint has_divisors
+
+    double* start  # the state at the start of the step,
+    double* end  # and the other copy
+    double* size  # the largest |u| of each equation
+    double* level  # likewise of phi,
+    double* noise  # whose wiggles below this are not worth limiting
+    double speeds[3]  # the largest along each axis
+    double diffusivities[3]
+    bint is_surveyed  # what is frozen over the step is stored, or is in the grid's only tile
+
+    double a
+    double least_sigma
+    double damping
+    double dt
+    bint is_stiff
+    Index positivity  # off, at the cells that fail, or at every cell
+
+    double* rates  # the work arrays
+    double* stages
+    double* gradients
+    double* changes
+    double* source
+    double* theta  # and then the marks
+    double* frozen[3]  # for each axis
+    double* frozen_weights[3]
+
+    Pass job
+    Team team
+    double* tiles
+    Index tile_size
+    Findings* found
+    double* sums  # what this step adds to each term of the budget, and then its limited faces
+    double* chunk_sums
+
+
+cdef inline Tile* tile_of(Run* run, Index thread) noexcept nogil:
+    return <Tile*>(run.tiles + thread*run.tile_size)
+
+cdef inline Index owned(Run* run, Index axis) noexcept nogil:
+    return run.parts[axis].last - run.parts[axis].first
+
+cdef inline Index tile_count(Run* run, Index axis) noexcept nogil:
+    return (owned(run, axis) + run.sizes.tile_cells - 1)//run.sizes.tile_cells
+
+cdef inline Stage* last_stage(Tile* tile) noexcept nogil:
+    return &tile.stages[tile.run.sizes.stages - 1]
+
+cdef inline Index budget_size(Run* run) noexcept nogil:
+    return (1 + 2*run.axes)*run.equations
+
+cdef inline Index findings_size(Run* run) noexcept nogil:
+    return sizeof(Findings)//sizeof(double) + 2*run.equations
+
+cdef inline double* ranges_of(Findings* found) noexcept nogil:
+    return <double*>(found + 1)

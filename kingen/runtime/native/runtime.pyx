@@ -1,0 +1,106 @@
+# cython: language_level=3, cdivision=True, boundscheck=False, wraparound=False
+# cython: binding=False, emit_code_comments=False, auto_pickle=False
+"""The native runtime: all that takes a step and that no model changes.
+
+Each function takes the address of a kingen.layout.Record, and runs without the GIL.
+"""
+
+from libc.math cimport INFINITY, NAN, fabs, ldexp, sqrt
+from libc.stdlib cimport free, malloc
+from libc.string cimport memcpy, memset
+
+from interface cimport *
+
+# The runtime is optimised less than a kernel is, so that it builds sooner. But what it declares inline must be
+# inlined, and a `loop` must be vectorised whenever that pays.
+cdef extern from *:
+    """
+    #undef CYTHON_INLINE
+    #define CYTHON_INLINE inline __attribute__((always_inline, unused))
+    #ifndef __clang__
+    #undef LOOP
+    #define LOOP __attribute__((noinline, optimize("vect-cost-model=dynamic", "peel-loops", "no-trapping-math")))
+    #endif
+    """
+
+# Each part uses only those above it.
+include "loops.pxi"
+include "records.pxi"
+include "memory.pxi"
+include "parallel.pxi"
+include "pencils.pxi"
+# Space.
+include "boundaries.pxi"
+include "sensor.pxi"
+include "weno.pxi"
+include "frozen.pxi"
+include "operator.pxi"
+include "rates.pxi"
+# Time.
+include "integrators.pxi"
+include "stiff.pxi"
+include "positivity.pxi"
+include "grid_step.pxi"
+include "fused_step.pxi"
+include "controller.pxi"
+
+
+def find_sizes(size_t record):
+    """Fill the record's sizes, given whether the step is fused."""
+    derive_sizes(<Record*>record)
+
+
+def work_size(size_t record):
+    """Return the doubles that the record's work array must have."""
+    cdef Run run
+    lay_out_run(&run, <Record*>record, NULL)
+    return lay_out_work(&run, NULL)
+
+
+def scratch_size(size_t record):
+    """Return the doubles that the record's scratch array must have."""
+    return measure_scratch(<Record*>record)
+
+
+def advance(size_t record, double t_stop, long long max_steps):
+    """Step to t_stop, or for max_steps, or up to a fault, which is returned."""
+    cdef Run run
+    cdef Fault fault
+    with nogil:
+        attach(&run, <Record*>record)
+        fault = march(&run, t_stop, max_steps)
+        dismiss_threads(&run)
+    return fault
+
+
+def start(size_t record, double weight):
+    """Set v = f(u) - weight D grad u, which is the Maxwellian for 0 and the Chapman-Enskog flux for 1."""
+    cdef Run run
+    with nogil:
+        attach(&run, <Record*>record)
+        measure_scales(&run)
+        start_moments(&run, weight)
+        dismiss_threads(&run)
+
+
+def rhs(size_t record, size_t stage, size_t sensed, size_t rates):
+    """Write du/dt of `stage`, with exact boundary data, the weights of `sensed` and the record's scales."""
+    cdef Run run
+    with nogil:
+        attach(&run, <Record*>record)
+        measure_scales(&run)
+        run.start = <double*>sensed
+        find_rates(&run, <double*>stage, <double*>rates, NULL, 0.0)
+        dismiss_threads(&run)
+
+
+def inspect(size_t record, size_t primitives, size_t bounds, size_t fluxes):
+    """Write the primitives, each cell's speed and diffusivity, and the fluxes at the sides, where not null."""
+    cdef Run run
+    with nogil:
+        attach(&run, <Record*>record)
+        measure_scales(&run)
+        write_cells(&run, <double*>primitives, <double*>bounds)
+        if fluxes:
+            write_boundary_fluxes(&run, <double*>fluxes)
+        dismiss_threads(&run)

@@ -1,0 +1,250 @@
+# The shock sensor: from the state at the start of a step, the limiter's weights and the wave speed at each face.
+#
+# A cell's roughness is its fourth difference over its variation: 3 at a jump, and at most (k dx)^2/4 on a wave.
+# A pair of numbers is the range over which a weight rises from 0 to 1, so that the operator is continuous.
+
+cdef double[2] WENO_FROM = [0.02, 0.06]  # the roughness of waves of 22 and 13 cells
+cdef double[2] BOUNDED_FROM = [0.2, 0.5]  # and of waves of 7 and 4 cells
+cdef double[2] RUSANOV_FROM = [4.0, 8.0]  # above that of a jump, so that only a near vacuum reaches it
+cdef double[2] FIRST_ORDER_BOUNDARY_FROM = [0.1, 0.3]  # of the cells beside it, or of the jump to its state
+cdef double[2] STEEP_FROM = [1.0, 4.0]  # the variation of a density over its least value
+cdef double[2] THIN_BELOW = [1e-4, 1e-3]  # that least value over the largest on the grid
+cdef double[2] UNSMOOTHED_FROM = [1.0, 2.0]  # the cell Peclet number; central differences oscillate above 2
+cdef double[2] FAN_FROM = [1.05, 1.1025]  # the speed between two cells over the larger of theirs
+
+cdef double RIPPLE = 1e-3  # of a variable's range; smaller wiggles are not worth limiting
+cdef double ROUND_OFF = 1e-12  # of its size, for a variable that is constant
+cdef double CROSS_FLOW = 5.0  # a momentum's noise over that of the others, whose errors leak into it
+cdef double EMPTY = 1e-13  # of the largest density; a quotient by less is round-off
+
+
+cdef inline double rising(double q, double* ends) noexcept nogil:
+    return ramp(q, ends[0], ends[1])
+
+cdef inline double variation(double* u, Index i) noexcept nogil:
+    return fabs(u[i - 1] - u[i - 2]) + fabs(u[i] - u[i - 1]) + fabs(u[i + 1] - u[i]) + fabs(u[i + 2] - u[i + 1])
+
+cdef void set_scales(Run* run, double* sizes) noexcept nogil:
+    # They follow from the ranges that have been found.
+    cdef double* ends = ranges_of(run.found)
+    cdef Variable* variables = run.traits.variables
+    cdef Index c, other
+    for c in range(run.equations):
+        sizes[c] = run.level[c] = larger(ends[2*c], ends[2*c + 1])
+        run.noise[c] = larger(RIPPLE*(ends[2*c] + ends[2*c + 1]), ROUND_OFF*run.level[c] + TINY)
+        for other in range(run.equations if variables[c].mass >= 0 else 0):
+            if other != c and variables[other].mass == variables[c].mass:
+                run.noise[c] = larger(CROSS_FLOW*RIPPLE*(ends[2*other] + ends[2*other + 1]), run.noise[c])
+
+cdef inline double noise_per_speed(Run* run, Index c) noexcept nogil:
+    # A momentum that should be 0 has no range of its own. Its noise is at least its mass's times the wave speed.
+    return run.noise[run.traits.variables[c].mass] if run.traits.variables[c].mass >= 0 else 0.0
+
+cdef inline bint is_sound(Row* bounds, Index i) noexcept nogil:
+    return is_finite(bounds[SIZE][i] + bounds[SPEED][i] + bounds[DIFFUSIVITY][i]) & (bounds[VIOLATION][i] == 0.0)
+
+cdef inline double unsmoothed(Row* p, Index i, Row* q, Index j, double dx) noexcept nogil:
+    # This is 0 where diffusion outweighs convection and is about even. There it smooths a jump within a few steps.
+    # The linear scheme then keeps its order, while limiting would leave an error that stays.
+    cdef double need = larger(larger(p[SPEED][i], q[SPEED][j])*dx, 0.5*larger(p[SMOOTHING][i], q[SMOOTHING][j]))
+    return rising(larger(need, 2.0*TINY)/larger(smaller(p[SMOOTHING][i], q[SMOOTHING][j]), TINY), UNSMOOTHED_FROM)
+
+
+cdef loop raise_roughness(Field roughness, double* u, double* speed, double per_speed, double noise,
+                          Span span) noexcept nogil:
+    cdef Index i
+    cdef double fourth
+    for i in range(padded_start(span), padded_end(span)):
+        fourth = (u[i + 2] - u[i]) + (u[i - 2] - u[i]) - 4.0*((u[i + 1] - u[i]) + (u[i - 1] - u[i]))
+        roughness[i] = larger(roughness[i], fabs(fourth)/(variation(u, i) + larger(per_speed*speed[i], noise)))
+
+cdef loop raise_near_vacuum(Field roughness, double* u, double size, Span span) noexcept nogil:
+    # Where u is both small and steep, a quotient by it magnifies every wiggle.
+    cdef Index i
+    cdef double least, steepness
+    for i in range(padded_start(span), padded_end(span)):
+        least = larger(smaller(smaller(u[i - 1], u[i + 1]), u[i]), EMPTY*size)
+        steepness = larger(rising(variation(u, i)/least, STEEP_FROM), 1.0 if least <= EMPTY*size else 0.0)
+        roughness[i] = larger(roughness[i], RUSANOV_FROM[1]*steepness*(1.0 - rising(least/size, THIN_BELOW)))
+
+cdef void find_roughness(Tile* tile, Span span) noexcept nogil:
+    cdef Run* run = tile.run
+    cdef Index c, end
+    cdef double* nearest
+    fill(<Row*>tile.roughness, 1, 0.0, span)
+    for c in range(run.equations):
+        raise_roughness(tile.roughness, tile.start.phi[c], tile.bounds[SPEED], noise_per_speed(run, c), run.noise[c],
+                        span)
+    for c in range(run.equations):
+        if run.traits.variables[c].is_divisor:
+            raise_near_vacuum(tile.roughness, tile.start.phi[c], run.level[c], span)
+    for end in range(2):
+        nearest = &tile.roughness[tile.ends[end].cell]
+        if tile.is_closed[end] and side_of(tile, end).kind == CLOSURE:
+            for c in range(-3, 2):  # no difference reaches beyond the boundary
+                nearest[c*tile.ends[end].inward] = nearest[2*tile.ends[end].inward]
+        elif tile.is_closed[end]:
+            mirror(run, nearest, tile.ends[end].inward, 1.0)
+
+cdef double boundary_roughness(Tile* tile, Boundary* side) noexcept nogil:
+    # It is that of the cells, or of the jump from them to the boundary's state; and 1 if that state cannot be.
+    cdef Run* run = tile.run
+    cdef Index c, i = side.cell, ghost = i - side.inward
+    cdef double jump, noise, share = 0.0, roughness = tile.roughness[i]
+    for c in range(run.equations):
+        jump = fabs(side.phi[c] - extrapolated(run, &tile.start.phi[c][i], side.inward, 0.0))
+        noise = larger(noise_per_speed(run, c)*tile.bounds[SPEED][i], run.noise[c])
+        roughness = larger(roughness, jump/(jump + variation(tile.start.phi[c], i + 2*side.inward) + noise))
+        tile.trial.phi[c][ghost], tile.trial.w[c][ghost] = side.phi[c], side.state[c]
+    run.kernel.bounds[tile.axis](&tile.pencil, run.clock.t, &tile.trial, tile.trial_bounds, between(ghost, ghost + 1))
+    if run.traits.has_smoothing:
+        for c in range(5):  # the cells that the closure reads
+            share = larger(share, unsmoothed(tile.bounds, i + c*side.inward, tile.trial_bounds, ghost,
+                                             tile.pencil.dx[tile.axis]))
+        roughness *= share
+    return rising(roughness, FIRST_ORDER_BOUNDARY_FROM) if is_sound(tile.trial_bounds, ghost) else 1.0
+
+cdef void sense_closure(Tile* tile, Index end) noexcept nogil:
+    # The ghosts end with the boundary's state, so that its speeds count.
+    cdef Run* run = tile.run
+    cdef Boundary* side = &tile.ends[end]
+    cdef Index k, ghosts = tile.last if end else tile.first - 3
+    find_entering_waves(tile, end)
+    side.roughness = 0.0
+    close_state(tile, &tile.start, run.clock.t, end)
+    if run.traits.has_limiter:
+        side.roughness = boundary_roughness(tile, side)
+    if side.roughness > 0.0:
+        close_state(tile, &tile.start, run.clock.t, end)
+        for k in range(-1, 2):
+            tile.roughness[side.cell + k*side.inward] = larger(
+                tile.roughness[side.cell + k*side.inward], BOUNDED_FROM[1]*side.roughness)
+    hold_state(run, &tile.start, side)
+    run.kernel.bounds[tile.axis](&tile.pencil, run.clock.t, &tile.start, tile.bounds, between(ghosts, ghosts + 3))
+
+
+cdef loop find_face_roughness(Field out, double* roughness, Row* bounds, double dx, bint smooths,
+                              Span span) noexcept nogil:
+    # A front moves within the step, so a face answers to the four cells around it.
+    cdef Index i
+    for i in range(padded_start(span), padded_end(span)):
+        out[i] = larger(larger(roughness[i - 2], roughness[i - 1]), larger(roughness[i], roughness[i + 1]))
+    if smooths:
+        for i in range(padded_start(span), padded_end(span)):
+            out[i] *= larger(unsmoothed(bounds, i - 3, bounds, i, dx), larger(
+                unsmoothed(bounds, i - 2, bounds, i + 1, dx), unsmoothed(bounds, i - 1, bounds, i + 2, dx)))
+
+cdef loop find_weights(Field weno, Field bounded, Field rusanov, Field two_point, double* roughness, double* layers,
+                       double bounds_values, double has_two_point, Span span) noexcept nogil:
+    cdef Index i
+    cdef double steep
+    for i in range(padded_start(span), padded_end(span)):
+        weno[i], rusanov[i] = rising(roughness[i], WENO_FROM), rising(roughness[i], RUSANOV_FROM)
+        steep = rising(roughness[i], BOUNDED_FROM)
+        bounded[i], two_point[i] = bounds_values*steep, has_two_point*larger(steep, larger(layers[i - 1], layers[i]))
+
+cdef void find_stretches(Weights* weights, Span faces) noexcept nogil:
+    # They are made of blocks of eight faces, so that the vectors of one stretch do not reach the next.
+    cdef Index i, block = faces.first & -8
+    cdef Span span
+    cdef bint is_limited, is_open = False
+    while block < end_of(faces):
+        span, is_limited = common(between(block, block + 8), faces), False
+        for i in range(span.first, end_of(span)):
+            is_limited |= weights.weno[i] + weights.two_point[i] > 0.0
+        if is_limited and is_open:
+            weights.stretches[weights.count - 1].count += span.count
+        elif is_limited:
+            weights.stretches[weights.count] = span
+            weights.count += 1
+        block, is_open = block + 8, is_limited
+
+cdef loop interpolate(Field state, double* w, double share, Span span) noexcept nogil:
+    cdef Index i
+    for i in range(padded_start(span), padded_end(span)):
+        state[i] = w[i - 1] + share*(w[i] - w[i - 1])
+
+cdef loop compare_speeds(Tile* tile, Field face_speed, Field face_diffusivity, Field rusanov, Span span) noexcept nogil:
+    # A wave between two cells that outruns both may be a fan, which WENO would turn into a wrong shock.
+    cdef double* cell_speed = tile.bounds[SPEED]
+    cdef double* weno = tile.weights.weno
+    cdef Index i
+    cdef double speed, diffusivity
+    for i in range(padded_start(span), padded_end(span)):
+        speed, diffusivity = tile.trial_bounds[SPEED][i], tile.trial_bounds[DIFFUSIVITY][i]
+        speed, diffusivity = (speed if weno[i] > 0.0 else 0.0), (diffusivity if weno[i] > 0.0 else 0.0)
+        face_diffusivity[i] = larger(face_diffusivity[i], diffusivity)
+        face_speed[i] = larger(tile.weights.bounded[i]*larger(cell_speed[i - 2], cell_speed[i + 1]),
+                               larger(speed, face_speed[i]))
+        speed /= larger(cell_speed[i - 1], cell_speed[i]) + TINY
+        rusanov[i] = larger(weno[i]*rising(speed, FAN_FROM), rusanov[i])
+
+cdef void bound_between(Tile* tile, Span faces) noexcept nogil:
+    # This takes the states a quarter, half and three quarters of the way across each face.
+    cdef Index c, k
+    fill(<Row*>tile.face_diffusivity, 1, 0.0, faces)
+    for k in range(1, 4):
+        for c in range(tile.run.equations):
+            interpolate(tile.trial.w[c], tile.start.w[c], 0.25*k, faces)
+        tile.run.kernel.bounds[tile.axis](&tile.pencil, tile.run.clock.t, &tile.trial, tile.trial_bounds, faces)
+        compare_speeds(tile, tile.face_speed, tile.face_diffusivity, tile.weights.rusanov, faces)
+
+cdef void weigh_limiter(Tile* tile, Span faces) noexcept nogil:
+    cdef Run* run = tile.run
+    cdef Traits* traits = run.traits
+    cdef Weights* weights = &tile.weights
+    cdef bint has_two_point = run.kernel.two_point_fluxes[tile.axis] != NULL
+    cdef double top = 0.0
+    cdef Index k, face
+    if not traits.has_layers:
+        reduce_max(&top, tile.roughness, between(faces.first - 2, end_of(faces) + 1))
+        if top <= WENO_FROM[0]:
+            return
+    find_face_roughness(tile.temporary[0], tile.roughness, tile.bounds, tile.pencil.dx[tile.axis],
+                        traits.has_smoothing, faces)
+    cdef Row* layers = tile.pencil.field + traits.fields - run.axes + tile.axis
+    if not traits.has_layers:
+        layers = tile.temporary + 1
+        fill(layers, 1, 0.0, widened(faces, 1))
+    # Bounds on the conserved variables do not bound their quotients, and would only smear a gas.
+    find_weights(weights.weno, weights.bounded, weights.rusanov, weights.two_point, tile.temporary[0], layers[0],
+                 not run.has_divisors, has_two_point, faces)
+    for k in range(2 if traits.has_limiter else 0):
+        if tile.is_closed[k] and side_of(tile, k).kind == CLOSURE:
+            face = tile.ends[k].cell + k
+            weights.rusanov[face] = tile.ends[k].roughness
+            if traits.has_smoothing:
+                weights.weno[face] = larger(weights.weno[face], weights.rusanov[face])
+                weights.two_point[face] = has_two_point*larger(weights.two_point[face], weights.rusanov[face])
+    find_stretches(weights, faces)
+    for k in range(weights.count if traits.has_limiter else 0):
+        bound_between(tile, weights.stretches[k])
+
+cdef loop find_face_speeds(Field face_speed, double* speed, Span span) noexcept nogil:
+    cdef Index i
+    for i in range(padded_start(span), padded_end(span)):
+        face_speed[i] = larger(speed[i - 1], speed[i])
+
+cdef void sense(Tile* tile, Index reach) noexcept nogil:
+    # Find the bounds of `tile.start`, and all that is frozen over a step, for the cells within `reach`.
+    cdef Run* run = tile.run
+    cdef Span cells = cells_within(tile, reach), read = widened(cells, 3)
+    cdef Index end
+    set_boundary_data(tile, NULL)
+    for end in range(2):
+        tile.ends[end].roughness = 0.0
+        if tile.is_closed[end] and side_of(tile, end).kind != CLOSURE:
+            fill_state_ghosts(tile, &tile.start, run.clock.t, end)
+    run.kernel.bounds[tile.axis](&tile.pencil, run.clock.t, &tile.start, tile.bounds, read)
+    if run.traits.has_limiter:
+        find_roughness(tile, read)
+    for end in range(2):
+        if tile.is_closed[end] and side_of(tile, end).kind == CLOSURE:
+            sense_closure(tile, end)
+    if run.kernel.capacities:
+        run.kernel.capacities(&tile.pencil, run.clock.t, &tile.start, tile.capacity, faces_of(cells))
+    if run.traits.has_dissipation:
+        find_face_speeds(tile.face_speed, tile.bounds[SPEED], faces_of(cells))
+    tile.weights.count = 0
+    if run.traits.has_limiter or run.traits.has_layers:
+        weigh_limiter(tile, faces_of(cells))
