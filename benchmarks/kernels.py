@@ -10,16 +10,22 @@ import shutil
 import subprocess
 import sys
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import perf_counter
 from timeit import timeit
+from unittest.mock import patch
 
 import numpy as np
 
 import kingen
+from kingen import pipeline
+from kingen.codegen.cache import load_kernel
 from kingen.codegen.compiler import find_compiler, processor
+from kingen.planning.options import read_method
+from kingen.planning.plan import specify
 from kingen.results.formatting import TableFormat, TextTable, render
 
 MODELS = ("burgers", "navier_stokes")
@@ -65,11 +71,15 @@ def vectorisation(repeats: int) -> TextTable:
     return TextTable(["model", "method", "vector", "scalar", "ratio"], rows, title)
 
 
-def throughputs(problem: kingen.Problem, options: dict, repeats: int) -> list[float]:
-    """Cell-steps a second of one source, compiled with and then without vectorisation."""
+def timed_solve(problem: kingen.Problem, options: dict) -> Callable[[], kingen.Solution]:
     trial = problem.t_end / 100
     end = trial * STEPS / kingen.solve(problem.replace(t_end=trial), CELLS, **options).steps
-    solve = partial(kingen.solve, problem.replace(t_end=end), CELLS, **options)
+    return partial(kingen.solve, problem.replace(t_end=end), CELLS, **options)
+
+
+def throughputs(problem: kingen.Problem, options: dict, repeats: int) -> list[float]:
+    """Cell-steps a second of one source, compiled with and then without vectorisation."""
+    solve = timed_solve(problem, options)
     flags = os.environ.get("KINGEN_CFLAGS", "")
 
     def solve_without_vectors() -> kingen.Solution:
@@ -81,6 +91,24 @@ def throughputs(problem: kingen.Problem, options: dict, repeats: int) -> list[fl
 
     runs = [solve, solve_without_vectors]
     return [CELLS * run().steps / time for run, time in zip(runs, best_times(runs, repeats), strict=True)]
+
+
+def fusion(repeats: int) -> TextTable:
+    """Compare a tile that takes its whole step with the general path, which goes stage by stage."""
+
+    def unfused(solve: Callable[[], object]) -> None:
+        with patch.object(pipeline, "load_kernel", lambda _: general):
+            solve()
+
+    rows = []
+    for model in MODELS:
+        problem = kingen.load(model).problem()
+        specification = specify(problem, read_method(None, None, None, False, None), finite_speed=False)
+        general = replace(load_kernel(specification), may_fuse=False)
+        solve = timed_solve(problem, {})
+        fused, staged = best_times([solve, partial(unfused, solve)], repeats)
+        rows.append([model, f"{staged / fused:.2f}"])
+    return TextTable(["model", "ratio"], rows, f"Time of the general path over the fused one, {CELLS} cells")
 
 
 def cached_command(repeats: int) -> TextTable:
@@ -125,7 +153,9 @@ def main() -> None:
     with TemporaryDirectory() as cache, TemporaryDirectory() as output:
         os.environ["KINGEN_CACHE_DIR"] = cache
         tables = [first_builds(output)]
-        tables += [measure(options.repeats) for measure in (vectorisation, cached_command, repeated_solve)]
+        tables += [
+            measure(options.repeats) for measure in (vectorisation, fusion, cached_command, repeated_solve)
+        ]
     print(render(tables, options.format), end="")
 
 

@@ -15,7 +15,6 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, partial
@@ -62,15 +61,25 @@ def _find_or_build(specification: Specification) -> Kernel:
         source, traits = render(specification)
         return source, json.dumps(traits)
 
-    compiler = find_compiler()
-    with ThreadPoolExecutor(1) as pool:
-        runtime = pool.submit(_runtime, compiler, cache_folder())
-        entry = cache_folder() / "kernels" / _key(compiler, specification, source_digest(*_GENERATOR))
+    def prepare_runtime() -> None:
+        with suppress(BuildError):  # The second call reports it.
+            _runtime(compiler, folder)
+
+    compiler, folder, helper = find_compiler(), cache_folder(), threading.Thread(target=prepare_runtime)
+    with suppress(RuntimeError):  # Python may refuse a new thread, as it does at its exit.
+        helper.start()
+    try:
+        entry = folder / "kernels" / _key(compiler, specification, source_digest(*_GENERATOR))
         module, files = _load(
             entry, partial(compiler.build, optimisation=FOR_KERNELS), (".pyx", ".json"), texts
         )
+    finally:
+        if helper.is_alive():
+            helper.join()
     traits = filled(Traits, json.loads(files[".json"].read_bytes()))
-    return Kernel(runtime.result(), module, traits, files[".pyx"].read_text(encoding="utf-8"), files[".so"])
+    return Kernel(
+        _runtime(compiler, folder), module, traits, files[".pyx"].read_text(encoding="utf-8"), files[".so"]
+    )
 
 
 @cache

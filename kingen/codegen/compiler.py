@@ -69,12 +69,7 @@ class Compiler:
         source.with_name("layout.pxi").write_text(declarations())
         cython = [sys.executable, "-c", _CYTHON, "-I", ".", "-I", str(NATIVE)]
         _run([*cython, source.name, "-o", c_file.name], source.parent, write)
-        flags = [
-            "-fPIC",
-            "-pthread",
-            *self._accepted([*optimisation, *_WANTED_FLAGS], source.parent),
-            *self.extra_flags,
-        ]
+        flags = ["-fPIC", "-pthread", *self._accepted(optimisation, source.parent), *self.extra_flags]
         includes = dict.fromkeys(f"-I{sysconfig.get_path(name)}" for name in ("include", "platinclude"))
         files = [c_file.name, "-o", library.name]
         _run([*self.command, *flags, *includes, *files, *_link_flags(), "-lm"], source.parent)
@@ -84,14 +79,17 @@ class Compiler:
             )
         return library
 
-    def _accepted(self, wanted: list[str], folder: Path) -> list[str]:
+    def _accepted(self, optimisation: Sequence[str], folder: Path) -> list[str]:
+        """The flags of `optimisation` go together, and a compiler that lacks one takes those of a kernel."""
         (folder / "probe.c").write_text("int anything;\n")
 
         def accepts(*flags: str) -> bool:
             command = [*self.command, "-Werror", *flags, "-S", "probe.c"]
             return subprocess.run(command, cwd=folder, capture_output=True).returncode == 0
 
-        return wanted if accepts(*wanted) else list(filter(accepts, wanted))
+        if accepts(*optimisation, *_WANTED_FLAGS):
+            return [*optimisation, *_WANTED_FLAGS]
+        return [*(optimisation if accepts(*optimisation) else FOR_KERNELS), *filter(accepts, _WANTED_FLAGS)]
 
 
 def find_compiler() -> Compiler:

@@ -50,8 +50,8 @@ def _increments(state: State) -> Iterator[tuple[float, bool]]:
     rates = state.rhs(state.moments, state.moments).reshape(u.shape)
     state.advance(state.clock.t, 0)
     # A variable that is about 0 takes its size from what it gains in a step, or from the mass that it moves.
-    step = state.clock.step if np.isfinite(state.clock.step) else 0.0
-    sizes = np.maximum(abs(u).max(axis=1), step * abs(rates).max(axis=1))
+    fastest = max(1 / (state.clock.stable_step or np.inf), state.maxima.source_rate) or np.inf
+    sizes = np.maximum(abs(u).max(axis=1), abs(rates).max(axis=1) / fastest)
     for row, (size, spread) in enumerate(zip(sizes, np.ptp(u, axis=1), strict=True)):
         mass = state.kernel.traits.variables[row].mass
         scale = max(size, state.maxima.speed * sizes[mass] if mass >= 0 else 0) or sizes.max() or 1.0

@@ -1,5 +1,6 @@
 """Threads, tiles and vector instructions change the speed of a run, and not its result."""
 
+import multiprocessing
 import sys
 
 import numpy as np
@@ -14,7 +15,7 @@ from tests.results.cases import assert_same
 
 
 def pulses(cells, direction=1):
-    """Jumps onto u = 0 all along the grid, which keep the limiter and the guard at work, and an inlet."""
+    """Jumps onto u = 0 all along the grid, which keep both limiters at work, and an inlet."""
     initial = (1.0 * (np.arange(cells) % 97 > 60))[::direction].copy()
     sides = dict(zip(("left", "right")[::direction], (Flux(direction / 2), Flux(0)), strict=True))
     parameters = {c: direction, nu: 0.05 / cells, growth: 1}
@@ -36,6 +37,16 @@ def test_two_threads_give_the_bits_of_one(monkeypatch):
     assert [state.control.threads for state in states] == [1, 2]
     assert all(state.clock.limited_faces and state.clock.positivity_steps for state in states)
     assert_same(two, one)
+
+
+def last_state(threads):
+    return solve(pulses(20_000), 20_000, threads=threads)["u"][-1]
+
+
+def test_a_child_that_is_forked_after_a_run_on_threads_has_threads_of_its_own():
+    expected = last_state(2)
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        np.testing.assert_array_equal(pool.apply_async(last_state, (2,)).get(timeout=60), expected)
 
 
 def test_several_tiles_give_their_own_mirror_image():

@@ -1,4 +1,4 @@
-# The controller: it surveys the state, chooses a step, and judges it by the state that it leads to.
+# The controller: it bounds the state's speeds, chooses a step, and judges it by the state that it leads to.
 
 cdef enum:
     POSITIVITY_STEPS = 64  # the limiter stays on this long after it was needed, so that few steps are taken twice
@@ -22,7 +22,7 @@ cdef double TIME_ROUND_OFF = 4e-16  # two units in the last place of t
 cdef double LANDING = 1e-9  # a step is stretched by up to this share to end on a given time
 
 
-cdef void survey_task(Tile* tile) noexcept nogil:
+cdef void sense_task(Tile* tile) noexcept nogil:
     # The state at a boundary counts for the speeds and for being well posed. The step reuses what is sensed.
     cdef Run* run = tile.run
     cdef Span faces, own = own_cells(tile)
@@ -43,7 +43,7 @@ cdef void survey_task(Tile* tile) noexcept nogil:
         find_dissipation(tile.sigma, tile, faces_of(own))
         move_frozen(tile, WRITE)
 
-cdef void survey(Run* run) noexcept nogil:
+cdef void sense_grid(Run* run) noexcept nogil:
     cdef Index axis
     point_at_copies(run)
     run.damping = run.control.damping
@@ -52,13 +52,13 @@ cdef void survey(Run* run) noexcept nogil:
     for axis in range(run.axes):
         run.found.maxima.speed = run.found.maxima.diffusivity = 0.0
         declare_start(run, True)
-        along(run, axis, survey_task)
+        along(run, axis, sense_task)
         allreduce_max(run)
         run.speeds[axis], run.diffusivities[axis] = run.found.maxima.speed, run.found.maxima.diffusivity
     run.maxima[0] = run.found.maxima
     reduce_max(&run.maxima.speed, run.speeds, between(0, run.axes))
     reduce_max(&run.maxima.diffusivity, run.diffusivities, between(0, run.axes))
-    run.is_surveyed = run.job.tiles == 1 or not run.sizes.is_fused
+    run.is_sensed = run.job.tiles == 1 or not run.sizes.is_fused
 
 cdef Fault judge_state(Run* run) noexcept nogil:
     cdef Maxima* maxima = run.maxima
@@ -103,7 +103,7 @@ cdef Fault choose_kinetic_speed(Run* run, double dx) noexcept nogil:
     set_kinetic_speed(run, a)
     if limits.transport*dx/a > run.clock.stable_step and not limits.has_mixed_sides:
         if run.damping != 1.0 and not run.sizes.is_fused:  # the sigma that was stored no longer holds
-            run.is_surveyed = False
+            run.is_sensed = False
         run.clock.stable_step, run.damping = limits.transport*dx/a, 1.0
     if run.traits.has_own_waves:
         run.clock.stable_step = limits.transport*dx/a
@@ -168,7 +168,7 @@ cdef Fault try_step(Run* run, double t_stop) noexcept nogil:
     clock.positivity_steps = POSITIVITY_STEPS if run.found.needs_positivity else max(clock.positivity_steps - 1, 0)
     clock.t_before = t_next
     exchange_copies(clock)
-    survey(run)
+    sense_grid(run)
     return NOT_CONVERGED if has_diverged else judge_step(run, rate)
 
 cdef bint prepare_retry(Run* run, Fault fault, double shortest) noexcept nogil:
@@ -219,7 +219,7 @@ cdef Fault take_step(Run* run, double t_stop) noexcept nogil:
         clock.retried_steps += 1
         clock.positivity_steps = POSITIVITY_STEPS if run.positivity else 0
         exchange_copies(clock)
-        survey(run)
+        sense_grid(run)
         choose_step(run)
     accumulate_budget(run)
     clock.steps += 1
@@ -229,7 +229,7 @@ cdef Fault take_step(Run* run, double t_stop) noexcept nogil:
     return NONE
 
 cdef Fault march(Run* run, double t_stop, long long max_steps) noexcept nogil:
-    survey(run)
+    sense_grid(run)
     cdef Fault fault = choose_step(run)
     while fault == NONE and run.clock.t < t_stop and max_steps > 0 and not run.maxima.beyond_table:
         fault = take_step(run, t_stop)

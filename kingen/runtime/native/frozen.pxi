@@ -89,15 +89,14 @@ cdef void move_frozen(Tile* tile, int access) noexcept nogil:
             move(&tile.packed, &tile.face_speed[row*WIDTH + stretch.first], stretch.count, access)
 
 cdef void freeze(Tile* tile, Index reach) noexcept nogil:
-    # Make ready what the evaluations of a step share, from the survey if that has kept it. A central stencil may
-    # need nothing.
+    # Make ready what the evaluations of a step share, unless it has been kept. A central stencil may need nothing.
     cdef Run* run = tile.run
     cdef Traits* traits = run.traits
     cdef Span faces = faces_of(cells_within(tile, reach))
-    cdef bint is_stored = run.is_surveyed and not run.sizes.is_fused
+    cdef bint is_stored = run.is_sensed and not run.sizes.is_fused
     if is_stored:
         move_frozen(tile, READ)
-    elif not run.is_surveyed:
+    elif not run.is_sensed:
         load_start(tile, run.sizes.halo)
         if traits.has_dissipation or traits.has_layers or tile.is_closed[0] or tile.is_closed[1]:
             sense(tile, reach)

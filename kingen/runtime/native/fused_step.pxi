@@ -19,7 +19,7 @@ cdef inline Index first_reach(Run* run) noexcept nogil:
 cdef inline Index reach_for(Run* run, Index later) noexcept nogil:
     return later*run.sizes.rhs_radius + (ROUNDS if run.positivity else 0)
 
-cdef void evaluate_tile(Tile* tile, Index stage, Index slot, Instant* instant, double weight,
+cdef void evaluate_tile(Tile* tile, Index stage, Index slot, Instant* instant, double share,
                         Index later) noexcept nogil:
     cdef Stage* q = &tile.start if stage == START else &tile.stages[stage]
     if not q.has_primitives:

@@ -5,10 +5,10 @@ cdef inline double* stage_array(Run* run, Index stage) noexcept nogil:
         return run.start
     return run.end if stage == run.sizes.stages - 1 else run.stages + stage*run.sizes.staged*run.cells
 
-cdef void evaluate_grid(Tile* tile, Index stage, Index slot, Instant* instant, double weight,
+cdef void evaluate_grid(Tile* tile, Index stage, Index slot, Instant* instant, double share,
                         Index later) noexcept nogil:
     cdef Run* run = tile.run
-    find_rates(run, stage_array(run, stage), run.rates + slot*run.sizes.staged*run.cells, instant, weight)
+    find_rates(run, stage_array(run, stage), run.rates + slot*run.sizes.staged*run.cells, instant, share)
 
 cdef void visit_update(Tile* tile, Index unit) noexcept nogil:
     cdef Run* run = tile.run
@@ -31,12 +31,12 @@ cdef void cells_task(Tile* tile) noexcept nogil:
     solve_tile_cells(tile, False, own_cells(tile))
     for j in range(run.sizes.stages):
         store(tile, stage_array(run, j), tile.stages[j].u, run.sizes.staged)
-    if run.is_stiff and run.job.weight != 0.0:
+    if run.is_stiff and run.job.share != 0.0:
         accumulate_source(tile, &tile.mean, run.dt)
         store(tile, run.source, tile.mean.source, run.equations if run.positivity else 0)
 
 cdef void solve_grid_cells(Tile* tile, bint is_first_sweep, Index later) noexcept nogil:
-    tile.run.job.weight = later == 0
+    tile.run.job.share = later == 0
     cell_by_cell(tile.run, cells_task)
 
 
@@ -67,14 +67,14 @@ cdef bint load_theta(Tile* tile, double mark) noexcept nogil:
 
 cdef void mark_task(Tile* tile) noexcept nogil:
     cdef Run* run = tile.run
-    cdef bint is_first = run.job.weight == 1.0
+    cdef bint is_first = run.job.round == 1.0
     if is_first:
         fill(tile.theta, 2*run.axes, 1.0, own_cells(tile))
         fill(<Row*>tile.marks, 1, 0.0, own_cells(tile))
         store(tile, run.theta, tile.theta, 2*run.axes)
     else:
         load(tile, <Row*>tile.marks, marks_array(run), 1, 0)
-    if mark_failures(tile, load_end(tile), tile.marks, run.job.weight, run.positivity == EVERYWHERE, own_cells(tile)):
+    if mark_failures(tile, load_end(tile), tile.marks, run.job.round, run.positivity == EVERYWHERE, own_cells(tile)):
         tile.found.needs_positivity = True
     store(tile, marks_array(run), <Row*>tile.marks, 1)
 
@@ -89,10 +89,10 @@ cdef void first_order_task(Tile* tile) noexcept nogil:
 
 cdef void limit_task(Tile* tile) noexcept nogil:
     cdef Run* run = tile.run
-    if load_theta(tile, run.job.weight):
+    if load_theta(tile, run.job.round):
         load_start(tile, 0)
         load_changes(tile)
-        limit_cells(tile, run.job.weight, own_cells(tile))
+        limit_cells(tile, run.job.round, own_cells(tile))
         store(tile, run.theta, tile.theta, 2*run.axes)
         store(tile, run.source, tile.mean.source, run.equations if run.kernel.sources else 0)
 
@@ -119,9 +119,9 @@ cdef void conclude_task(Tile* tile) noexcept nogil:
 cdef void limit_grid(Run* run) noexcept nogil:
     cdef Index axis, mark
     cdef bint has_limited = False
-    run.is_surveyed = False  # the first-order flux needs the speed at every face
+    run.is_sensed = False  # the first-order flux needs the speed at every face
     for mark in range(1, ROUNDS + 1):
-        run.job.weight, run.found.needs_positivity = mark, False
+        run.job.round, run.found.needs_positivity = mark, False
         cell_by_cell(run, mark_task)
         allreduce_max(run)
         if not run.found.needs_positivity:

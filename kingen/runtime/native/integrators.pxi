@@ -6,8 +6,8 @@ cdef enum:
 
 # `later` counts the evaluations that still depend on this one's result, for each of which a tile needs more overlap.
 cdef struct Stages:
-    # rates[slot] = rhs(stage), which enters the step with the share `weight`
-    void (*evaluate)(Tile* tile, Index stage, Index slot, Instant* instant, double weight, Index later) noexcept nogil
+    # rates[slot] = rhs(stage), which enters the step with this share
+    void (*evaluate)(Tile* tile, Index stage, Index slot, Instant* instant, double share, Index later) noexcept nogil
     # stage = start + dt sum_k weights[k] rates[k]
     void (*update)(Tile* tile, Index stage, double* weights, Index terms, Index later) noexcept nogil
     # Every stage takes the implicit terms of its cell: a stiff source, and the collision of the kinetic model.

@@ -1,4 +1,4 @@
-# The spatial operator on the whole grid, axis by axis, and the other passes that read a state.
+# The spatial operator on the whole grid, axis by axis.
 
 cdef void visit_ranges(Tile* tile, Index unit) noexcept nogil:
     cdef Run* run = tile.run
@@ -36,7 +36,7 @@ cdef inline double time_of(Run* run, Instant* instant) noexcept nogil:
     return run.clock.t + instant.node*run.dt if instant else run.clock.t
 
 cdef inline bint reads_start(Run* run) noexcept nogil:
-    return run.job.stage == run.start or run.traits.has_newton or not run.is_surveyed
+    return run.job.stage == run.start or run.traits.has_newton or not run.is_sensed
 
 cdef void declare_stage(Run* run, Index axis, bint reads_gradients) noexcept nogil:
     cdef Index other
@@ -51,7 +51,7 @@ cdef Stage* load_stage(Tile* tile) noexcept nogil:
     cdef Stage* q = &tile.start if run.job.stage == run.start else last_stage(tile)
     load_fields(tile)
     freeze(tile, 0)
-    if run.is_surveyed and reads_start(run):
+    if run.is_sensed and reads_start(run):
         load_start(tile, run.sizes.halo)
     if q != &tile.start:
         load(tile, q.u, run.job.stage, run.sizes.staged, run.sizes.halo)
@@ -145,20 +145,20 @@ cdef void rate_task(Tile* tile) noexcept nogil:
         store_gradients(tile, q)
     if q == &tile.start:
         count_limited_faces(tile)
-    if run.job.weight == 0.0:
+    if run.job.share == 0.0:
         return
-    accumulate_fluxes(tile, rates, run.job.weight*run.dt)
+    accumulate_fluxes(tile, rates, run.job.share*run.dt)
     if takes_source(tile):
-        accumulate_source(tile, rates, run.job.weight*run.dt)
+        accumulate_source(tile, rates, run.job.share*run.dt)
     if run.positivity:
-        keep_face_changes(tile, rates, run.job.weight*run.dt)
-        add_rows(tile, run.source, 0, run.job.weight, rates.source, n*takes_source(tile), True)
+        keep_face_changes(tile, rates, run.job.share*run.dt)
+        add_rows(tile, run.source, 0, run.job.share, rates.source, n*takes_source(tile), True)
 
-cdef void find_rates(Run* run, double* stage, double* rates, Instant* instant, double weight) noexcept nogil:
-    # Each axis adds its rates, so there is no splitting error. `weight` is the stage's share in the step, with which
-    # it enters the budget. The gradients along x are found with the rates along x, which do not need them.
+cdef void find_rates(Run* run, double* stage, double* rates, Instant* instant, double share) noexcept nogil:
+    # Each axis adds its rates, so there is no splitting error. The stage enters the budget with its share in the step.
+    # The gradients along x are found with the rates along x, which do not need them.
     cdef Index axis
-    run.job.stage, run.job.target, run.job.instant, run.job.weight = stage, rates, instant, weight
+    run.job.stage, run.job.target, run.job.instant, run.job.share = stage, rates, instant, share
     if stage != run.start:
         fill_halos(run, stage, run.sizes.staged)
     find_gradients(run, 1)
@@ -166,73 +166,7 @@ cdef void find_rates(Run* run, double* stage, double* rates, Instant* instant, d
         declare_stage(run, axis, True)
         declare(run, rates, run.sizes.staged, READ | WRITE if axis else WRITE)
         declare(run, run.gradients, run.equations if axis == 0 and has_cross_terms(run) else 0, WRITE)
-        declare(run, changes_along(run, axis), 2*run.equations if run.positivity and weight != 0.0 else 0, READ | WRITE)
+        declare(run, changes_along(run, axis), 2*run.equations if run.positivity and share != 0.0 else 0, READ | WRITE)
         along(run, axis, rate_task)
         if axis == 0 and has_cross_terms(run):
             fill_halos(run, run.gradients, run.equations)
-
-
-cdef void starting_flux_task(Tile* tile) noexcept nogil:
-    cdef Run* run = tile.run
-    cdef Stage* q = load_stage(tile)
-    cdef Span cells = own_cells(tile)
-    cdef Index c
-    load_gradients(tile, True)
-    fill_ghosts(tile, q, run.clock.t)
-    run.kernel.fluxes[tile.axis](&tile.pencil, run.clock.t, q, q.f, q.v, cells)
-    run.kernel.viscous_fluxes[tile.axis](&tile.pencil, run.clock.t, q, tile.trial.f, cells)
-    for c in range(run.equations):
-        add_scaled(&q.f[c][tile.first], -run.job.weight, &tile.trial.f[c][tile.first], cells.count)
-    store(tile, run.job.target, q.f, run.equations)
-
-cdef void start_moments(Run* run, double weight) noexcept nogil:
-    cdef Index axis
-    run.job.stage, run.job.weight = run.start, weight
-    find_gradients(run, 0)
-    for axis in range(run.axes):
-        run.job.target = run.start + (1 + axis)*run.equations*run.cells
-        declare_stage(run, axis, True)
-        declare(run, run.job.target, run.equations, WRITE)
-        along(run, axis, starting_flux_task)
-
-cdef void primitives_task(Tile* tile) noexcept nogil:
-    load_start(tile, 0)
-    store(tile, tile.run.job.target, tile.start.w, tile.run.equations)
-
-cdef void bounds_task(Tile* tile) noexcept nogil:
-    cdef Index k, i
-    load_start(tile, 0)
-    tile.run.kernel.bounds[0](&tile.pencil, tile.run.clock.t, &tile.start, tile.bounds, own_cells(tile))
-    for k in range(1, tile.run.axes):
-        tile.run.kernel.bounds[k](&tile.pencil, tile.run.clock.t, &tile.start, tile.trial_bounds, own_cells(tile))
-        for i in range(tile.first, tile.last):
-            reduce_max(&tile.bounds[SPEED][i], tile.trial_bounds[SPEED], between(i, i + 1))
-            reduce_max(&tile.bounds[DIFFUSIVITY][i], tile.trial_bounds[DIFFUSIVITY], between(i, i + 1))
-    store(tile, tile.run.job.target, tile.bounds, 2)
-
-cdef void write_cells(Run* run, double* primitives, double* bounds) noexcept nogil:
-    if primitives:
-        run.job.target = primitives
-        cell_by_cell(run, primitives_task)
-    if bounds:
-        run.job.target = bounds
-        cell_by_cell(run, bounds_task)
-
-cdef void boundary_flux_task(Tile* tile) noexcept nogil:
-    cdef Stage* q
-    if reaches_end(tile, 0) or reaches_end(tile, 1):
-        q = load_stage(tile)
-        load_gradients(tile, tile.run.is_viscous)
-        find_face_fluxes(tile, q, &tile.mean, tile.run.clock.t, 0)
-        accumulate_fluxes(tile, &tile.mean, 1.0)
-
-cdef void write_boundary_fluxes(Run* run, double* fluxes) noexcept nogil:
-    cdef Index axis, n = run.equations
-    run.job.stage = run.start
-    memset(run.sums, 0, budget_size(run)*sizeof(double))
-    find_gradients(run, 0)
-    for axis in range(run.axes):
-        declare_stage(run, axis, True)
-        along(run, axis, boundary_flux_task)
-    memcpy(fluxes, run.sums, SOURCE*n*sizeof(double))
-    memcpy(fluxes + SOURCE*n, run.sums + (SOURCE + 1)*n, 2*(run.axes - 1)*n*sizeof(double))

@@ -119,7 +119,9 @@ cdef struct Pass:
     double* weights
     Index terms
     Instant* instant  # null for the present time, with exact boundary data
-    double weight
+    double share  # of the stage in the step
+    double round  # of the positivity limiter
+    double viscous_share  # of the Chapman-Enskog term in the moments that start a run
 
 cdef struct Run:
     Kernel* kernel
@@ -146,7 +148,7 @@ cdef struct Run:
     double* noise  # whose wiggles below this are not worth limiting
     double speeds[3]  # the largest along each axis
     double diffusivities[3]
-    bint is_surveyed  # what is frozen over the step is stored, or is in the grid's only tile
+    bint is_sensed  # what is frozen over the step is stored, or is in the grid's only tile
 
     double a
     double least_sigma

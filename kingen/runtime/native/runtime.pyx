@@ -11,15 +11,13 @@ from libc.string cimport memcpy, memset
 
 from interface cimport *
 
-# The runtime is optimised less than a kernel is, so that it builds sooner. But what it declares inline must be
-# inlined, and a `loop` must be vectorised whenever that pays.
+# The runtime is optimised less than a kernel is, so that it builds sooner. A `loop` is the exception.
 cdef extern from *:
     """
-    #undef CYTHON_INLINE
-    #define CYTHON_INLINE inline __attribute__((always_inline, unused))
     #ifndef __clang__
     #undef LOOP
-    #define LOOP __attribute__((noinline, optimize("vect-cost-model=dynamic", "peel-loops", "no-trapping-math")))
+    #define LOOP __attribute__((noinline, flatten, \\
+                                optimize("vect-cost-model=dynamic", "peel-loops", "no-trapping-math")))
     #endif
     """
 
@@ -36,6 +34,7 @@ include "weno.pxi"
 include "frozen.pxi"
 include "operator.pxi"
 include "rates.pxi"
+include "inspection.pxi"
 # Time.
 include "integrators.pxi"
 include "stiff.pxi"
@@ -73,13 +72,13 @@ def advance(size_t record, double t_stop, long long max_steps):
     return fault
 
 
-def start(size_t record, double weight):
-    """Set v = f(u) - weight D grad u, which is the Maxwellian for 0 and the Chapman-Enskog flux for 1."""
+def start(size_t record, double viscous_share):
+    """Set v = f(u) - viscous_share D grad u: the Maxwellian for 0, and the Chapman-Enskog flux for 1."""
     cdef Run run
     with nogil:
         attach(&run, <Record*>record)
         measure_scales(&run)
-        start_moments(&run, weight)
+        start_moments(&run, viscous_share)
         dismiss_threads(&run)
 
 
