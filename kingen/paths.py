@@ -18,7 +18,6 @@ _SOURCE_SUFFIXES = (".py", ".j2", ".pyx", ".pxi", ".pxd")
 
 
 def cache_folder() -> Path:
-    """`KINGEN_CACHE_DIR` if it is set, else the user's cache folder."""
     chosen = os.environ.get("KINGEN_CACHE_DIR")
     return Path(chosen).expanduser().absolute() if chosen else user_cache_path("kingen")
 

@@ -101,7 +101,6 @@ class Host:
         require_covered(self.plan, self.points, stops)
 
     def condition(self, stop: Stop) -> Condition:
-        """Return a test of whether `stop` holds at any cell centre."""
         evaluate = grid_function(self.plan, stop.in_primitives, self.points)
         return lambda state: bool(evaluate(state.clock.t, primitives_of(self.plan, state)).any())
 

@@ -123,7 +123,7 @@ class _Selection:
 
 
 def _limit(order: int, stencil: int, sweeps: int | None, family: str, digits: int) -> str:
-    """Format a critical CFL number. A bare 0 is exact."""
+    """A bare 0 is exact."""
     from kingen.scheme.stability import cfl_enclosure
 
     low, high = cfl_enclosure(order, stencil, sweeps, family)

@@ -106,7 +106,7 @@ def converge(
 
 
 def _grids(text: str | None) -> Any:
-    if text and any(sign in text for sign in "xX×"):  # These are shapes, as in 40x20,80x40.
+    if text and any(sign in text for sign in "xX×"):
         return list(map(read_grid, text.split(",")))
     return _one_or_many(text, "--cells")
 

@@ -49,12 +49,10 @@ def _plain(value: Any) -> Any:
 
 
 def choose_format(chosen: TableFormat | None, output: Path | None) -> TableFormat:
-    """Return the format asked for, else the one that the file's suffix implies, else text."""
     return chosen or _FORMATS.get(output.suffix.lower() if output else "", TableFormat.text)
 
 
 def emit(text: str, output: Path | None) -> None:
-    """Write to the file, or print if there is none."""
     if output is None:
         print(text, end="")
         return

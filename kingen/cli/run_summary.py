@@ -78,7 +78,6 @@ def reporting_failure(as_json: bool) -> Iterator[None]:
 
 
 def _last_figures(solution: Result, name: str) -> dict[str, float]:
-    """Return the least and the largest value, and on a grid the total."""
     found = [(v.min(), v.max(), np.vdot(v, w)) for v, w in _last(solution, solution._fields, name)]
     lows, highs, totals = np.transpose(found)
     figures = {"min": float(lows.min()), "max": float(highs.max())}

@@ -53,7 +53,7 @@ class Diagnostics(Mapping[str, float]):
 
 
 def amend(diagnostics: Mapping[str, float], **changes: _Lazy) -> Diagnostics:
-    """Return a copy with more entries, or other ones. What was left for first use still is."""
+    """What was left for first use still is in the copy."""
     entries = diagnostics._entries if isinstance(diagnostics, Diagnostics) else diagnostics
     return Diagnostics({**entries, **changes})
 

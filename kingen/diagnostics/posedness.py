@@ -79,7 +79,7 @@ def _normals(diffusion: Array, everywhere: bool) -> Array:
 
 
 def _inverse(matrices: Array) -> Array:
-    """Invert the matrices, with zero for a singular one."""
+    """A singular matrix gives zero."""
     is_regular = (abs(np.linalg.det(matrices)) > 0)[:, None, None]
     return is_regular * np.linalg.inv(np.where(is_regular, matrices, np.eye(matrices.shape[-1])))
 

@@ -45,7 +45,6 @@ class Snapshot:
         return self.state.bounds().reshape(2, -1)
 
     def position(self, cells: Any = slice(None)) -> list[Array]:
-        """Return the coordinates of the cells along each axis."""
         shape = self.state.shape
         flat = np.arange(math.prod(shape))[cells] if isinstance(cells, slice) else cells
         axes = zip(self.state.grids, self.state.corner, np.unravel_index(flat, shape), strict=True)
@@ -60,7 +59,6 @@ class Snapshot:
         return as_rows(entries, np.size(position[0])).T.reshape(-1, *matrix.shape)
 
     def margins(self) -> Iterator[tuple[Constraint, Array]]:
-        """Yield each inequality of `admissible` with its margin in every cell."""
         if constraints := self.equation.admissible:
             margins = self.evaluate(sp.ImmutableMatrix([constraint.margin for constraint in constraints]))
             yield from zip(constraints, margins[:, :, 0].T, strict=True)
@@ -69,7 +67,6 @@ class Snapshot:
         return f"t = {self.state.clock.t:.6g}, {position_text(self.position(cell))}"
 
     def describe(self, cell: int) -> str:
-        """Say when, where and in what state a cell is."""
         return f"{self.place(cell)}, where {values_text(self.equation.primitives, self.primitives[:, cell])}"
 
 

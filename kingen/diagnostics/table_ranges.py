@@ -42,7 +42,6 @@ def _lattice(lines: Sequence[Array], times: Array) -> dict[sp.Symbol, Array]:
 
 
 def outside_table(snapshot: Snapshot) -> str:
-    """Return the message for a state that the kernel has found beyond a table."""
     return beyond_table(snapshot) or (
         f"The state leaves a table at t = {snapshot.state.clock.t:.6g}. Extend the table, or pass outside='hold'."
     )

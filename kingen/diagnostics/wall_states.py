@@ -44,8 +44,6 @@ def scattered_states(size: int) -> Array:
 
 @dataclass(frozen=True)
 class Place:
-    """A place says where, when and with which numbers a wall is examined."""
-
     position: tuple[float, ...]
     times: Array  # The start of the run comes first.
     data: tuple[float, ...]

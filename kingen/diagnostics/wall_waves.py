@@ -23,8 +23,8 @@ from kingen.model.physics import physics_of
 from kingen.model.setting import Setting
 from kingen.symbolic.matrices import coupled_blocks
 
-# Likely states lie at these shares of the way from the wall's state to the interior's.
 _DOUBLE_ROOT = 1e-7  # A double eigenvalue is known only to the root of round-off.
+# Likely states lie at these shares of the way from the wall's state to the interior's.
 _BETWEEN = np.linspace(0, 1, 17)
 _ALONG_A_SIDE = (0.5, 0, 1, 0.25, 0.75)  # A side is examined at these shares of its length.
 

@@ -17,12 +17,12 @@ Progress = Callable[[float], None]
 # Oblique directions are tested after so many steps, and then each time that they have doubled.
 _FIRST_STEPS = 100
 _HOUR = 3600.0
-# These are powers of 1/2 in words.
-_SHARES = {2: "a quarter", 3: "an eighth", 4: "a sixteenth", 5: "a thirty-second"}
-# The forecast looks after so many seconds, and then each time that the run's age has doubled.
+_SHARES = {2: "a quarter", 3: "an eighth", 4: "a sixteenth", 5: "a thirty-second"}  # They are powers of 1/2.
 _SETTLED = 1.1  # A step that grows faster, as when a steep front spreads, says little of the rest of the run.
 _FAR_BELOW = 0.1  # A step under this share of the stable one has another cause than stability.
-_FIRST_LOOK = 0.2
+_FIRST_LOOK = (
+    0.2  # The forecast looks after so many seconds, and then each time that the run's age has doubled.
+)
 
 
 class Watch:

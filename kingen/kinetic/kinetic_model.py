@@ -115,7 +115,6 @@ def substituted(kinetic: KineticModel, values: Mapping[sp.Expr, sp.Expr]) -> Kin
 
 
 def speed_symbol(equation: Equation) -> sp.Symbol:
-    """Return the symbol a, renamed if the equation has one of its own."""
     name, taken = "a", {*equation.names, *map(str, equation.primitives), *map(str, equation.parameters)}
     while name in taken:
         name += "_k"

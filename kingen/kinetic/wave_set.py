@@ -117,7 +117,6 @@ class WaveSet:
         return not self.general and all(self.weights(n)[1 - n % 2] == 0 for n in range(2, 2 * len(self)))
 
     def sorted(self) -> "WaveSet":
-        """Return the waves from left to right."""
         order = sorted(range(len(self)), key=lambda wave: float(self.speeds[wave]))
         speeds, of_u, of_f, general = (
             tuple(old[i] for i in order if old) for old in (self.speeds, self.of_u, self.of_f, self.general)

@@ -11,8 +11,6 @@ from kingen.model.expressions import is_sequence, real_symbol
 
 @dataclass(frozen=True)
 class Constraint:
-    """A constraint says that `margin` > 0 if `strict`, and otherwise that `margin` ≥ 0."""
-
     margin: sp.Expr
     strict: bool
 

@@ -52,7 +52,6 @@ GRADIENTS = (dx, dy, dz)
 
 
 def axes_of(points: Points) -> tuple[NDArray[np.float64], ...]:
-    """Return one array for each axis, in any dimension."""
     return points if isinstance(points, tuple) else (points,)
 
 
@@ -61,7 +60,6 @@ def shape_of(points: Points) -> tuple[int, ...]:
 
 
 def gradient_in(expression: sp.Basic) -> str | None:
-    """Return the name of the first of dx, dy and dz that an expression holds."""
     return next((kind.__name__ for kind in GRADIENTS if expression.has(kind)), None)
 
 

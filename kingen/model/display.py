@@ -58,8 +58,7 @@ def latex(value: Any) -> str:
 
 
 def text(value: Any) -> str:
-    """Write an expression or a matrix as text.
-
+    """
     >>> text(sp.Matrix([abs(sp.Symbol("u")) + 0.5]))
     '|u| + 0.5'
     """
@@ -72,7 +71,6 @@ def one_line(name: str) -> str:
 
 
 def is_readable(value: Any) -> bool:
-    """Tell whether an expression or a matrix is small enough to print."""
     nodes = sp.preorder_traversal(sp.Tuple(*value) if isinstance(value, sp.MatrixBase) else value)
     return next(islice(nodes, _MOST_NODES, None), None) is None
 

@@ -56,7 +56,6 @@ class Equation:
 
     @cached_property
     def terms(self) -> sp.Tuple:
-        """This tuple holds every entry of u, f, D and s."""
         matrices = [self.conserved, *self.flux, *sum(self.diffusion, ()), self.source]
         return sp.Tuple(*(entry for matrix in matrices for entry in matrix))
 

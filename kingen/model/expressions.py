@@ -71,7 +71,6 @@ def real_symbol(name: str) -> sp.Symbol:
 
 
 def name_of(key: Any, role: str) -> str:
-    """A variable or a parameter is named by its symbol or by a string."""
     if isinstance(key, sp.Symbol):
         return key.name
     if isinstance(key, str) and key:
@@ -159,7 +158,6 @@ def no_such_axis(axis: sp.Symbol | str) -> str:
 
 
 def symbols_in(declared: Any) -> Iterable[sp.Symbol]:
-    """Yield every symbol in a nest of mappings, sequences and expressions."""
     if isinstance(declared, Mapping):
         yield from symbols_in([*declared, *declared.values()])
     elif is_sequence(declared):

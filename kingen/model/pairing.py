@@ -78,6 +78,5 @@ def velocities(equation: Equation, axis: int) -> tuple[sp.Symbol, ...] | None:
 
 
 def all_velocities(equation: Equation) -> list[sp.Symbol]:
-    """Return the primitives that a mirror across any of the axes reverses."""
     found = {w for axis in range(len(equation.axes)) for w in velocities(equation, axis) or ()}
     return [w for w in equation.primitives if w in found]

@@ -15,10 +15,7 @@ from kingen.symbolic.rational import rationalize, tidy
 
 @dataclass(frozen=True)
 class Physics:
-    """Matrices act on the conserved variables u, and their entries are written in the primitives w.
-
-    Each is found when it is first asked for.
-    """
+    """Matrices act on the conserved variables u, and their entries are written in the primitives w."""
 
     equation: Equation
 
@@ -145,6 +142,5 @@ def weighted(weights: Iterable[sp.Expr], matrices: Sequence[sp.MatrixBase]) -> s
 
 
 def joined(blocks: Iterable[Iterable[sp.MatrixBase]]) -> sp.ImmutableMatrix:
-    """Join rows of blocks into one matrix."""
     rows = (sp.Matrix.hstack(*row) for row in blocks)
     return sp.ImmutableMatrix(sp.Matrix.vstack(*rows))

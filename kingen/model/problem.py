@@ -148,7 +148,6 @@ class Problem:
         return Problem(**(self._declared | changes))
 
     def _setting(self, parameters: Any = None) -> Setting:
-        """Return the numbers of one run."""
         setting = (
             self._default if parameters is None else self._evaluate(override(self._parameters, parameters))
         )
@@ -183,12 +182,11 @@ class Problem:
 
 
 def equation_of(subject: Model | Problem) -> Equation:
-    """Return the validated equation. This is a function, as an attribute would be public."""
+    """This is a function, as an attribute would be public."""
     return (subject if isinstance(subject, Model) else subject.model)._equation
 
 
 def boundary_of(subject: Model | Problem) -> Boundary:
-    """Return the validated boundary, which for a bare model is periodic."""
     return Boundary() if isinstance(subject, Model) else subject._boundary
 
 
@@ -233,7 +231,6 @@ def _extent_roles(dimension: int) -> list[str]:
 
 
 def _read_grid(model: Model, cells: Any) -> Any:
-    """In more dimensions a grid is a tuple, for which one number means as many cells along each axis."""
     dimension = len(model._equation.axes)
     if cells is None or dimension == 1:
         return cells

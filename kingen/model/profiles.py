@@ -67,7 +67,6 @@ class Profile:
         return np.full(shape, result, dtype=float)
 
     def _line(self, error: Exception) -> str:
-        """Say where in the user's own function an error arose."""
         file = getattr(getattr(self.declared, "__code__", None), "co_filename", None)
         lines = [
             frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == file

@@ -18,7 +18,7 @@ from kingen.model.expressions import name_of
 @dataclass(frozen=True)
 class Setting:
     parameters: Mapping[str, float]
-    intervals: tuple[tuple[float, float], ...]  # The domain has one along each axis.
+    intervals: tuple[tuple[float, float], ...]  # Each axis has one.
     t_start: float
     t_end: float
     data: tuple[float, ...]  # A kernel reads the model's parameters, and then the boundary's data.
@@ -36,7 +36,6 @@ class Setting:
 
     @property
     def domain(self) -> tuple[float, float]:
-        """The domain here is the interval along x."""
         return self.intervals[0]
 
 
@@ -86,7 +85,6 @@ def finite_number(value: Any, role: str, error: type[KingenError] = ModelError) 
 
 
 def override(defaults: Mapping[str, float], changes: Any) -> dict[str, float]:
-    """Return the values of one run."""
     values = read_parameters(changes, OptionError)
     for name in values.keys() - defaults.keys():
         raise OptionError(f"There is no parameter {name!r}. {choices(name, defaults)}")

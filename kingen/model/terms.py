@@ -118,7 +118,6 @@ class TermReader:
         return expression
 
     def column(self, declared: Any, role: str, gradients: bool = False) -> sp.ImmutableMatrix:
-        """Read one entry for each equation."""
         size = len(self.variables.conserved)
         if declared is None:
             return sp.ImmutableMatrix.zeros(size, 1)

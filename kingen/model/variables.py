@@ -68,7 +68,6 @@ def _as_list(declared: Any) -> list[Any]:
 
 
 def _free_symbols(expressions: Collection[sp.Expr], parameters: Collection[str]) -> list[sp.Symbol]:
-    """Return the symbols of the state in the order of their first appearance."""
     symbols = [symbol for expression in expressions for symbol in sorted(expression.free_symbols, key=str)]
     return [s for s in dict.fromkeys(symbols) if s.name not in parameters and s.name not in COORDINATES]
 

@@ -21,7 +21,6 @@ class Block:
 
     @property
     def box(self) -> Box:
-        """The block has this place in the whole grid."""
         places = zip(self.whole, self.counts, self._place, strict=True)
         return tuple(slice(k * cells // count, (k + 1) * cells // count) for cells, count, k in places)
 
@@ -34,7 +33,7 @@ class Block:
         return [int(k) for k in np.unravel_index(self.rank, self.counts)]
 
     def neighbour(self, axis: int, step: int) -> int | None:
-        """Return the neighbour's rank. There is none beyond a wall, or along an axis that is not divided."""
+        """No rank lies beyond a wall, or along an axis that is not divided."""
         place, count = self._place, self.counts[axis]
         place[axis] += step
         if count == 1 or not (self.periodic[axis] or 0 <= place[axis] < count):

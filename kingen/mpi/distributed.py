@@ -225,6 +225,6 @@ def _put(subdomain: Subdomain, box: Box, values: Array) -> None:
 
 
 def _load(subdomain: Subdomain, name: Any, sums: Array) -> None:
-    """Load the moments, and give the whole budget to rank 0."""
+    """Rank 0 takes the whole budget."""
     subdomain.state.load(subdomain.arrays[name], sums * (subdomain.block.rank == 0))
     subdomain.arrays.pop("read", None)

@@ -42,7 +42,7 @@ class HaloExchange:
                 arrays[filled] = incoming
 
     def allreduce_max(self, values: Array) -> None:
-        """Take the largest of each value. MPI's maximum leaves NaN undefined, so that goes as a flag."""
+        """MPI's maximum leaves NaN undefined, so that goes as a flag."""
         both = np.concatenate([np.fmax(values, -np.inf), np.isnan(values)])
         self._communicator.Allreduce(self._mpi.IN_PLACE, both, self._mpi.MAX)
         values[:] = np.where(both[len(values) :], np.nan, both[: len(values)])

@@ -24,8 +24,6 @@ from kingen.runtime.memory import require_memory
 
 
 class DistributedHost(Host):
-    """This host spreads the cells of a run over the ranks, while rank 0 takes the pipeline's stages."""
-
     holds_whole_grid = False
     state: DistributedState
 

@@ -72,7 +72,6 @@ class Subdomain:
         return np.ix_(*lines) if len(lines) > 1 else lines[0]
 
     def inspect(self, name: str) -> None:
-        """Put the "primitives" or the "bounds" among the arrays."""
         with all_or_none(self.communicator):
             self.arrays[name] = getattr(self.state, name)()
 

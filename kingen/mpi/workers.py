@@ -82,7 +82,7 @@ class Workers:
         return answers and [answer, *answers[1:]]
 
     def _meet(self) -> None:
-        """Wait for all ranks. MPI's own waits spin, and would take the cores from a compiler."""
+        """MPI's own waits spin, and would take the cores from a compiler."""
         barrier, patient_from = self.communicator.Ibarrier(), time.perf_counter() + _EAGER
         while not barrier.Test():
             if time.perf_counter() > patient_from:
@@ -96,7 +96,7 @@ class Workers:
 
 
 def _own_copy(communicator: Any) -> Any:
-    """Duplicate the communicator, so that no message meets one of the caller's."""
+    """In a duplicate, no message meets one of the caller's."""
     with suppress(ImportError):
         from mpi4py import MPI
 

@@ -71,7 +71,7 @@ def _on_demand(path: Path, series: Series) -> Rows:
 
 @contextmanager
 def find_checkpoint(path: Path) -> Iterator[Checkpoint]:
-    """Open a checkpoint. The path of an output stands for its unfinished run, if there is one."""
+    """The path of an output stands for its unfinished run, if there is one."""
     if path.name and os.path.isfile(unfinished := beside(path, "checkpoint")):  # noqa: PTH113  (never raises)
         path = unfinished
     elif not os.path.exists(path):  # noqa: PTH110

@@ -27,8 +27,6 @@ from kingen.symbolic.evaluation import numpy_function
 
 
 class Recorder:
-    """A recorder keeps up to `capacity` saved times on the whole grid, and makes a `Solution` of them."""
-
     def __init__(self, plan: Plan, points: Points, capacity: int) -> None:
         self.plan, self.points = plan, points
         self.times: list[float] = []
@@ -71,7 +69,6 @@ class Recorder:
         return at_probes(np.array([frame[name] for name in frame]), frame._origin, probes)
 
     def new_frames(self, layout: Mapping[str, Entry]) -> Frames:
-        """Return a store for a writer that takes the saved times one by one."""
         return Frames(layout)
 
     def _quadrature(self, lines: Sequence[Array]) -> Array:

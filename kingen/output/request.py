@@ -48,7 +48,6 @@ class OutputRequest:
                 )
 
     def apply(self, solution: Solution) -> Solution:
-        """Apply `probes` and `output` to a solution that is already whole."""
         if self.probes is not None:
             solution = replace(probed(solution, self.probes), settings={**solution.settings, **self.settings})
         if self.output:

@@ -95,7 +95,6 @@ def _times(earlier: Checkpoint, setting: Setting, given: Any) -> list[float]:
 
 
 def _destinations(earlier: Checkpoint, given: Mapping[str, Any]) -> tuple[Any, Any]:
-    """Return the output and the checkpoint, which by default are the earlier run's."""
     if earlier.contents.attributes.get("kind") != "checkpoint":
         return given.get("output", earlier.path), given.get("checkpoint")
     name = earlier.facts.get("output")

@@ -221,7 +221,7 @@ class StreamWriter(ProbeWriter):
                     self._tidy()
 
     def _tidy(self) -> None:
-        """Remove the passing files. The checkpoint goes first, since it needs the frames."""
+        """Of the passing files the checkpoint goes first, since it needs the frames."""
         if self._output and self._store:
             with suppress(OSError):
                 named, passing = self._request.checkpoint, beside(self._output, "checkpoint")
@@ -230,7 +230,7 @@ class StreamWriter(ProbeWriter):
                 self._store.path.unlink()
 
     def _try_checkpoint(self) -> None:
-        """Write a checkpoint or warn, since a run that can still finish is not ended for want of one."""
+        """A run that can still finish is not ended for want of a checkpoint."""
         try:
             self._checkpoint()
         except StorageError as error:
@@ -265,12 +265,12 @@ class StreamWriter(ProbeWriter):
         return restart_group(capture(self._state), facts)
 
     def _relative(self, path: Path) -> str:
-        """Return a path relative to the checkpoint, so that their folder can be moved."""
+        """Paths are relative to the checkpoint, so that their folder can be moved."""
         return os.path.relpath(path.parent.resolve() / path.name, self._path.parent.resolve())
 
 
 def _require_disk(output: Path, size: int) -> None:
-    """Ask for twice the size, since the frames and the result made of them are on the disk at once."""
+    """The frames and the result made of them are on the disk at once, which doubles the size."""
     with suppress(OSError):
         if 2 * size > (free := shutil.disk_usage(output.parent).free):
             raise StorageError(

@@ -103,8 +103,6 @@ def _is_positive(values: Array) -> Array:
 
 
 class Search:
-    """A search finds the steps of indicators within the range of a sorted grid of times."""
-
     def __init__(self, grid: Array, data: Sequence[float]) -> None:
         self._grid, self._data = grid, data
         self._finest = (grid[-1] - grid[0]) * 2.0**-90  # Floats are denser than any need near t = 0.

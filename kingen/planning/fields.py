@@ -87,7 +87,7 @@ def quadrature_lines(plan: Plan, points: Points) -> list[Array]:
 
 
 def primitives_of(plan: Plan, state: State) -> Array:
-    """Return the primitives, with no copy where they are the conserved variables."""
+    """This makes no copy where the primitives are the conserved variables."""
     return state.moments[0] if plan.equation.is_plain else state.primitives()
 
 

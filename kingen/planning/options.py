@@ -72,7 +72,6 @@ class Speeds:
 
     @property
     def is_finite(self) -> bool:
-        """The kinetic speed is infinite unless one of the options is given."""
         return bool(self.kinetic_speed or self.speed_ratio or self.cfl)
 
 
@@ -133,7 +132,6 @@ def read_max_step(max_step: Any) -> float | None:
 
 
 def read_shape(cells: Any, default: Any, dimension: int) -> tuple[int, ...]:
-    """Return the cells along each axis. One number means as many along each."""
     given, example = default if cells is None else cells, (200, 100, 50)[:dimension]
     if given is None:
         raise OptionError(
@@ -154,7 +152,6 @@ def as_cells(shape: tuple[int, ...]) -> int | tuple[int, ...]:
 
 
 def read_times(times: Any, start: float, end: float) -> list[float]:
-    """Return the times to save, which by default are the first and the last."""
     if times is None:
         return [start, end] if start < end else [start]
     values = finite_numbers(times, "`times`")

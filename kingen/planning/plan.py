@@ -23,7 +23,7 @@ from kingen.scheme.stencil import by_order
 class Plan:
     problem: Problem
     setting: Setting
-    shape: tuple[int, ...]  # It counts the cells along each axis.
+    shape: tuple[int, ...]
     times: list[float]
     method: Method
     speeds: Speeds
@@ -83,7 +83,6 @@ def sample_initial(plan: Plan, points: Points) -> Array:
 
 
 def specify(subject: Model | Problem, method: Method, finite_speed: bool) -> Specification:
-    """Specify the kernel of a problem, or for a bare model the periodic one."""
     equation, boundary = equation_of(subject), boundary_of(subject)
     _require_plain_boundary(boundary, method)
     _require_closure(boundary, method)

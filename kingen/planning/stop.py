@@ -36,7 +36,7 @@ class Stop:
 
 
 def read_stop(given: Any, problem: Problem) -> Stop:
-    """Read a condition. An expression goes through its text too, so a resumed run tests the very same one."""
+    """An expression goes through its text too, so a resumed run tests the very same one."""
     if given is True or given is sp.true or given is sp.false:
         raise OptionError(
             f"`stop` is {given} for every state: SymPy decides an inequality that a symbol's assumptions settle. "

@@ -54,7 +54,6 @@ def _draw_curves(
     legend: Sequence[str],
     pick: Callable[[Array], Array],
 ) -> dict[str, Line2D]:
-    """Draw the curves, and return a line for each entry of the legend."""
     colours = colormaps["viridis"](np.linspace(0.25, 0.8, len(legend)))[::-1]
     marker = "o" if len(abscissa) <= _FEW_POINTS else ""
     handles = {}

@@ -36,7 +36,6 @@ class Subject:
 
 
 def free_axes(solution: Result) -> list[int]:
-    """Return the axes along which a result holds more than one position."""
     if len(solution.axes) == 1 or is_scattered(solution):
         return [0] * (len(solution.axes) == 1)
     return [axis for axis, positions in enumerate(solution.axes) if len(positions) > 1]
@@ -62,7 +61,6 @@ def _middle(solution: Result, axis: int) -> float:
 
 
 def caption(solution: Result, title: str = "") -> str:
-    """Add to the title where the cut lies."""
     fixed = set() if is_scattered(solution) else set(range(len(solution.axes))) - set(free_axes(solution))
     places = [f"{AXIS_NAMES[axis]} = {solution.axes[axis][0]:.6g}" for axis in sorted(fixed)]
     return ", ".join(filter(None, [title, *places]))

@@ -22,8 +22,6 @@ _MOST_ELONGATED = 6  # A longer domain is not drawn to scale.
 
 
 class _Plane:
-    """This draws a result with two free axes."""
-
     def __init__(self, solution: Result) -> None:
         self._solution, self._axes = solution, free_axes(solution)
         lines = [solution.axes[axis] for axis in self._axes]

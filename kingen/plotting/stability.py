@@ -12,7 +12,7 @@ from kingen.scheme.growth import z
 from kingen.scheme.stability import cfl_enclosure, stability_polynomial
 from kingen.scheme.stencil import standard_stencil
 
-Region = tuple[int, int | None, str]  # It gives the order, the iterations and the family.
+Region = tuple[int, int | None, str]  # It is (order, iterations, family).
 
 _MOST_PANELS = 36  # A larger figure is slow to draw and too fine to read.
 _THETA = np.linspace(-np.pi, np.pi, 721)

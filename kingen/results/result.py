@@ -24,7 +24,7 @@ class Origin:
 
     model: str = "model"
     equation: str | Callable[[], str] = ""  # It is a function until the text is needed.
-    domain: tuple[tuple[float, float], ...] = ()  # It has an interval for each axis.
+    domain: tuple[tuple[float, float], ...] = ()
     periodic: tuple[bool, ...] = ()
     geometry: str = "cartesian"
     chosen: tuple[int, ...] = ()  # Along these axes it holds chosen positions, and not the grid.

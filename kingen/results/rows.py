@@ -36,7 +36,7 @@ def whole(series: Series) -> Array:
 
 
 def piece(series: Series, box: Box) -> Array:
-    """Read a box, which has a slice with both ends for each axis."""
+    """The box has a slice with both ends for each axis."""
     if not isinstance(series, Rows):
         return series[box]
     return series.read_box(box) if series.read_box else series[box[0]][:, *box[1:]]

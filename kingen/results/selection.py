@@ -18,7 +18,6 @@ _Choice = tuple[Callable[[Array], Array], list[Array]]  # It says what becomes o
 
 
 def as_list(given: Any) -> list[Any]:
-    """Read an option that takes one value or several."""
     listed = given.tolist() if isinstance(given, np.ndarray) else given
     return list(listed) if np.iterable(listed) and not isinstance(listed, str) else [listed]
 
@@ -28,7 +27,6 @@ def finite_numbers(given: Any, role: str) -> list[float]:
 
 
 def _read_points(given: Any, role: str, limits: tuple[float, float], where: str) -> Array:
-    """Read one number or several, which must lie within the limits."""
     points = np.array(finite_numbers(np.asarray(given) if hasattr(given, "__array__") else given, role))
     if not len(points):
         raise OptionError(f"{role} is empty. Give one number or more, or leave it out.")
@@ -178,13 +176,10 @@ def _at_one(values: Array, origin: Origin, position: Array) -> Array:
 
 
 def placed_at(solution: AnyResult, probes: Array) -> AnyResult:
-    """Give the positions of the probes to a result whose fields are already taken there."""
     return _off_grid(solution, list(probes), probes.shape[1:], range(len(probes)))
 
 
 def probed(solution: AnyResult, probes: Array) -> AnyResult:
-    """Take a result on the whole grid at the probes."""
-
     def field(fields: dict[str, Field], name: str) -> Array:
         in_space = partial(at_probes, origin=solution._origin, probes=probes)
         return resample(series_of(fields, name), solution.t, None, in_space)

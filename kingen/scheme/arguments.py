@@ -19,7 +19,6 @@ def is_integer(value: Any) -> bool:
 
 
 def positive_integer(name: str, value: Any) -> int:
-    """Return the value as an int, or raise an error that names the argument."""
     if not is_integer(value) or value < 1:
         raise OptionError(f"`{name}` must be an integer of at least 1, such as 4, but it is {value!r}.")
     return int(value)
@@ -34,7 +33,7 @@ def whole_number(name: str, value: Any, least: int, most: int) -> int:
 
 
 def exact_number(name: str, value: Any) -> sp.Expr:
-    """Return the value as an exact real number. A float stands for the simple fraction that it rounds.
+    """A float stands for the simple fraction that it rounds.
 
     >>> exact_number("A", 5 / 12)
     5/12

@@ -147,7 +147,6 @@ def lobatto_stages(order: int) -> int:
 
 
 def lobatto_family(family: str) -> str:
-    """Return the name of a known family, or raise an error."""
     if not isinstance(family, str) or family not in FAMILIES:
         raise OptionError(f"There is no Lobatto family {family!r}. {choices(str(family), FAMILIES)}")
     return family

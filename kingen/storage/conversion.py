@@ -47,7 +47,7 @@ def attributes_of(solution: Result) -> dict[str, Any]:
 
 
 def arrays_of(solution: Result) -> dict[str, Entry]:
-    """Name the arrays of a result. The user's variables have the first claim on a name."""
+    """The user's variables have the first claim on a name."""
     arrays, reserved = dict(_coordinates(solution)), (*AXIS_NAMES, *_dimensions(solution))
     for name, entry in _entries(solution):
         key = _UNSTORABLE.sub("_", name)
@@ -160,7 +160,7 @@ def from_contents(kind: type[AnyResult], contents: Contents) -> AnyResult:
 
 
 def _settings(text: str) -> dict[str, Any]:
-    """Read the settings, and restore the tuple of cells that JSON has made a list."""
+    """JSON has made a list of the tuple of cells."""
     settings = json.loads(text)
     cells = settings.get("cells")
     return settings | {"cells": tuple(cells)} if isinstance(cells, list) else settings

@@ -21,12 +21,12 @@ _NOISE = 1e-11  # A variable under this share of the largest may be only round-o
 
 
 def stack(solution: Solution, names: Sequence[str]) -> Array:
-    """Stack the variables, with the shape (variables, times, *cells)."""
+    """The stack has the shape (variables, times, *cells)."""
     return np.stack([solution[name] for name in names])
 
 
 def fewest_cells(solution: Solution) -> int:
-    """Return the fewest cells along any axis, by which a study names its grids."""
+    """A study names its grids by this number."""
     return min(solution.weights.shape)
 
 
@@ -39,7 +39,7 @@ def on_grid(values: Array, solution: Solution, problem: Problem) -> Array:
 
 
 def _root_mean_square(values: Array, weights: Array) -> Array:
-    """Average over the cells. The values are scaled first, since the square of a tiny variable would underflow."""
+    """The values are scaled first, since the square of a tiny variable would underflow."""
     space = last_axes(weights.ndim)
     top = np.maximum(abs(values).max(axis=space), np.finfo(float).tiny)
     return top * np.sqrt(over_space((values / np.expand_dims(top, space)) ** 2, weights) / weights.sum())

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 _NORM_NAMES = {"l2": "L2", "l1": "L1", "max": "maximum"}
 _AXIS_LABELS = {"cells": "cells", "kinetic_speed": "kinetic speed a", "speed_ratio": "speed ratio a/c"}
-# The grids are coarser in more dimensions, where they cost more.
+# More dimensions cost more, so their grids are coarser.
 _DEFAULT_CELLS = {1: (32, 64, 128, 256), 2: (16, 32, 64, 128), 3: (16, 24, 32, 48)}
 _LEAST_ORDER = 0.25  # This is assumed of differences that hardly fall, or do not.
 

@@ -46,7 +46,6 @@ def run_sweep(
 
 
 def _read_parameters(problem: Problem, parameters: Any) -> tuple[dict[str, list[float]], dict[str, float]]:
-    """Separate the parameters with a list of values from those with one number."""
     if not isinstance(parameters, Mapping) or not any(map(_is_list, parameters.values())):
         raise OptionError(
             f"A sweep needs a list of values for at least one parameter, as in {{'nu': [0.01, 0.1]}}, "

@@ -116,7 +116,6 @@ def _shared(coordinates: Sequence[Array]) -> Array | None:
 
 
 def _padded(arrays: Sequence[Array]) -> Array:
-    """Stack the arrays, with NaN where one is shorter."""
     result = np.full((len(arrays), *np.max([array.shape for array in arrays], axis=0)), np.nan)
     for row, array in zip(result, arrays, strict=True):
         row[tuple(map(slice, array.shape))] = array

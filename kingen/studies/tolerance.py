@@ -1,6 +1,6 @@
 """Refine the grid until the estimated error meets `tolerance`, with the cheaper of two ways to take a.
 
-One is the default a, whose model error falls with the grid's. The other is a moderate a with extrapolation.
+One is the default, infinite a, which has no model error. The other is a moderate a with extrapolation.
 """
 
 import math
@@ -35,7 +35,7 @@ _AGREEMENT = 1.5  # Estimates on two grids confirm each other if they agree with
 _RESOLVED = 0.01  # A run with a larger error is too rough to choose a from.
 _WIDE_STENCIL = 9  # A smooth periodic solution gets the stencil of this order.
 _BUILD = 2e8  # So much work takes as long as building a kernel.
-# Each is 4/3 or 3/2 of the last, and has faces at the simple fractions of the domain where users put jumps.
+# From 60 on each is 4/3 or 3/2 of the last. All have faces at the simple fractions where users put jumps.
 _GRIDS = (20, 40, 60, 80, *(cells * 2**k for k in range(14) for cells in (120, 180)))
 
 

@@ -81,7 +81,6 @@ def _through_zero(product: sp.Expr, g: sp.Expr, n: sp.Expr, variable: sp.Symbol)
 
 
 def _partial(expression: sp.Expr, index: int) -> sp.Expr:
-    """Return the derivative of a node by one of its arguments."""
     arguments = expression.args
     if expression.is_Add:
         return sp.S.One

@@ -129,10 +129,7 @@ class TableIntegral(sp.Integral):
 
 
 def antiderivative(expression: sp.Expr, variable: sp.Symbol) -> sp.Expr | None:
-    """Return an antiderivative, or None if none is found.
-
-    A term with tables must be a polynomial times tables of one argument, which is linear in the variable.
-    """
+    """A term with tables must be a polynomial times tables of one argument, which is linear in the variable."""
     if not _tables_of(expression, variable):
         found = sp.integrate(expression, variable)
         return None if found.has(sp.Integral) else found
@@ -144,7 +141,6 @@ def antiderivative(expression: sp.Expr, variable: sp.Symbol) -> sp.Expr | None:
 
 
 def integrated(integral: sp.Integral) -> sp.Expr:
-    """Return the value of an integral, or the integral itself if none is found."""
     result = integral.function
     for variable, *ends in integral.limits:
         if (found := antiderivative(result, variable)) is None:

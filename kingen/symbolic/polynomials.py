@@ -138,7 +138,7 @@ def _lowest_terms(numerator: PolyElement, denominator: Counter[PolyElement]) -> 
 
 
 def _divided(polynomial: PolyElement, factor: PolyElement) -> PolyElement | None:
-    """Return the exact quotient, if there is one. SymPy's division would go on to find the whole remainder."""
+    """SymPy's division would go on to find the whole remainder."""
     ring = polynomial.ring
     result = ring.zero
     while polynomial:

@@ -53,7 +53,6 @@ class Curve:
         return np.append(self.points[:-1], last)
 
     def __call__(self, argument: Any, order: int = 0) -> Any:
-        """Return the value, or the derivative of that order."""
         where = np.clip(argument, *self.points[[0, -1]]) if self.clamps else np.asarray(argument, dtype=float)
         piece = np.searchsorted(self.edges, where, side="right")
         offset, result = where - self.points[np.maximum(piece - 1, 0)], 0.0 * where
@@ -86,7 +85,6 @@ class Curve:
         return np.maximum(self.limits[0] - argument, argument - self.limits[1]) - self.slack(share)
 
     def left(self, argument: str, value: float, place: str = "") -> str:
-        """Return the message for a value beyond the limits."""
         return (
             f"The table {self.name!r} covers {self.limits[0]:.10g} to {self.limits[1]:.10g}, but it is read at "
             f"{argument} = {value:.10g}{place}. Extend the table, or pass outside='hold' to keep its end values."

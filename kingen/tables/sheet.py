@@ -21,7 +21,6 @@ class Sheet:
     decimal: str | None
 
     def find(self, name: str) -> int | None:
-        """Return the column whose heading is most like the name."""
         scores = [likeness(heading, name) for heading in self.headings]
         best = [index for index, score in enumerate(scores) if score == max(scores) > 0]
         if len(best) > 1:

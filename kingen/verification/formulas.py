@@ -123,7 +123,6 @@ def _kinetics(subject: Subject) -> Iterator[Row]:
 
 
 def _definitions(subject: Subject) -> tuple[Written, Written, Written]:
-    """Return the definitions of the Maxwellians, of m₂ and of K."""
     a, K = subject.a, ("K = m₂′ − f′²", "K = m_2' - f'^2")
     if subject.is_general:
         return ("as given", r"\text{as given}"), ("m₂ = Σ speed² M", r"m_2 = \sum_i a_i^2 M_i"), K

@@ -80,7 +80,6 @@ class Subject:
 
 
 def round_trip(equation: Equation) -> sp.ImmutableMatrix:
-    """Return the primitives, by way of the conserved variables and the inverse that the user gave."""
     values = dict(zip(equation.conserved_symbols, equation.conserved, strict=True))
     return sp.ImmutableMatrix(equation.given_inverse).xreplace(values)
 

@@ -154,7 +154,7 @@ def _connected(region: Region, expression: sp.Expr, parameters: set[sp.Symbol]) 
 
 
 def _outermost_switch(expression: sp.Expr, region: Region) -> sp.Expr | None:
-    """Take the outermost switch, because what a Piecewise holds need not exist outside its branch."""
+    """What a Piecewise holds need not exist outside its branch."""
     margins = [c.margin for c in region if c.margin.free_symbols & expression.free_symbols]
     for holder in (expression, *margins):
         for node in sp.preorder_traversal(holder):

@@ -34,8 +34,7 @@ def power(base: Signs, exponent: int) -> Signs:
 
 
 def total(terms: Iterable[Signs]) -> Signs:
-    """Return the signs of a sum.
-
+    """
     >>> total([POSITIVE, NONNEGATIVE]) == POSITIVE, total([POSITIVE, NONPOSITIVE]) == ANY
     (True, True)
     """

@@ -30,7 +30,6 @@ def solve(matrices: Array, sides: Array) -> Array:
 
 
 def solve_blocks(matrices: Array, sides: Array) -> Array:
-    """Solve for each row of blocks in `sides`."""
     rows = np.split(sides, sides.shape[1] // matrices.shape[1], axis=1)
     return np.concatenate([solve(matrices, row) for row in rows], axis=1)
 

@@ -12,11 +12,8 @@ from kingen.model.problem import Problem, boundary_of, equation_of, initial_of
 from kingen.model.setting import Setting
 from kingen.verification.sampling.points import Array, Points, count, evaluate, join, with_constants
 
-_CELLS = {
-    1: 1024,
-    2: 64,
-    3: 16,
-}  # With so many cells along each axis, every dimension has thousands of states.
+# With so many cells along each axis, every dimension has thousands of states.
+_CELLS = {1: 1024, 2: 64, 3: 16}
 _TIMES = 64  # Boundary data that vary are sampled at so many times.
 
 

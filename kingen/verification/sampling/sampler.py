@@ -73,7 +73,6 @@ class Sampler:
 
     @cached_property
     def regular_states(self) -> Points:
-        """A state is regular if f′ and D are finite at it."""
         J, D = self.coefficients(self.states)
         return select(self.states, np.isfinite([J, *D]).all(axis=(0, 1, 3, 4)))
 

@@ -133,7 +133,7 @@ def _agree(first: Array, second: Array) -> Array:
 
 
 def _shaken(arrays: Sequence[Array], seed: int) -> list[Array]:
-    """Disturb arrays in their last digits. The seed 0 changes nothing."""
+    """The seed 0 changes nothing."""
     random = np.random.default_rng(seed)
     return [a * (1 + _DISTURBANCE * random.uniform(-1, 1, a.shape)) if seed else a for a in arrays]
 
