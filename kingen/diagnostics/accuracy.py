@@ -22,6 +22,7 @@ _Lazy = float | Callable[[], float]
 _is_expected = ContextVar("is_expected", default=False)
 ROUND_OFF = 1e-13  # A run's relative error does not fall below this.
 NEGLIGIBLE = 100 * ROUND_OFF  # A variable under this share of the largest is only the others' round-off.
+_LARGE_SPEED = 1e3  # At this a/(c + D/Δx) only the model error's term in 1/a² is left.
 _MOST_LINES = 64  # So many lines across each other axis are enough for an estimate.
 
 
@@ -136,7 +137,7 @@ class _Modes:
     def model_error_factor(self) -> float:
         """Return a² times the model error, for a large a."""
         c, diffusivity = self._coefficients
-        a = 1e3 * (c + diffusivity / self.dx)
+        a = _LARGE_SPEED * (c + diffusivity / self.dx)
         return a**2 * self._model_error_at(a) if a else 0.0
 
     def _model_error_at(self, a: float) -> float:

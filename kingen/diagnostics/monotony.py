@@ -17,6 +17,7 @@ from kingen.symbolic.evaluation import numpy_function
 
 _MARGIN = 1.25  # This leaves room for the states that the run reaches later.
 _FACTORS = 1.1 ** np.arange(100)  # The search raises a by a tenth at a time.
+_ZERO = 1e-12  # Round-off may take an eigenvalue of 0 this far below it.
 _MOST_STATES = 512  # Each trial finds the eigenvalues at so many states.
 
 
@@ -31,7 +32,7 @@ def settle_kinetic_speed(snapshot: Snapshot) -> None:
         return
     states = snapshot.primitives[:, :: 1 + snapshot.plan.cells // _MOST_STATES]
     trials = (a * factor for factor in _FACTORS)
-    least = next((b for b in trials if _lowest(_slopes(snapshot, states, b)).min() > -1e-12), None)
+    least = next((b for b in trials if _lowest(_slopes(snapshot, states, b)).min() > -_ZERO), None)
     if least is None:
         raise OptionError(
             "The Maxwellians must be monotone, with no negative eigenvalue in any M′ (the subcharacteristic "

@@ -18,6 +18,7 @@ from kingen.symbolic.calculus import jacobian
 from kingen.symbolic.evaluation import numpy_function
 
 _NEWTON_STEPS = 80  # A far start, or a multiple root, converges only linearly.
+_CONVERGED = 1e-9  # After a step of this share of the root, the next would be round-off.
 _ZERO = 1e-14  # A root under this share of its start counts as zero.
 
 
@@ -100,7 +101,7 @@ class HeldState:
             unknown = np.where(is_regular | ~residual.any(axis=0), states[self._unknown] - change, np.nan)
             # A zero must come out as one, for a strict inequality to see it.
             states[self._unknown] = np.where((values == 0) & (abs(unknown) < _ZERO * start), 0, unknown)
-            is_moving = (abs(change) > 1e-9 * abs(unknown) + _ZERO * start).any(axis=0)
+            is_moving = (abs(change) > _CONVERGED * abs(unknown) + _ZERO * start).any(axis=0)
             if not is_moving.any():
                 break
         return np.where(is_moving, np.nan, states)

@@ -16,6 +16,7 @@ from kingen.runtime.state import State
 Progress = Callable[[float], None]
 # Oblique directions are tested after so many steps, and then each time that they have doubled.
 _FIRST_STEPS = 100
+_AT_LIMIT = 1 + 1e-9  # Round-off may put a step that is at its limit this far above it.
 _HOUR = 3600.0
 _SHARES = {2: "a quarter", 3: "an eighth", 4: "a sixteenth", 5: "a thirty-second"}  # They are powers of 1/2.
 _SETTLED = 1.1  # A step that grows faster, as when a steep front spreads, says little of the rest of the run.
@@ -38,7 +39,7 @@ class Watch:
         self.first_maxima = Maxima.from_buffer_copy(state.maxima)
         cfl, clock = self._plan.speeds.cfl, state.clock
         limit = clock.stable_step * clock.kinetic_speed / state.grids[0].dx
-        if cfl is not None and cfl > limit * (1 + 1e-9):
+        if cfl is not None and cfl > limit * _AT_LIMIT:
             warn(
                 f"cfl = {cfl:g} is above this scheme's stability limit, {limit:.4g}: errors will grow. Lower it."
             )
@@ -110,7 +111,7 @@ class _Forecast:
                 f"The source, whose rate is {state.maxima.source_rate:.3g}, or steps that fail limit the step: "
                 f"{state.clock.retried_steps} were retried. Check the source, `admissible` and the units of `t_end`."
             )
-        if dimension == 1 and state.clock.stable_step * a <= (1 + 1e-9) * self._transport_limit * dx:
+        if dimension == 1 and state.clock.stable_step * a <= _AT_LIMIT * self._transport_limit * dx:
             return f"The kinetic speed a = {a:.3g} limits the step, as Δx/a. Use a smaller a or fewer cells."
         if 2 * diffusivity > c * dx:
             return (

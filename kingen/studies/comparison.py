@@ -17,6 +17,8 @@ from kingen.solution import Solution
 _ORDERS = np.linspace(0.05, 12, 240)  # An observed order is interpolated among these.
 _LEAST_ORDER = 0.5  # A jump converges at this order in the L2 norm.
 _ORDER_AT_WALLS = 3  # No higher order is trusted where there are walls.
+_MOSTLY_ERROR = 0.2  # A variable that changes by this share between grids may be nothing but error.
+_VANISHING_ORDER = 1.5  # It is, if its norm falls at this order.
 _NOISE = 1e-11  # A variable under this share of the largest may be only round-off.
 
 
@@ -123,7 +125,7 @@ def _scale(
     """
     size, initial = sizes[-1], sample_initial(plan, points_of(uniform_grids(plan.setting.intervals, shape)))
     largest = max(size.max(), _root_mean_square(initial, np.ones(shape)).max()) or 1.0
-    is_error = difference >= 0.2 * size
-    shrinks = [sizes[k + 1] * (cells[k + 1] / cells[k]) ** 1.5 <= sizes[k] for k in (0, 1)]
+    is_error = difference >= _MOSTLY_ERROR * size
+    shrinks = [sizes[k + 1] * (cells[k + 1] / cells[k]) ** _VANISHING_ORDER <= sizes[k] for k in (0, 1)]
     is_zero = is_error & ((shrinks[0] & shrinks[1]) | (size <= _NOISE * largest))
     return np.where(is_zero | (size == 0), largest, size)

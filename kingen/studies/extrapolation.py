@@ -27,6 +27,7 @@ from kingen.studies.runs import Runs
 RATIO = math.sqrt(2)  # Each speed is this times the last, which halves 1/a².
 _WEIGHTS = (1 / 3, -2.0, 8 / 3)  # They evaluate at 0 the parabola through 1/a² = 1, 1/2 and 1/4.
 _LEAST_SPEED_RATIO = 3.0  # The series is in (c/a)² too, so that must be small.
+_PILOT_COARSENING = 4  # A pilot run on a grid this much coarser costs little beside the real one.
 _FEWEST_PILOT_CELLS = 16  # A coarser pilot run says nothing of the error.
 _INFINITE = Speeds(None, None, None)
 _MOST_ROUNDS = 20  # Cells that still fail after so many rounds leave the whole state uncorrected.
@@ -45,7 +46,7 @@ def _cheapest(runs: Runs) -> Solution:
     if initial_of(plan.problem).fits_one_grid or cells <= _FEWEST_PILOT_CELLS:
         return _at_the_limit(runs, default_steps(plan, runs.start(cells, _INFINITE), cells))
     try:
-        pilot = runs(max(cells // 4, _FEWEST_PILOT_CELLS), _INFINITE)
+        pilot = runs(max(cells // _PILOT_COARSENING, _FEWEST_PILOT_CELLS), _INFINITE)
         target = pilot.diagnostics["grid_error"] * (fewest_cells(pilot) / cells) ** plan.method.order
         speed = moderate_speed(pilot, max(target, ROUND_OFF))
         steps = default_steps(plan, pilot, cells)

@@ -33,6 +33,8 @@ _GAIN = 1.5  # Extrapolation must be this much cheaper, to pay for its fourth ru
 _CHEAP = 2e6  # Below this much work, another run to confirm an estimate is not noticed.
 _AGREEMENT = 1.5  # Estimates on two grids confirm each other if they agree within this factor.
 _RESOLVED = 0.01  # A run with a larger error is too rough to choose a from.
+_NEGLIGIBLE = 0.01  # What a grid misses of the data does not matter below this share of the target.
+_LOW_ORDER = 1.5  # An error that falls more slowly points to a jump or an unresolved layer.
 _WIDE_STENCIL = 9  # A smooth periodic solution gets the stencil of this order.
 _BUILD = 2e8  # So much work takes as long as building a kernel.
 # From 60 on each is 4/3 or 3/2 of the last. All have faces at the simple fractions where users put jumps.
@@ -124,7 +126,7 @@ class _Search:
             self._pilot = solutions[-1]
         if found.total <= self.target:
             unseen = self._sampling.unseen(
-                self._runs.shape(grids[-2]), self._runs.shape(grids[-1]), negligible=self.target / 100
+                self._runs.shape(grids[-2]), self._runs.shape(grids[-1]), negligible=_NEGLIGIBLE * self.target
             )
             found = replace(found, grid=max(found.grid, unseen))
         return _Trial(solutions[-1], found)
@@ -175,7 +177,7 @@ class _Search:
         self.obstacle = (
             f"Reaching it would pass the cost limit of {WORK_LIMIT:.0e} cells × steps × equations²."
         )
-        if order < 1.5:
+        if order < _LOW_ORDER:
             self.obstacle += (
                 f" The error falls only at order {order:.1f}, as at a jump or an unresolved layer."
             )
