@@ -39,20 +39,13 @@ def beyond_x(axes: Sequence[Array]) -> dict[str, Any]:
     return dict(zip(AXIS_NAMES[1:], axes[1:], strict=False))
 
 
-def uniform_grid(domain: tuple[float, float], cells: int) -> Grid:
-    return Grid(cells, domain[0], (domain[1] - domain[0]) / cells)
-
-
 def centres(grid: Grid) -> Array:
     return grid.left + np.arange(0.5, grid.cells) * grid.dx
 
 
-def uniform_grids(
-    intervals: tuple[tuple[float, float], ...], cells: int | tuple[int, ...]
-) -> tuple[Grid, ...]:
-    return tuple(
-        map(uniform_grid, intervals, cells if isinstance(cells, tuple) else (cells,) * len(intervals))
-    )
+def uniform_grids(intervals: tuple[tuple[float, float], ...], shape: tuple[int, ...]) -> tuple[Grid, ...]:
+    axes = zip(intervals, shape, strict=True)
+    return tuple(Grid(cells, low, (high - low) / cells) for (low, high), cells in axes)
 
 
 def points_of(grids: tuple[Grid, ...]) -> Array | tuple[Array, ...]:

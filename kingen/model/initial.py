@@ -10,7 +10,8 @@ import numpy as np
 import sympy as sp
 
 from kingen.errors import ModelError
-from kingen.model.coordinates import AXES, Gradient, Points, axes_of, shape_of, t, x
+from kingen.grid.axes import position_text, values_text
+from kingen.model.coordinates import Gradient, Points, axes_of, shape_of, t, x
 from kingen.model.equation import Equation
 from kingen.model.model import Model
 from kingen.model.profiles import Profile
@@ -63,8 +64,9 @@ class InitialState:
         def require(holds: Any, rule: str, remedy: str) -> None:
             if not holds.all():
                 cell = np.unravel_index(np.argmin(np.broadcast_to(holds, state.shape[1:])), state.shape[1:])
-                found = ", ".join(f"{n} = {v[cell]:.6g}" for n, v in zip(self.profiles, given, strict=True))
-                raise ModelError(f"{rule} at {_place(points, cell)}, where {found}. {remedy}.")
+                place = position_text(axis[cell] for axis in np.broadcast_arrays(*axes_of(points)))
+                found = values_text(self.profiles, (field[cell] for field in given))
+                raise ModelError(f"{rule} at {place}, where {found}. {remedy}.")
 
         is_finite = np.isfinite(state).all()
         if not is_finite:
@@ -90,11 +92,6 @@ class InitialState:
             remedy = "Correct the inverse, or keep `initial` on its branch"
             require(_agree(before, after, state), "`primitives` does not invert `conserved`", remedy)
         return state, primitives
-
-
-def _place(points: Points, cell: tuple[Any, ...]) -> str:
-    positions = zip(AXES, np.broadcast_arrays(*axes_of(points)), strict=False)
-    return ", ".join(f"{axis} = {position[cell]:.6g}" for axis, position in positions)
 
 
 def _agree(before: Array, after: Array, state: Array) -> Any:

@@ -18,7 +18,6 @@ from kingen.diagnostics.accuracy import amend
 from kingen.diagnostics.watch import Watch
 from kingen.errors import RunError, StorageError, warn
 from kingen.grid.axes import Array
-from kingen.model.problem import equation_of
 from kingen.model.profiles import Profile
 from kingen.output.checkpoint import Checkpoint, require_no_unfinished_run, restart_group
 from kingen.output.recorder import Recorder
@@ -255,7 +254,7 @@ class StreamWriter(ProbeWriter):
         facts = {
             "problem": describe(problem, plan.setting),
             "defaults": {"parameters": dict(problem.parameters), "cells": problem.cells},
-            "own_parts": digests(plan.method.keywords, equation_of(problem)),
+            "own_parts": digests(plan.method.keywords, plan.equation),
             "t_end": plan.setting.t_end,
             "first_peaks": numbers_of(self._watch.first_maxima),
             "output": self._output and self._relative(self._output),

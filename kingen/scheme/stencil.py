@@ -97,8 +97,9 @@ def standard_stencil(order: int) -> Stencil:
 
 def by_order(stencil: int | Stencil) -> int | Stencil:
     """Return a standard stencil as its order, however it was given."""
-    is_standard = isinstance(stencil, Stencil) and stencil == standard_stencil(stencil.order)
-    return stencil.order if isinstance(stencil, Stencil) and is_standard else stencil
+    if isinstance(stencil, Stencil) and stencil == standard_stencil(stencil.order):
+        return stencil.order
+    return stencil
 
 
 @cache

@@ -105,6 +105,5 @@ def _coefficients(equation: Equation) -> Callable[..., list[Any]] | None:
             for argument in expression.args:
                 yield from parts(argument)
 
-    matrices = [equation.conserved, *equation.flux, *sum(equation.diffusion, ()), equation.source]
-    found = list(dict.fromkeys(part for matrix in matrices for entry in matrix for part in parts(entry)))
+    found = list(dict.fromkeys(part for term in equation.terms for part in parts(term)))
     return numpy_function([*equation.axes, t, *equation.parameters], found) if found else None

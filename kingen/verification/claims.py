@@ -30,7 +30,7 @@ def claims(subject: Subject, least_speed: str) -> Iterator[Claim]:
     """Yield each claim after those that its proof uses."""
     foundations = list(_foundations(subject))
     yield from foundations
-    yield from _identities(subject)
+    yield from _identities()
     speeds, entropy = _speeds(subject, least_speed), _entropy(subject)
     # In more dimensions the proofs about wave speeds may need the entropy.
     for claim in (*((*entropy, *speeds) if subject.direction else (*speeds, *entropy)), *_stability(subject)):
@@ -52,7 +52,7 @@ def _foundations(subject: Subject) -> Iterator[Claim]:
         yield Claim("primitives", statement, "it is off by {:.6g}", checks.inverse, theorems.inverse)
 
 
-def _identities(subject: Subject) -> Iterator[Claim]:
+def _identities() -> Iterator[Claim]:
     for name, statement, holds in (
         ("moments", "the Maxwellians have the moments u, f and m₂", identities.moments),
         ("conservation", "the collisions conserve u", identities.conservation),
