@@ -108,7 +108,7 @@ def solve(
         iterations: The sweeps of deferred correction in a step.
         limiter: Limit the fluxes at shocks and fronts, and keep `admissible`. It is on unless `published`.
         extrapolate: Combine runs at a, √2 a and 2a to remove most of the model error. By default, only
-            `tolerance` does, where that is cheaper.
+            `tolerance` does, in one dimension, where that is cheaper.
         populations: Save the populations F too, which takes a finite a.
         published: The method of Wissocq and Abgrall and nothing else, at order 1, 2 or 4.
     """

@@ -24,11 +24,16 @@ def cfl(
     ] = None,
     stencil: Annotated[
         list[str] | None,
-        typer.Option(metavar="N,…", help="Stencils, by order of accuracy. By default 1, 3 and 4."),
+        typer.Option(
+            metavar="N,…",
+            help="Stencils, by order of accuracy. By default 1, 3 and 4, and more above order 4.",
+        ),
     ] = None,
     iterations: Annotated[
         list[str] | None,
-        typer.Option(metavar="N,…", help="Numbers of sweeps, or 'implicit'. By default 1 to 6."),
+        typer.Option(
+            metavar="N,…", help="Numbers of sweeps, or 'implicit'. By default 1 to 6, or to the order."
+        ),
     ] = None,
     family: Annotated[
         list[str] | None, typer.Option(metavar="NAME,…", help="Lobatto families: IIIC or IIIA.")

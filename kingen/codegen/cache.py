@@ -104,7 +104,7 @@ def _load(
     entry: Path, build: _Build, suffixes: tuple[str, ...], texts: _Texts
 ) -> tuple[ModuleType, dict[str, Path]]:
     """Return an entry's module and its files by suffix. It is built from a text for each suffix if need be."""
-    name, files = f"kingen_{entry.name}", {}
+    name, files = f"kingen_{entry.parent.name.removesuffix('s')}_{entry.name}", {}
     with suppress(OSError):
         files = {path.suffix: path for path in entry.iterdir() if path.stem == _digest(path.read_bytes())}
     if not files.keys() >= {".so", *suffixes}:

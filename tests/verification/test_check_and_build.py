@@ -78,7 +78,7 @@ def test_build_warns_of_a_refuted_verdict_and_positive_data_still_run():
     assert (
         Path("generated/m/m.md").read_text("utf-8") == kingen.verify(kingen.load(file).problem()).markdown()
     )
-    assert "def advance" in Path("generated/m/m.pyx").read_text("utf-8")
+    assert "cdef void fluxes" in Path("generated/m/m.pyx").read_text("utf-8")
     assert run("run", file, "--order", "1").exit_code == 0
 
     with pytest.raises(kingen.KingenError, match=r"runs backward at .*u = -"):
