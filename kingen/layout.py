@@ -114,7 +114,7 @@ class Traits(Structure):
         *_counts("numbers fields boundary_data"),  # how many of each the kernel reads
         *_counts("has_primitives has_newton has_diffusion has_cross has_layers has_volumes has_dissipation"),
         *_counts("has_limiter has_smoothing has_finite_speed has_relaxation has_own_waves"),
-        *_counts("diffuses_primitives source_reads_state is_source_linear tests_all_eigenvalues"),
+        *_counts("has_reaction diffuses_primitives is_source_linear tests_all_eigenvalues"),
         ("bounds", c_int64),  # a bit for each `Bound` that the kernel finds
         ("variables", POINTER(Variable)),
         ("sides", Side * 6),
@@ -226,8 +226,9 @@ class Maxima(Structure):
     )
 
 
-# The rows in which a kernel gives each cell's share of the maxima, and then its least diffusivity.
-BOUNDS = (*(field[0].upper() for field in Maxima._fields_[:-1]), "SMOOTHING")
+# The rows in which a kernel gives each cell's share of the maxima. Then come its least diffusivity and, if there are
+# cross terms, its largest along the pencil alone.
+BOUNDS = (*(field[0].upper() for field in Maxima._fields_[:-1]), "SMOOTHING", "ALONG")
 
 
 class Record(Structure):

@@ -99,10 +99,29 @@ class SideCode:
 
     @property
     def description(self) -> str:
-        if self.kind != "closure":
-            return "is a mirror" if self.kind == "mirror" else "holds a Maxwellian"
-        kinds = ", ".join(rule.kind.capitalize() for rule in self.side.rules)
-        return f"has conditions of the kind {kinds}" if kinds else "lets everything flow out"
+        if self.kind == "mirror":
+            return "is a mirror."
+        return (
+            "lets everything flow out."
+            if not self.side.rules
+            else "has"
+            if self.kind == "closure"
+            else "holds the Maxwellian of"
+        )
+
+    @property
+    def conditions(self) -> list[str]:
+        forms = {
+            "dirichlet": "{w} = {0}",
+            "neumann": "({w})_{x} = {0}",
+            "robin": "({0})*{w} + ({1})*({w})_{x} = {2}",
+        }
+        return [
+            forms.get(rule.kind, "the total flux of {name} = {0}").format(
+                *rule.coefficients, w=rule.variable, name=rule.name, x=AXES[self.axis]
+            )
+            for rule in self.side.rules
+        ]
 
     @property
     def traits(self) -> dict[str, Any]:

@@ -14,12 +14,10 @@ from kingen.codegen.pointwise import finite_or_zero
 from kingen.codegen.printer import beyond, larger, select
 from kingen.codegen.program import Listing
 from kingen.codegen.specification import Specification
-from kingen.codegen.variables import conserved_bounds
+from kingen.codegen.variables import SUM_ROUND_OFF, conserved_bounds
 from kingen.model.physics import Physics
 from kingen.symbolic.evaluation import reads
 from kingen.symbolic.matrices import Pair, Spectrum
-
-_SUM_ROUND_OFF = 1e-14  # of the terms of an inequality that may be met exactly
 
 
 @dataclass(frozen=True)
@@ -28,7 +26,7 @@ class Block:
 
     name: str
     size: int
-    bound: str  # SPEED or DIFFUSIVITY
+    bound: str  # one of kingen.layout.BOUNDS
     adds: bool = False  # to that bound, or else it is one more candidate
 
     @property
@@ -53,7 +51,8 @@ def bounds_of(specification: Specification, has: Features) -> Bounds:
     physics, equation = cell.physics, cell.physics.equation
     waves = physics.wave_speeds if equation.max_speed is None else Spectrum((Pair(equation.max_speed),))
     speeds, diffusivities = _evaluate(cell, waves), _evaluate(cell, physics.diffusivities)
-    always = {"speed": _radius(speeds), "diffusivity": _radius(diffusivities)}
+    own = "along" if has.cross else "diffusivity"  # To this the template adds the cross terms' part.
+    always = {"speed": _radius(speeds), "diffusivity": sp.S.Zero} | {own: _radius(diffusivities)}
     crossed = []
     for other, spread in _cross_spectra(cell).items():
         aspect = cell.constant("aspect", f"pencil.dx[{specification.axis}]/pencil.dx[{other}]")
@@ -70,14 +69,14 @@ def bounds_of(specification: Specification, has: Features) -> Bounds:
         ),
         "violation": _violation(cell) if specification.limiter else 0,
         "beyond_table": _beyond_tables(cell),
-        **(_source_rates(cell) if equation.has_source else {}),
+        **(_source_rates(cell) if has.reaction else {}),
     }
     found = always | {name: value for name, value in others.items() if value != 0}
     if has.smoothing:
         found["smoothing"] = -_largest([-pair.mean for pair in diffusivities])
     for name, value in found.items():
         cell.program.write(f"bound[{name.upper()}][i]", value)
-    blocks = [*_fill(cell, waves, "speed"), *_fill(cell, physics.diffusivities, "diffusivity"), *crossed]
+    blocks = [*_fill(cell, waves, "speed"), *_fill(cell, physics.diffusivities, own), *crossed]
     is_complete = not blocks and equation.max_speed is None
     return Bounds(cell.program.listing(), list(map(str.upper, found)), blocks, is_complete)
 
@@ -96,11 +95,11 @@ def _cross_spectra(cell: Cell) -> dict[int, Spectrum]:
 def _violation(cell: Cell) -> sp.Expr:
     """A sum that may reach its bound is allowed its round-off."""
     equation, failures = cell.physics.equation, []
-    clipped = [sign * (equation.conserved[row] - bound) for row, sign, bound in conserved_bounds(equation)]
+    clipped = [sign * (equation.conserved[row] - bound) for row, sign, bound, _ in conserved_bounds(equation)]
     for constraint in equation.admissible:
         (terms,) = cell.evaluate(term=sp.Matrix(sp.Add.make_args(constraint.margin)))
         is_exact = len(terms) == 1 or constraint.margin in clipped
-        margin, slack = sum(terms), 0 if is_exact else _SUM_ROUND_OFF * sum(map(sp.Abs, terms))
+        margin, slack = sum(terms), 0 if is_exact else SUM_ROUND_OFF * sum(map(sp.Abs, terms))
         failures.append(select(margin, 0, 0, 1) if constraint.strict else select(-margin, slack, 1, 0))
     return _largest(failures)
 

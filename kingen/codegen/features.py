@@ -23,6 +23,7 @@ class Features:
     cross: bool  # terms in the diffusion
     idle_diffusion: bool  # in more dimensions, it is skipped if the parameters switch it off
     source: bool
+    reaction: bool  # the source reads the state, and so may be stiff
     tables: bool
     layers: bool  # jumps in x, at which the viscous flux is a two-point one
     volumes: bool  # that differ from cell to cell
@@ -49,6 +50,7 @@ def features(specification: Specification) -> Features:
         cross=equation.has_cross_terms,
         idle_diffusion=len(equation.axes) > 1 and diffusion and not relaxation,
         source=equation.has_source,
+        reaction=equation.source.has(*equation.primitives),
         tables=has_slots(specification),
         layers=layers,
         volumes=bool(boundary.geometry) or any(map(boundary.corrects_weights, boundary.walls)),

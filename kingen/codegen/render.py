@@ -82,8 +82,8 @@ def _fill_templates(specification: Specification, has: Features, **context: Any)
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    environment.filters.update(number=number, wrap=_wrap, offset=_offset)
-    stencil = specification.scheme.stencil
+    environment.filters.update(number=number, wrap=_wrap, offset=_offset, comment=_comment)
+    stencil, fields = specification.scheme.stencil, coefficients_of(specification.equation).values
     if specification.waves:
         context["transported"] = weighted_waves(specification, specification.waves)
     elif has.relaxation:
@@ -95,7 +95,8 @@ def _fill_templates(specification: Specification, has: Features, **context: Any)
         scheme=specification.scheme,
         stencil=stencil,
         differences=[near - far for near, far in pairwise([*stencil.central, 0])],
-        statement=_statement(specification),
+        statement=_comment(_statement(specification)),
+        fields=_comment([f"pencil.field[{k}] is {value}" for k, value in enumerate(fields)]),
         has=has,
         physics=context["axes"][0].physics,
         collision=collision(specification) if has.relaxation else None,
@@ -109,7 +110,7 @@ def _model_traits(specification: Specification, has: Features) -> dict[str, Any]
     equation, coefficients = specification.equation, coefficients_of(specification.equation)
     physics = kernel_physics(equation).along(0)
     nonlinear = has.newton or (
-        has.source
+        has.reaction
         and sp.Tuple(physics.source_jacobian, physics.equation.source.atoms(sp.Function)).has(
             *equation.primitives
         )
@@ -121,7 +122,6 @@ def _model_traits(specification: Specification, has: Features) -> dict[str, Any]
         "numbers": len(specification.data),
         "fields": len(coefficients.values) + len(equation.axes) * bool(coefficients.branches),
         "diffuses_primitives": equation.diffuses_primitives,
-        "source_reads_state": equation.source.has(*equation.primitives),
         "is_source_linear": not nonlinear,
         "variables": roles(specification),
     }
@@ -137,14 +137,14 @@ def _scheme_traits(specification: Specification, has: Features) -> dict[str, Any
         "radius": radius,
         "closure": weights | {"end_weights": END_WEIGHTS},
         "runge_kutta": explicit,
-        "correction": schedule.deferred_correction(scheme) if has.source or not explicit else {},
+        "correction": schedule.deferred_correction(scheme) if has.reaction or not explicit else {},
         "sample_times": schedule.SAMPLE_TIMES.tolist(),
         "step_mean": {"samples": schedule.SAMPLE_MEAN.tolist()},
     }
 
 
 def _statement(specification: Specification) -> list[str]:
-    """Return the whole equation as lines of ASCII, none of which a user's text can begin."""
+    """Return the whole equation, with a text for each row."""
     equation, geometry = specification.equation, specification.boundary.geometry
     diffused = equation.primitives if equation.diffuses_primitives else equation.conserved
 
@@ -170,6 +170,11 @@ def _statement(specification: Specification) -> list[str]:
         texts.append(
             f"in {GEOMETRIES[geometry]} geometry, where a flux's (F)_x is (x^{geometry} F)_x/x^{geometry}"
         )
+    return texts
+
+
+def _comment(texts: list[str]) -> list[str]:
+    """Return lines of ASCII. A user's text can begin none of them, and so cannot pass for a directive."""
     wrapped = (
         textwrap.wrap(ascii(text)[1:-1], _COMMENT_WIDTH, subsequent_indent="    ... ") for text in texts
     )

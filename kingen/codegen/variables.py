@@ -17,6 +17,7 @@ from kingen.symbolic.calculus import derivative
 
 _TOLERANCE = 1e-9  # of the residual before the last move, which squares it
 _ROUND_OFF = 1e-15  # of a variable's largest value
+SUM_ROUND_OFF = 1e-14  # of the terms of an inequality that may be met exactly
 _BOUND_APPROACH = 8  # a move may shrink the distance to a strict bound by this factor
 
 
@@ -45,8 +46,13 @@ def capacities(specification: Specification) -> Listing:
 def clip(specification: Specification) -> Listing:
     blank = Cell.blank(specification)
     values, let = blank.read("u", "u[{}][i]"), blank.program.let
-    for row, sign, declared in conserved_bounds(blank.physics.equation):
+    for row, sign, declared, carrier in conserved_bounds(blank.physics.equation):
         bound, slack = declared.xreplace(blank.values), _ROUND_OFF * blank.size(row)
+        if (
+            carrier is not None
+        ):  # All that the test of the inequality lets pass is removed, or it would add up.
+            bound = let("bound", bound * values[carrier])
+            slack = 4 * SUM_ROUND_OFF * sp.Abs(bound)
         beyond = let("beyond", sign * (bound - values[row]))
         values[row] = let("u", select(beyond, 0, select(beyond, slack, values[row], bound), values[row]))
         blank.program.write(f"u[{row}][i]", values[row])
@@ -116,10 +122,17 @@ def primitive_bounds(equation: Equation) -> Iterator[tuple[int, int, sp.Expr, bo
             yield k, sign, bound, constraint.strict
 
 
-def conserved_bounds(equation: Equation) -> Iterator[tuple[int, int, sp.Expr]]:
-    """Yield row, sign and bound where a bound that may be reached fixes a conserved variable, as Y = 0 does ρY."""
+def conserved_bounds(equation: Equation) -> Iterator[tuple[int, int, sp.Expr, int | None]]:
+    """Yield row, sign, bound and carrier where a bound that may be reached fixes a conserved variable.
+
+    Y = 0 fixes ρY at 0, with no carrier. Y = 1 fixes it at 1 times the carrier ρ, if that is declared positive.
+    """
+    margins = [constraint.margin for constraint in equation.admissible]
+    carriers = [(None, sp.S.One), *((row, u) for row, u in enumerate(equation.conserved) if u in margins)]
     for k, sign, bound, is_strict in primitive_bounds(equation):
         row = own_primitives(equation).index(k)
         value = equation.conserved[row].xreplace({equation.primitives[k]: bound})
-        if not is_strict and not value.has(*equation.primitives, sp.zoo, sp.nan, sp.oo, -sp.oo):
-            yield row, sign, value
+        for carrier, u in () if is_strict else carriers:
+            if carrier != row and not (value / u).has(*equation.primitives, sp.zoo, sp.nan, sp.oo, -sp.oo):
+                yield row, sign, value / u, carrier
+                break

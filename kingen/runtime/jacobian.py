@@ -45,16 +45,22 @@ def _entries(state: State) -> Iterator[tuple[Array, Any, Any]]:
 
 
 def _increments(state: State) -> Iterator[tuple[float, bool]]:
-    """Yield each variable's increment, and whether the sensor sees it. Any would look rough on a constant."""
+    """Yield each variable's increment, and whether the sensor sees it. Any would look rough on a constant.
+
+    A variable that is about 0 takes its size from what it would gain in a step: at its present rate, and from
+    a change of another variable by that one's size.
+    """
     u = state.moments[0].reshape(len(state.moments[0]), -1)
-    rates = state.rhs(state.moments, state.moments).reshape(u.shape)
     state.advance(state.clock.t, 0)
-    # A variable that is about 0 takes its size from what it gains in a step, or from the mass that it moves.
     fastest = max(1 / (state.clock.stable_step or np.inf), state.maxima.source_rate) or np.inf
-    sizes = np.maximum(abs(u).max(axis=1), abs(rates).max(axis=1) / fastest)
-    for row, (size, spread) in enumerate(zip(sizes, np.ptp(u, axis=1), strict=True)):
-        mass = state.kernel.traits.variables[row].mass
-        scale = max(size, state.maxima.speed * sizes[mass] if mass >= 0 else 0) or sizes.max() or 1.0
+    own, middle = abs(u).max(axis=1), [cells // 2 for cells in state.shape]
+    gains = [
+        size * _slope(state, (k, *middle), _INCREMENT * size, False) for k, size in enumerate(own) if size
+    ]
+    rates = abs(np.nan_to_num([state.rhs(state.moments, state.moments), *gains], posinf=0, neginf=0))
+    sizes = np.maximum(own, rates.max(axis=0).reshape(u.shape).max(axis=1) / fastest)
+    for size, spread in zip(sizes, np.ptp(u, axis=1), strict=True):
+        scale = size or sizes.max() or 1.0
         is_sensed = spread >= _CONSTANT * scale
         yield _INCREMENT * (spread if is_sensed else scale), is_sensed
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from sympy import Max, cos, pi
+from sympy import Max, cos, pi, symbols
 
-from kingen import Flux, Problem, RunError, solve, x
-from tests.limiter.cases import assert_balanced, l1_error, step, throughout
+from kingen import Flux, Model, Problem, RunError, Wall, solve, x
+from tests.limiter.cases import assert_balanced, jump, l1_error, step, throughout
 from tests.limiter.reacting import REACTING, u
 from tests.numerics.runs import bundled
 
@@ -98,3 +98,20 @@ def test_failed_step_is_retried_smaller():
     error = failure(reacting(1, 2, sink=1, nu=1e-3), 10)
     assert error.solution.diagnostics["retried_steps"] > 0
     assert error.time == pytest.approx(1, abs=1e-3)
+
+
+@pytest.mark.parametrize("cells", [50, 100])
+def test_round_off_does_not_carry_a_mass_fraction_past_one(cells):
+    rho, v, p, Y = symbols("rho v p Y", real=True)
+    energy = p / 0.4 + rho * v**2 / 2
+    air = Model(
+        conserved={"mass": rho, "momentum": rho * v, "energy": energy, "tracer": rho * Y},
+        flux=[rho * v, rho * v**2 + p, (energy + p) * v, rho * Y * v],
+        admissible=[rho > 0, p > 0, Y >= 0, Y <= 1],
+    )
+    initial = jump(("rho", "v", "p", "Y"), (24, 0, 2e6, 1), (1.2, 0, 1e5, 0), 3)
+    solution = solve(
+        Problem(air, (0, 6), initial, {"left": Wall(), "right": Wall()}, 8e-3), cells, max_step=5e-6
+    )
+    assert 0 <= solution["Y"].min() <= solution["Y"].max() <= 1 + 1e-15
+    assert solution.total("tracer") == pytest.approx(72, rel=1e-12)

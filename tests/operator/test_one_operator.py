@@ -7,7 +7,7 @@ import pytest
 import sympy as sp
 
 from kingen import Dirichlet, KingenError, Outflow, Wall, pipeline, resume, solve, t
-from tests.limiter.cases import SOD, dam, shock_tube, step
+from tests.limiter.cases import GAS, SOD, dam, jump, shock_tube, step
 from tests.numerics.runs import bundled, slow
 from tests.numerics.test_threads_and_tiles import pulses
 
@@ -49,6 +49,21 @@ def test_a_shock_tube_is_the_same_along_either_axis(axis, ends):
     gas = bundled("navier_stokes_2d", "riemann")
     plane = laid_along(axis, line, gas, initial, ends)
     assert_same_along(axis, line, plane, {"rho": "rho", "v": along, "p": "p"}, 1e-3)
+
+
+@pytest.mark.parametrize("axis", [0, 1])
+def test_cross_terms_do_not_change_a_viscous_shock_tube(axis):
+    ends, parameters = (Wall(), Wall()), {"mu": 1e-3, "Pr": 0.73, "gamma": 1.4}
+    line = bundled("navier_stokes").replace(
+        initial=jump(GAS, *SOD, 0.5),
+        boundary={"left": Wall(), "right": Wall()},
+        t_end=0.1,
+        parameters=parameters,
+    )
+    along, across = ("u", "v")[:: 1 - 2 * axis]
+    initial = {"rho": step(1, 0.125, 0.5), along: step(0, 0), across: step(0, 0), "p": step(1, 0.1, 0.5)}
+    plane = laid_along(axis, line, bundled("navier_stokes_2d", "riemann"), initial, ends)
+    assert_same_along(axis, line, plane.replace(parameters=parameters), {"rho": "rho", "p": "p"}, 2e-4)
 
 
 @pytest.mark.parametrize("axis", [0, 1])

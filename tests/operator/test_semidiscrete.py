@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
-from kingen import KingenError, Model, Problem, Table, semidiscrete, solve, t, x
+from kingen import Dirichlet, KingenError, Model, Problem, Table, Wall, semidiscrete, solve, t, x
 from tests.limiter.cases import SOD, scalar_jump, shock_tube
 from tests.numerics.runs import advected, bundled, noise
 from tests.operator.test_one_operator import inlet
@@ -97,6 +97,16 @@ def test_the_jacobian_of_a_gas_at_rest_has_the_speeds_of_sound():
     frequencies = np.linalg.eigvals(jacobian.toarray())
     assert abs(frequencies - 2j * np.pi * np.sqrt(1.4e5 / 1.2)).min() < 1e-2
     assert frequencies.real.max() < 1e-2 and jacobian.nnz <= 7 * 9 * 64
+
+
+@pytest.mark.parametrize("speed", [0, 1e-12])
+def test_the_jacobian_of_water_at_rest_is_right_in_every_block(speed):
+    p, v = sp.symbols("p v", real=True)
+    pipe, ends = Model([p, v], [1.44e9 * v, p / 1000]), {"left": {p: Dirichlet(4e5)}, "right": Wall(v)}
+    operator = semidiscrete(Problem(pipe, (0, 1000), {p: 4e5, v: speed}, ends, 1), 50, limiter=False)
+    exact = differences(operator, 0, operator.initial, 1.0).reshape(2, 50, 2, 50)  # The operator is affine.
+    found = operator.jacobian(0, operator.initial).toarray().reshape(exact.shape)
+    assert (abs(found - exact).max(axis=(1, 3)) < 1e-6 * abs(exact).max(axis=(1, 3))).all()
 
 
 @settings(max_examples=20)

@@ -86,7 +86,7 @@ cdef double source_step(Run* run, double step) noexcept nogil:
     # Growth is resolved. So is decay, on the scale of the horizon, unless all of it is far too fast to see.
     cdef Control* control = run.control
     cdef double longest = smaller(LONGEST_GROWTH, RESOLVED_GROWTH*control.resolution)/run.maxima.source_growth
-    if not run.traits.source_reads_state or smaller(step, control.horizon) > UNSEEN_DECAY*run.maxima.source_time:
+    if not run.traits.has_reaction or smaller(step, control.horizon) > UNSEEN_DECAY*run.maxima.source_time:
         return longest
     cdef double decay = smaller(1.0/run.maxima.source_rate, SOURCE_SLACK*control.horizon)
     return smaller(longest, control.resolution*larger(control.horizon, decay))

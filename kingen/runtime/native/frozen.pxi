@@ -42,8 +42,8 @@ cdef void load_start(Tile* tile, Index reach) noexcept nogil:
 
 
 cdef loop find_dissipation(Field sigma, Tile* tile, Span span) noexcept nogil:
-    # sigma = c + damping D/dx
-    cdef double* diffusivity = tile.bounds[DIFFUSIVITY]
+    # sigma = c + damping D/dx. Cross terms are left out of D, so that the other axes do not change it.
+    cdef double* diffusivity = tile.bounds[ALONG if tile.run.traits.has_cross else DIFFUSIVITY]
     cdef double weight = tile.run.damping/tile.pencil.dx[tile.axis]
     cdef Index i
     for i in range(padded_start(span), padded_end(span)):

@@ -104,7 +104,7 @@ cdef void step_task(Tile* tile) noexcept nogil:
     tile.wraps = may_wrap(run)
     integrate(tile, &on)
     tile.wraps = False
-    if (takes_source(tile) and run.traits.source_reads_state and run.control.cfl == 0.0
+    if (takes_source(tile) and run.traits.has_reaction and run.control.cfl == 0.0
             and run.dt > CHECKED_STEP*run.control.horizon and has_swung(tile)):
         tile.found.has_diverged = True
     count_limited_faces(tile)

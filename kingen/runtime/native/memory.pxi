@@ -126,7 +126,7 @@ cdef Index lay_out_tile(Run* run, Tile* tile) noexcept nogil:
         lay_out_rates(run, memory, &tile.rates[k])
     lay_out_rates(run, memory, &tile.mean)
     lay_out_stage(run, memory, &tile.trial)
-    tile.bounds, tile.trial_bounds = take_rows(memory, SMOOTHING + 1), take_rows(memory, SMOOTHING + 1)
+    tile.bounds, tile.trial_bounds = take_rows(memory, ALONG + 1), take_rows(memory, ALONG + 1)
     tile.move, tile.capacity = take_rows(memory, n + 1), take_rows(memory, n if run.kernel.capacities else 0)
     tile.viscous, tile.temporary = take_rows(memory, n), take_rows(memory, 5)
     pencil.field = take_rows(memory, run.traits.fields)
