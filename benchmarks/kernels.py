@@ -33,6 +33,8 @@ METHODS = {"default": {}, "published": {"published": True, "speed_ratio": 3}}
 NO_VECTORS = "-fno-tree-vectorize -fno-tree-slp-vectorize"  # gcc and clang both take these
 CELLS = 4096
 STEPS = 500  # about, in a timed run: enough to hide the cost of the call
+FEWEST_STEPS = 20
+FUSED_GRIDS = (4096, 2**18, 2**21)
 
 
 def best_times(calls: list[Callable[[], object]], repeats: int) -> list[float]:
@@ -71,10 +73,10 @@ def vectorisation(repeats: int) -> TextTable:
     return TextTable(["model", "method", "vector", "scalar", "ratio"], rows, title)
 
 
-def timed_solve(problem: kingen.Problem, options: dict) -> Callable[[], kingen.Solution]:
-    trial = problem.t_end / 100
-    end = trial * STEPS / kingen.solve(problem.replace(t_end=trial), CELLS, **options).steps
-    return partial(kingen.solve, problem.replace(t_end=end), CELLS, **options)
+def timed_solve(problem: kingen.Problem, options: dict, cells: int = CELLS, steps: int = STEPS) -> partial:
+    trial = problem.t_end / 100 * (CELLS / cells) ** 2 * steps / STEPS
+    end = trial * steps / kingen.solve(problem.replace(t_end=trial), cells, **options).steps
+    return partial(kingen.solve, problem.replace(t_end=end), cells, **options)
 
 
 def throughputs(problem: kingen.Problem, options: dict, repeats: int) -> list[float]:
@@ -105,10 +107,13 @@ def fusion(repeats: int) -> TextTable:
         problem = kingen.load(model).problem()
         specification = specify(problem, read_method(None, None, None, False, None), finite_speed=False)
         general = replace(load_kernel(specification), may_fuse=False)
-        solve = timed_solve(problem, {})
-        fused, staged = best_times([solve, partial(unfused, solve)], repeats)
-        rows.append([model, f"{staged / fused:.2f}"])
-    return TextTable(["model", "ratio"], rows, f"Time of the general path over the fused one, {CELLS} cells")
+        rows.append([model])
+        for cells in FUSED_GRIDS:
+            solve = timed_solve(problem, {"threads": 1}, cells, max(STEPS * CELLS // cells, FEWEST_STEPS))
+            fused, staged = best_times([solve, partial(unfused, solve)], repeats)
+            rows[-1].append(f"{staged / fused:.2f}")
+    headers = ["model", *(f"{cells:,} cells" for cells in FUSED_GRIDS)]
+    return TextTable(headers, rows, "Time of the general path over the fused one")
 
 
 def cached_command(repeats: int) -> TextTable:

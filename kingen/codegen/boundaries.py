@@ -101,13 +101,9 @@ class SideCode:
     def description(self) -> str:
         if self.kind == "mirror":
             return "is a mirror."
-        return (
-            "lets everything flow out."
-            if not self.side.rules
-            else "has"
-            if self.kind == "closure"
-            else "holds the Maxwellian of"
-        )
+        if self.kind == "maxwellian":
+            return "holds the Maxwellian of"
+        return "has" if self.side.rules else "lets everything flow out."
 
     @property
     def conditions(self) -> list[str]:

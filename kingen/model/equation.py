@@ -31,6 +31,19 @@ class Equation:
     max_speed: sp.Expr | None
     given_inverse: tuple[sp.Expr, ...] | None  # It gives w in terms of `conserved_symbols`.
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Equation) and self._parts == other._parts
+
+    def __hash__(self) -> int:
+        return hash(self._parts)
+
+    @cached_property
+    def _parts(self) -> tuple[object, ...]:
+        """Every run looks an equation up in several caches, and SymPy compares its matrices slowly."""
+        entries = [tuple(m) for m in (self.conserved, *self.flux, *sum(self.diffusion, ()), self.source)]
+        others = self.diffuses_primitives, self.admissible, self.max_speed, self.given_inverse
+        return self.names, self.primitives, self.parameters, self.axes, *entries, *others
+
     @property
     def size(self) -> int:
         return len(self.names)

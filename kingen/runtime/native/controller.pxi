@@ -29,8 +29,9 @@ cdef void sense_task(Tile* tile) noexcept nogil:
     cdef Span with_ends = between(tile.first - tile.is_closed[0], tile.last + tile.is_closed[1])
     cdef Maxima* maxima = &tile.found.maxima
     cdef Index k
-    load_start(tile, run.sizes.halo)
-    sense(tile, first_reach(run) if run.job.tiles == 1 else 0)
+    cdef Index reach = first_reach(run) if run.job.tiles == 1 else 0
+    load_start(tile, reach + max(run.sizes.rhs_radius, <Index>SENSOR_RADIUS))
+    sense(tile, reach)
     for k in range(SMOOTHING):
         if run.traits.bounds >> k & 1:
             reduce_max(<double*>maxima + k, tile.bounds[k], with_ends if k <= NEGATIVE_DIFFUSIVITY else own)
@@ -56,8 +57,9 @@ cdef void sense_grid(Run* run) noexcept nogil:
         allreduce_max(run)
         run.speeds[axis], run.diffusivities[axis] = run.found.maxima.speed, run.found.maxima.diffusivity
     run.maxima[0] = run.found.maxima
-    reduce_max(&run.maxima.speed, run.speeds, between(0, run.axes))
-    reduce_max(&run.maxima.diffusivity, run.diffusivities, between(0, run.axes))
+    if run.axes > 1:
+        reduce_max(&run.maxima.speed, run.speeds, between(0, run.axes))
+        reduce_max(&run.maxima.diffusivity, run.diffusivities, between(0, run.axes))
     run.is_sensed = run.job.tiles == 1 or not run.sizes.is_fused
 
 cdef Fault judge_state(Run* run) noexcept nogil:

@@ -71,7 +71,7 @@ cdef void move_frozen(Tile* tile, int access) noexcept nogil:
     cdef Index k, row, n = run.equations, first = tile.first, faces = tile.last - tile.first + 1
     cdef Index number = tile.pencil_number*run.job.tiles + tile.number
     cdef double* place = run.frozen[tile.axis] + number*frozen_size(run, tile.axis)
-    move(&place, &weights.count, 1, access)
+    move(&place, &weights.count, 3, access)  # with `steep`
     move(&place, &tile.sigma[first], faces, access)
     for k in range(n if run.kernel.capacities else 0):
         move(&place, &tile.capacity[k][first], faces, access)

@@ -45,7 +45,7 @@ cdef Index most_faces(Run* run, Index axis) noexcept nogil:
 cdef Index frozen_size(Run* run, Index axis) noexcept nogil:
     cdef Index n = run.equations
     cdef Index closures = (run.traits.sides[2*axis].kind == CLOSURE) + (run.traits.sides[2*axis + 1].kind == CLOSURE)
-    return 2 + (1 + (n if run.kernel.capacities else 0))*most_faces(run, axis) + closures*(1 + n*(n + 1))
+    return 4 + (1 + (n if run.kernel.capacities else 0))*most_faces(run, axis) + closures*(1 + n*(n + 1))
 
 cdef Index frozen_weights_size(Run* run, Index axis) noexcept nogil:
     # Every other block of eight faces may be a stretch.
@@ -111,7 +111,7 @@ cdef Index lay_out_tile(Run* run, Tile* tile) noexcept nogil:
     tile.stages = <Stage*>take_bytes(memory, run.sizes.stages*sizeof(Stage))
     tile.rates = <Rates*>take_bytes(memory, run.sizes.slots*sizeof(Rates))
     tile.weights.stretches = <Span*>take_bytes(memory, (WIDTH//16 + 2)*sizeof(Span))
-    tile.found = <Findings*>take(memory, findings_size(run))
+    tile.found = tile.own_findings = <Findings*>take(memory, findings_size(run))
     tile.local = take(memory, coupled*(coupled + 3) + 2*n*(n + 1))
     tile.samples = take(memory, (SAMPLES + 1)*run.traits.boundary_data)
     pencil.boundary_data = tile.samples + SAMPLES*run.traits.boundary_data
@@ -162,8 +162,8 @@ cdef Index lay_out_run(Run* run, Record* record, void* scratch) noexcept nogil:
         run.buffer_row = max(run.buffer_row, run.grids[axis].cells + 2 if axis < run.axes - 1 else 0)
     for c in range(run.equations):
         run.has_divisors |= run.traits.variables[c].is_divisor
-    run.size = take(&arena, 3*run.equations)
-    run.level, run.noise = run.size + run.equations, run.size + 2*run.equations
+    run.size = take(&arena, 4*run.equations)
+    run.level, run.noise, run.least = run.size + run.equations, run.size + 2*run.equations, run.size + 3*run.equations
     run.found = <Findings*>take(&arena, findings_size(run))
     run.sums, run.chunk_sums = take(&arena, budget_size(run) + 1), take(&arena, MOST_CHUNKS*(budget_size(run) + 1))
     take(&arena, -arena.used & 7)

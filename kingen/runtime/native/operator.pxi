@@ -12,20 +12,20 @@ cdef void fill_ghosts(Tile* tile, Stage* q, double t) noexcept nogil:
         if tile.is_closed[end]:
             fill_state_ghosts(tile, q, t, end)
 
-cdef void find_cell_fluxes(Tile* tile, Stage* q, double t, Index reach) noexcept nogil:
+cdef inline void find_cell_fluxes(Tile* tile, Stage* q, double t, Index reach) noexcept nogil:
     cdef Run* run = tile.run
     cdef Pointwise2 fluxes = run.kernel.fluxes[tile.axis] if run.is_viscous else run.kernel.inviscid_fluxes[tile.axis]
     cdef Index end
     fluxes(&tile.pencil, t, q, q.f, q.v, cells_within(tile, reach + run.traits.radius))
     if tile.wraps:
-        wrap(tile, q.f, run.equations)
-        wrap(tile, q.v, run.equations*run.traits.has_diffusion)
+        wrap(tile, q.v, run.equations)
+        wrap(tile, q.f, run.equations if tile.weights.count or run.traits.has_own_waves else 0)
         wrap(tile, q.excess, excess_rows(run))
     for end in range(2):
         if tile.is_closed[end]:
             fill_flux_ghosts(tile, q, end)
 
-cdef void apply_stencil(Tile* tile, Stage* q, Rates* rates, Index c, Span cells) noexcept nogil:
+cdef inline void apply_stencil(Tile* tile, Stage* q, Rates* rates, Index c, Span cells) noexcept nogil:
     cdef Run* run = tile.run
     cdef double* carried = q.v[c]
     cdef double* sigma = tile.sigma
@@ -41,11 +41,12 @@ cdef void apply_stencil(Tile* tile, Stage* q, Rates* rates, Index c, Span cells)
 cdef void limit_stretch(Tile* tile, Stage* q, Rates* rates, double t, Span faces) noexcept nogil:
     cdef Run* run = tile.run
     cdef Index c, end, face, is_tracer
-    if run.kernel.two_point_fluxes[tile.axis]:
-        run.kernel.two_point_fluxes[tile.axis](&tile.pencil, t, q, tile.viscous, faces)
+    cdef Span steep = common(faces, tile.weights.steep)
+    if run.kernel.two_point_fluxes[tile.axis] and steep.count > 0:
+        run.kernel.two_point_fluxes[tile.axis](&tile.pencil, t, q, tile.viscous, steep)
         for end in range(2):
             face = tile.ends[end].cell + end
-            if tile.is_closed[end] and side_of(tile, end).kind == CLOSURE and faces.first <= face < end_of(faces):
+            if tile.is_closed[end] and side_of(tile, end).kind == CLOSURE and steep.first <= face < end_of(steep):
                 for c in range(run.equations):  # at a rough boundary the ghost is its state, half a cell away
                     tile.viscous[c][face] /= 1.0 - 0.5*tile.ends[end].roughness
     for is_tracer in range(2):  # a tracer needs its carrier's flux

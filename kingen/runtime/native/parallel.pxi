@@ -106,7 +106,13 @@ cdef void for_each(Run* run, Visit visit, Index units) noexcept nogil:
     # What the visits find is merged into `run.found`, and what they sum is added to `run.sums`.
     cdef Team* team = &run.team
     cdef Index k, chunks = min(units, <Index>MOST_CHUNKS), size = budget_size(run) + 1
-    if not team.started and run.control.threads > 1 and chunks > 1:
+    cdef Tile* tile = tile_of(run, 0)
+    if units == 1:  # a small grid would spend a tenth of its time on merging
+        tile.found, tile.sums, tile.packed = run.found, run.sums, NULL
+        visit(tile, 0)
+        return
+    tile.found = tile.own_findings
+    if not team.started and run.control.threads > 1:
         start_threads(run)
     for k in range(max(team.started, 1)):
         forget_findings(run, tile_of(run, k).found)
@@ -116,10 +122,10 @@ cdef void for_each(Run* run, Visit visit, Index units) noexcept nogil:
     if team.started:
         pthread_cond_broadcast(&team.has_work)
         pthread_mutex_unlock(&team.lock)
-        work_until(tile_of(run, 0), True)
+        work_until(tile, True)
     else:
         for k in range(chunks):
-            work_on_chunk(tile_of(run, 0), k)
+            work_on_chunk(tile, k)
         team.taken = team.finished = chunks
     for k in range(max(team.started, 1)):
         merge_findings(run, tile_of(run, k).found)

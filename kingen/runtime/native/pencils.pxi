@@ -70,11 +70,11 @@ cdef void store(Tile* tile, double* array, Row* rows, Index count) noexcept nogi
         memcpy(view.cells + k*view.stride + tile.origin + tile.first, &rows[k][tile.first],
                (tile.last - tile.first)*sizeof(double))
 
-cdef void wrap(Tile* tile, Row* rows, Index count) noexcept nogil:
-    cdef Index k, size = tile.run.traits.radius*sizeof(double), radius = tile.run.traits.radius
+cdef inline void wrap(Tile* tile, Row* rows, Index count) noexcept nogil:
+    cdef Index k, i
     for k in range(count):
-        memcpy(&rows[k][tile.first - radius], &rows[k][tile.last - radius], size)
-        memcpy(&rows[k][tile.last], &rows[k][tile.first], size)
+        for i in range(tile.run.traits.radius):
+            rows[k][tile.first - 1 - i], rows[k][tile.last + i] = rows[k][tile.last - 1 - i], rows[k][tile.first + i]
 
 cdef inline Index ghost_count(Run* run) noexcept nogil:
     # The sensor reads three cells beyond a boundary.
@@ -212,8 +212,9 @@ cdef void visit_batch(Tile* tile, Index unit) noexcept nogil:
     copy_batch(tile, offset, field_offset, pencils, WRITE)
 
 cdef void visit_tile(Tile* tile, Index unit) noexcept nogil:
-    locate(tile, unit//tile.run.job.tiles)
-    place(tile, unit % tile.run.job.tiles)
+    if tile.run.axes > 1 or tile.number < 0:
+        locate(tile, unit//tile.run.job.tiles)
+    place(tile, unit % tile.run.job.tiles if tile.run.axes > 1 else unit)
     tile.run.job.task(tile)
 
 cdef void along(Run* run, Index axis, Task task) noexcept nogil:

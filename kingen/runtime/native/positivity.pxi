@@ -152,7 +152,8 @@ cdef void step_at_first_order(Tile* tile, Row* before, Index reach) noexcept nog
     cdef Run* run = tile.run
     cdef Span cells = cells_within(tile, reach)
     fill(<Row*>tile.weights.rusanov, 2, 1.0, faces_of(cells))  # and the two-point flux
-    tile.weights.stretches[0], tile.weights.count = faces_of(cells), 1
+    tile.weights.stretches[0] = tile.weights.steep = faces_of(cells)
+    tile.weights.count = 1
     tile.ends[0].roughness = tile.ends[1].roughness = 1.0
     load_gradients(tile, False)
     set_boundary_data(tile, &run.traits.step_mean)

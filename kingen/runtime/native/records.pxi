@@ -34,6 +34,7 @@ cdef struct Weights:
     double* two_point  # of the viscous flux
     Span* stretches  # of the faces where any of them is above 0
     Index count
+    Span steep  # holds every face that has bounds or a two-point flux
 
 # A stretch of a pencil that fits the cache. Its own cells are first <= i < last.
 cdef struct Tile:
@@ -85,7 +86,8 @@ cdef struct Tile:
 
     double* buffer  # of a batch of pencils
     double* packed  # where the present chunk's next frozen weights are
-    Findings* found
+    Findings* own_findings
+    Findings* found  # those, or the run's if it has only this tile
     double* sums  # of the present chunk: see `Run.sums`
 
 # An array of the grid that a pass reads or writes.
@@ -146,6 +148,7 @@ cdef struct Run:
     double* size  # the largest |u| of each equation
     double* level  # likewise of phi,
     double* noise  # whose wiggles below this are not worth limiting
+    double* least  # value of phi
     double speeds[3]  # the largest along each axis
     double diffusivities[3]
     bint is_sensed  # what is frozen over the step is stored, or is in the grid's only tile

@@ -31,6 +31,7 @@ cdef void set_scales(Run* run, double* sizes) noexcept nogil:
     cdef Index c, other
     for c in range(run.equations):
         sizes[c] = run.level[c] = larger(ends[2*c], ends[2*c + 1])
+        run.least[c] = -ends[2*c]
         run.noise[c] = larger(RIPPLE*(ends[2*c] + ends[2*c + 1]), ROUND_OFF*run.level[c] + TINY)
         for other in range(run.equations if variables[c].mass >= 0 else 0):
             if other != c and variables[other].mass == variables[c].mass:
@@ -71,12 +72,13 @@ cdef void find_roughness(Tile* tile, Span span) noexcept nogil:
     cdef Run* run = tile.run
     cdef Index c, end
     cdef double* nearest
+    cdef bint is_fed = MAXWELLIAN in (side_of(tile, 0).kind, side_of(tile, 1).kind)  # with a state beyond the grid's
     fill(<Row*>tile.roughness, 1, 0.0, span)
     for c in range(run.equations):
         raise_roughness(tile.roughness, tile.start.phi[c], tile.bounds[SPEED], noise_per_speed(run, c), run.noise[c],
                         span)
     for c in range(run.equations):
-        if run.traits.variables[c].is_divisor:
+        if run.traits.variables[c].is_divisor and (is_fed or not run.least[c] >= THIN_BELOW[1]*run.level[c] > 0.0):
             raise_near_vacuum(tile.roughness, tile.start.phi[c], run.level[c], span)
     for end in range(2):
         nearest = &tile.roughness[tile.ends[end].cell]
@@ -144,20 +146,26 @@ cdef loop find_weights(Field weno, Field bounded, Field rusanov, Field two_point
         bounded[i], two_point[i] = bounds_values*steep, has_two_point*larger(steep, larger(layers[i - 1], layers[i]))
 
 cdef void find_stretches(Weights* weights, Span faces) noexcept nogil:
-    # They are made of blocks of eight faces, so that the vectors of one stretch do not reach the next.
+    # They are made of blocks of eight faces, so that the vectors of one stretch do not reach the next. A weight is
+    # above 0 if any of its bits is set.
     cdef Index i, block = faces.first & -8
     cdef Span span
-    cdef bint is_limited, is_open = False
+    cdef long long limited, steep
+    cdef bint is_open = False
+    weights.steep.count = 0
     while block < end_of(faces):
-        span, is_limited = common(between(block, block + 8), faces), False
+        span, limited, steep = common(between(block, block + 8), faces), 0, 0
         for i in range(span.first, end_of(span)):
-            is_limited |= weights.weno[i] + weights.two_point[i] > 0.0
-        if is_limited and is_open:
+            limited |= bits_of(weights.weno[i]) | bits_of(weights.two_point[i])
+            steep |= bits_of(weights.bounded[i]) | bits_of(weights.two_point[i])
+        if steep:
+            weights.steep = between(weights.steep.first if weights.steep.count else span.first, end_of(span))
+        if limited and is_open:
             weights.stretches[weights.count - 1].count += span.count
-        elif is_limited:
+        elif limited:
             weights.stretches[weights.count] = span
             weights.count += 1
-        block, is_open = block + 8, is_limited
+        block, is_open = block + 8, limited != 0
 
 cdef loop interpolate(Field state, double* w, double share, Span span) noexcept nogil:
     cdef Index i
@@ -202,6 +210,11 @@ cdef void weigh_limiter(Tile* tile, Span faces) noexcept nogil:
             return
     find_face_roughness(tile.temporary[0], tile.roughness, tile.bounds, tile.pencil.dx[tile.axis],
                         traits.has_smoothing, faces)
+    if traits.has_smoothing and not traits.has_layers and tile.ends[0].roughness + tile.ends[1].roughness == 0.0:
+        top = 0.0
+        reduce_max(&top, tile.temporary[0], faces)
+        if top <= WENO_FROM[0]:
+            return
     cdef Row* layers = tile.pencil.field + traits.fields - run.axes + tile.axis
     if not traits.has_layers:
         layers = tile.temporary + 1

@@ -15,89 +15,121 @@ cdef struct Split:
     double least_bounded  # a lower bound on the weight of the bounds
 
 
+cdef inline double rise(double* q, Index face) noexcept nogil:
+    return q[face] - q[face - 1]
+
+cdef inline double weno_z_rise(double e0, double e1, double e2, double e3, double b0, double b1,
+                               double b2) noexcept nogil:
+    # From the upwind differences e and the indicators b, this is how far the face's value is from the cell's.
+    cdef double tau = fabs(b0 - b2)
+    cdef double w0 = (b0 + tau)*b1*b2, w1 = 6.0*(b1 + tau)*b0*b2, w2 = 3.0*(b2 + tau)*b0*b1
+    return (w0*(5.0*e1 - 2.0*e0) + w1*(2.0*e2 + e1) + w2*(4.0*e2 - e3))/(6.0*(w0 + w1 + w2))
+
+cdef loop weno_z(Tile* tile, Field left, Field right, Split* split, Span span) noexcept nogil:
+    # This is the fifth order of Borges, Carmona, Costa and Don (2008). The two sides share their differences, which
+    # are scaled so that no weight overflows. The indicators are four times theirs, which changes no weight.
+    cdef double* f = split.f
+    cdef double* u = split.u
+    cdef double speed, small, scale, least, d0, d1, d2, d3, d4, g0, g1, g2, g3, g4, s0, s1, s2, s3, c0, c1, c2, c3, c4
+    cdef Index i
+    for i in range(padded_start(span), padded_end(span)):
+        speed, small = split.sign*split.speed[i], larger(split.noise_per_speed*tile.face_speed[i], split.noise)
+        d0, d1, d2, d3, d4 = rise(u, i - 2), rise(u, i - 1), rise(u, i), rise(u, i + 1), rise(u, i + 2)
+        g0, g1, g2, g3, g4 = rise(f, i - 2), rise(f, i - 1), rise(f, i), rise(f, i + 1), rise(f, i + 2)
+        scale = 1.0/(small + fabs(d2) + ((fabs(d0) + fabs(d4)) + (fabs(d1) + fabs(d3))))
+        least = 4.0*(square(scale*small) + WENO_FLOOR)
+        c0, c1, c2, c3, c4 = scale*d0, scale*d1, scale*d2, scale*d3, scale*d4
+        s0, s1 = 13.0/3.0*square(c1 - c0) + least, 13.0/3.0*square(c2 - c1) + least
+        s2, s3 = 13.0/3.0*square(c3 - c2) + least, 13.0/3.0*square(c4 - c3) + least
+        left[i] = weno_z_rise(g0 + speed*d0, g1 + speed*d1, g2 + speed*d2, g3 + speed*d3,
+                              s0 + square(3.0*c1 - c0), s1 + square(c1 + c2), s2 + square(3.0*c2 - c3))
+        right[i] = weno_z_rise(speed*d4 - g4, speed*d3 - g3, speed*d2 - g2, speed*d1 - g1,
+                               s3 + square(3.0*c3 - c4), s2 + square(c3 + c2), s1 + square(3.0*c2 - c1))
+
+cdef loop weno_3(Tile* tile, Field left, Field right, Split* split, Span span) noexcept nogil:
+    # This is the third order of Jiang and Shu (1996), for stencils that reach two cells.
+    cdef double* f = split.f
+    cdef double* u = split.u
+    cdef double speed, small, scale, least, d1, d2, d3, g2, b1, b2, b3
+    cdef Index i
+    for i in range(padded_start(span), padded_end(span)):
+        speed, small = split.sign*split.speed[i], larger(split.noise_per_speed*tile.face_speed[i], split.noise)
+        d1, d2, d3, g2 = rise(u, i - 1), rise(u, i), rise(u, i + 1), rise(f, i)
+        scale = 1.0/(small + fabs(d2) + (fabs(d1) + fabs(d3)))
+        least = square(scale*small) + WENO_FLOOR
+        b1, b3 = 2.0*square(square(scale*d1) + least), 2.0*square(square(scale*d3) + least)
+        b2 = square(square(scale*d2) + least)
+        left[i] = (b2*(rise(f, i - 1) + speed*d1) + b1*(g2 + speed*d2))/(2.0*(b2 + b1))
+        right[i] = (b2*(speed*d3 - rise(f, i + 1)) + b3*(speed*d2 - g2))/(2.0*(b2 + b3))
+
 cdef inline double minmod(double p, double q) noexcept nogil:
     return larger(smaller(p, q), smaller(larger(p, q), 0.0))
 
-cdef inline double bounded(double rise, double before, double after, double weight) noexcept nogil:
-    # The value stays between its neighbours', as in Suresh and Huynh (1997).
-    return lerp(rise, minmod(rise, minmod(after, 2.0*before)), weight)
-
-cdef inline double weno_z(double* f, double* u, double speed, double scale, double least, double weight,
-                          Index s) noexcept nogil:
-    # This is f + speed*u at the face after the cell 0, by Borges, Carmona, Costa and Don (2008), of fifth order.
-    cdef double d0 = u[-s] - u[-2*s], d1 = u[0] - u[-s], d2 = u[s] - u[0], d3 = u[2*s] - u[s]
-    cdef double e0 = (f[-s] - f[-2*s]) + speed*d0, e1 = (f[0] - f[-s]) + speed*d1
-    cdef double e2 = (f[s] - f[0]) + speed*d2, e3 = (f[2*s] - f[s]) + speed*d3
-    d0, d1, d2, d3 = scale*d0, scale*d1, scale*d2, scale*d3
-    cdef double b0 = 13.0/12.0*square(d1 - d0) + 0.25*square(3.0*d1 - d0) + least
-    cdef double b1 = 13.0/12.0*square(d2 - d1) + 0.25*square(d1 + d2) + least
-    cdef double b2 = 13.0/12.0*square(d3 - d2) + 0.25*square(3.0*d2 - d3) + least
-    cdef double tau = fabs(b0 - b2)
-    cdef double w0 = (b0 + tau)*b1*b2, w1 = 6.0*(b1 + tau)*b0*b2, w2 = 3.0*(b2 + tau)*b0*b1
-    cdef double rise = (w0*(5.0*e1 - 2.0*e0) + w1*(2.0*e2 + e1) + w2*(4.0*e2 - e3))/(6.0*(w0 + w1 + w2))
-    return f[0] + speed*u[0] + bounded(rise, e1, e2, weight)
-
-cdef inline double weno_3(double* f, double* u, double speed, double scale, double least, double weight,
-                          Index s) noexcept nogil:
-    # Jiang and Shu (1996) give this one of third order, for stencils that reach two cells.
-    cdef double d1 = u[0] - u[-s], d2 = u[s] - u[0], e1 = (f[0] - f[-s]) + speed*d1, e2 = (f[s] - f[0]) + speed*d2
-    cdef double w0 = square(square(scale*d2) + least), w1 = 2.0*square(square(scale*d1) + least)
-    return f[0] + speed*u[0] + bounded((w0*e1 + w1*e2)/(2.0*(w0 + w1)), e1, e2, weight)
-
-cdef loop reconstruct(Tile* tile, Field left, Field right, Split split, Span span) noexcept nogil:
-    # The differences are scaled so that no weight overflows.
+cdef loop bound_rises(Tile* tile, Field left, Field right, Split* split, Span span) noexcept nogil:
+    # A face's value stays between its neighbours', as in Suresh and Huynh (1997).
     cdef double* f = split.f
     cdef double* u = split.u
-    cdef double speed, small, scale, least, weight
+    cdef double speed, weight, d2, g2, before, after
     cdef Index i
+    for i in range(padded_start(span), padded_end(span)):
+        speed, weight = split.sign*split.speed[i], larger(tile.weights.bounded[i], split.least_bounded)
+        d2, g2 = speed*rise(u, i), rise(f, i)
+        before, after = rise(f, i - 1) + speed*rise(u, i - 1), speed*rise(u, i + 1) - rise(f, i + 1)
+        left[i] = lerp(left[i], minmod(left[i], minmod(d2 + g2, 2.0*before)), weight)
+        right[i] = lerp(right[i], minmod(right[i], minmod(d2 - g2, 2.0*after)), weight)
+
+cdef inline void reconstruct(Tile* tile, double* left, double* right, Split* split, Span faces) noexcept nogil:
     if tile.run.traits.radius > 2:
-        for i in range(padded_start(span), padded_end(span)):
-            speed, small = split.sign*split.speed[i], larger(split.noise_per_speed*tile.face_speed[i], split.noise)
-            scale = 1.0/(small + variation(u, i) + fabs(u[i - 2] - u[i - 3]))
-            least, weight = square(scale*small) + WENO_FLOOR, larger(tile.weights.bounded[i], split.least_bounded)
-            left[i] = weno_z(&f[i - 1], &u[i - 1], speed, scale, least, weight, 1)
-            right[i] = weno_z(&f[i], &u[i], -speed, scale, least, weight, -1)
+        weno_z(tile, left, right, split, faces)
     else:
-        for i in range(padded_start(span), padded_end(span)):
-            speed, small = split.sign*split.speed[i], larger(split.noise_per_speed*tile.face_speed[i], split.noise)
-            scale = 1.0/(small + fabs(u[i + 1] - u[i]) + fabs(u[i] - u[i - 1]) + fabs(u[i - 1] - u[i - 2]))
-            least, weight = square(scale*small) + WENO_FLOOR, larger(tile.weights.bounded[i], split.least_bounded)
-            left[i] = weno_3(&f[i - 1], &u[i - 1], speed, scale, least, weight, 1)
-            right[i] = weno_3(&f[i], &u[i], -speed, scale, least, weight, -1)
+        weno_3(tile, left, right, split, faces)
+    cdef Span steep = faces if split.least_bounded > 0.0 else common(faces, tile.weights.steep)
+    if steep.count > 0 and (split.least_bounded > 0.0 or not tile.run.has_divisors):
+        bound_rises(tile, left, right, split, steep)
 
 
-cdef loop blend_split_flux(Field left, double* right, double* linear, double* f, double* u, double* speed, Tile* tile,
-                           Span span) noexcept nogil:
-    # This leaves in `left` the blend with WENO's flux, and then with that of Rusanov (1961), which has one area.
-    cdef Index i
-    cdef double rusanov
-    for i in range(padded_start(span), padded_end(span)):
-        rusanov = 0.5*(tile.pencil.face_area[i]*(f[i - 1] + f[i]) + speed[i]*(u[i - 1] - u[i]))
-        left[i] = lerp(lerp(linear[i], 0.5*(left[i] + right[i]), tile.weights.weno[i]), rusanov,
-                       tile.weights.rusanov[i])
+# The rows that one equation's flux is blended from.
+cdef struct Blend:
+    double* linear  # the convective part of the stencil's flux
+    double* left  # WENO's rises
+    double* right
+    double* viscous  # the two-point flux
 
-cdef loop blend_tracer_flux(Field left, double* right, double* linear, double* carrier, double* w, Tile* tile,
-                            Span span) noexcept nogil:
-    # A tracer takes its carrier's flux times the fraction upstream, as in Larrouturou (1991).
-    cdef Index i
-    cdef double before, after, weight
-    for i in range(padded_start(span), padded_end(span)):
-        weight = tile.weights.rusanov[i]
-        before, after = lerp(left[i], w[i - 1], weight), lerp(right[i], w[i], weight)
-        left[i] = (
-            lerp(linear[i], carrier[i]*(before if carrier[i] > 0.0 else after), larger(tile.weights.weno[i], weight)))
-
-cdef loop add_viscous_flux(Field flux, double* convective, double* linear, double* viscous, Tile* tile,
-                           Span span) noexcept nogil:
+cdef inline double with_viscous(Tile* tile, Blend* blend, double convective, double flux, Index i) noexcept nogil:
     # What the stencil's flux has beyond its convective part is viscous, and is blended with the two-point flux.
     cdef Weights* weights = &tile.weights
-    cdef bint diffuses = tile.run.traits.has_diffusion
+    cdef double rest = lerp(flux - blend.linear[i], tile.pencil.face_area[i]*blend.viscous[i], weights.two_point[i])
+    convective += rest if tile.run.traits.has_diffusion else 0.0
+    return convective if weights.weno[i] + weights.two_point[i] + weights.rusanov[i] > 0.0 else flux
+
+cdef loop blend_split_flux(Tile* tile, Field flux, Blend* blend, Split* split, double* f, Span span) noexcept nogil:
+    # WENO's flux comes in first, and then that of Rusanov (1961), which has one area.
     cdef Index i
-    cdef double rest
+    cdef double jump, weno, rusanov, convective
     for i in range(padded_start(span), padded_end(span)):
-        rest = lerp(flux[i] - linear[i], tile.pencil.face_area[i]*viscous[i], weights.two_point[i])
-        rest = convective[i] + (rest if diffuses else 0.0)
-        flux[i] = rest if weights.weno[i] + weights.two_point[i] + weights.rusanov[i] > 0.0 else flux[i]
+        jump = split.speed[i]*(split.u[i - 1] - split.u[i])
+        weno = 0.5*((split.f[i - 1] + split.f[i]) + jump + (blend.left[i] + blend.right[i]))
+        rusanov = 0.5*(tile.pencil.face_area[i]*(f[i - 1] + f[i]) + jump)
+        convective = lerp(lerp(blend.linear[i], weno, tile.weights.weno[i]), rusanov, tile.weights.rusanov[i])
+        flux[i] = with_viscous(tile, blend, convective, flux[i], i)
+
+cdef loop blend_tracer_flux(Tile* tile, Field flux, Blend* blend, double* carrier, double* w, Span span) noexcept nogil:
+    # A tracer takes its carrier's flux times the fraction upstream, as in Larrouturou (1991).
+    cdef Index i
+    cdef double* left = blend.left
+    cdef double* right = blend.right
+    cdef double before, after, weight, convective
+    for i in range(padded_start(span), padded_end(span)):
+        weight = tile.weights.rusanov[i]
+        before, after = w[i - 1] + lerp(left[i], 0.0, weight), w[i] + lerp(right[i], 0.0, weight)
+        convective = carrier[i]*(before if carrier[i] > 0.0 else after)
+        convective = lerp(blend.linear[i], convective, larger(tile.weights.weno[i], weight))
+        flux[i] = with_viscous(tile, blend, convective, flux[i], i)
+
+cdef loop blend_viscous_flux(Tile* tile, Field flux, Blend* blend, Span span) noexcept nogil:
+    cdef Index i
+    for i in range(padded_start(span), padded_end(span)):
+        flux[i] = with_viscous(tile, blend, blend.linear[i], flux[i], i)
 
 cdef inline double* face_scale(Tile* tile, Index c) noexcept nogil:
     # This turns a flux of phi into one of u through the whole face.
@@ -106,30 +138,28 @@ cdef inline double* face_scale(Tile* tile, Index c) noexcept nogil:
 cdef void limit_flux(Tile* tile, Stage* q, Rates* rates, Index c, Span faces) noexcept nogil:
     cdef Run* run = tile.run
     cdef Variable* variable = &run.traits.variables[c]
-    cdef double* linear = tile.temporary[0]  # the convective part of the stencil's flux
-    cdef double* left = tile.temporary[1]
-    cdef double* right = tile.temporary[2]
-    cdef double* f = q.f[c]
-    cdef double* w = q.w[variable.fraction if variable.carrier >= 0 else 0]
-    cdef double* speed = tile.face_speed
+    cdef Blend blend = Blend(&tile.temporary[0][0], &tile.temporary[1][0], &tile.temporary[2][0], &tile.viscous[c][0])
+    cdef Split split = Split(
+        &q.f[c][0], &q.phi[c][0], tile.face_speed, 1.0,
+        WENO_NOISE*run.noise[c], WENO_NOISE*noise_per_speed(run, c), 0.0)
     if run.traits.geometry:
-        f = tile.temporary[3]
-        multiply(f, tile.pencil.area, q.f[c], widened(faces, run.traits.radius))
+        split.f = tile.temporary[3]
+        multiply(split.f, tile.pencil.area, q.f[c], widened(faces, run.traits.radius))
     if run.traits.geometry or run.kernel.capacities:
-        speed = tile.temporary[4]
-        multiply(speed, face_scale(tile, c), tile.face_speed, faces)
+        split.speed = tile.temporary[4]
+        multiply(split.speed, face_scale(tile, c), tile.face_speed, faces)
     if run.traits.has_diffusion or run.traits.has_finite_speed:
-        run.kernel.face_flux(linear, f, speed, q.phi[c], faces)
+        run.kernel.face_flux(blend.linear, split.f, split.speed, split.u, faces)
     else:
         copy_rows(tile.temporary, &rates.flux[c], 1, between(padded_start(faces), padded_end(faces)))
     if not run.traits.has_limiter or run.traits.radius == 1:
-        left = linear
+        blend_viscous_flux(tile, rates.flux[c], &blend, faces)
     elif variable.carrier >= 0:
-        reconstruct(tile, left, right, Split(
-            w, w, speed, 0.0, FRACTION_NOISE*run.level[c]/run.level[variable.carrier] + TINY, 0.0, 1.0), faces)
-        blend_tracer_flux(left, right, linear, rates.flux[variable.carrier], w, tile, faces)
+        split.f = split.u = &q.w[variable.fraction][0]
+        split.sign, split.noise_per_speed, split.least_bounded = 0.0, 0.0, 1.0
+        split.noise = FRACTION_NOISE*run.level[c]/run.level[variable.carrier] + TINY
+        reconstruct(tile, blend.left, blend.right, &split, faces)
+        blend_tracer_flux(tile, rates.flux[c], &blend, rates.flux[variable.carrier], split.u, faces)
     else:
-        reconstruct(tile, left, right, Split(
-            f, &q.phi[c][0], speed, 1.0, WENO_NOISE*run.noise[c], WENO_NOISE*noise_per_speed(run, c), 0.0), faces)
-        blend_split_flux(left, right, linear, q.f[c], q.phi[c], speed, tile, faces)
-    add_viscous_flux(rates.flux[c], left, linear, tile.viscous[c], tile, faces)
+        reconstruct(tile, blend.left, blend.right, &split, faces)
+        blend_split_flux(tile, rates.flux[c], &blend, &split, q.f[c], faces)
