@@ -7,7 +7,7 @@ import pytest
 import sympy as sp
 
 from kingen import Dirichlet, KingenError, Outflow, Wall, pipeline, resume, solve, t
-from tests.limiter.cases import GAS, SOD, dam, jump, shock_tube, step
+from tests.limiter.cases import SOD, dam, jump, shock_tube, step
 from tests.numerics.runs import bundled, slow
 from tests.numerics.test_threads_and_tiles import pulses
 
@@ -55,7 +55,7 @@ def test_a_shock_tube_is_the_same_along_either_axis(axis, ends):
 def test_cross_terms_do_not_change_a_viscous_shock_tube(axis):
     ends, parameters = (Wall(), Wall()), {"mu": 1e-3, "Pr": 0.73, "gamma": 1.4}
     line = bundled("navier_stokes").replace(
-        initial=jump(GAS, *SOD, 0.5),
+        initial=jump(("rho", "u", "p"), *SOD, 0.5),
         boundary={"left": Wall(), "right": Wall()},
         t_end=0.1,
         parameters=parameters,
