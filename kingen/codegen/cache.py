@@ -66,20 +66,19 @@ def _find_or_build(specification: Specification) -> Kernel:
             _runtime(compiler, folder)
 
     compiler, folder, helper = find_compiler(), cache_folder(), threading.Thread(target=prepare_runtime)
+    # The key comes first, since Python's configuration is read on demand and two threads would race for it.
+    entry = folder / "kernels" / _key(compiler, specification, source_digest(*_GENERATOR))
+    build = partial(compiler.build, optimisation=FOR_KERNELS)
     with suppress(RuntimeError):  # Python may refuse a new thread, as it does at its exit.
         helper.start()
     try:
-        entry = folder / "kernels" / _key(compiler, specification, source_digest(*_GENERATOR))
-        module, files = _load(
-            entry, partial(compiler.build, optimisation=FOR_KERNELS), (".pyx", ".json"), texts
-        )
+        module, files = _load(entry, build, (".pyx", ".json"), texts)
     finally:
         if helper.is_alive():
             helper.join()
     traits = filled(Traits, json.loads(files[".json"].read_bytes()))
-    return Kernel(
-        _runtime(compiler, folder), module, traits, files[".pyx"].read_text(encoding="utf-8"), files[".so"]
-    )
+    source = files[".pyx"].read_text(encoding="utf-8")
+    return Kernel(_runtime(compiler, folder), module, traits, source, files[".so"])
 
 
 @cache
