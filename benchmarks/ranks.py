@@ -102,7 +102,7 @@ def report(workers: Workers, dimension: int, cells: int) -> None:
         f"\n{model}:{name} on {cells}^{dimension} cells: {1e3 * one:.1f} ms a step, {held:.0f} bytes a cell"
     )
     print(f"two threads: {one / threads:.2f}×, two ranks: {one / ranks:.2f}×")
-    print(f"{1e9 * costs.cell:.0f} ns a cell and step; frames {frame} cells wide")
+    print(f"{1e9 * costs.cell:.0f} ns a cell and step; halos {frame} cells wide")
     print(
         f"a step: {costs.fills:g} exchanges of {costs.arrays:g} arrays in all, {costs.reductions:g} reductions"
     )

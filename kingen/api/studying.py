@@ -40,7 +40,7 @@ def converge(
         speed_ratio: Likewise, in its place.
         variables: Those to measure; by default those of `exact`, or else the conserved ones.
         norm: "l2", "l1" or "max".
-        options: Any other keyword of `solve`, except `tolerance`, `stop`, `probes` and those for files.
+        options: Any other keyword of `solve`, except `tolerance`, `stop`, `probes`, `communicator` and those for files.
     """
     require_problem(problem, "converge")
     known = keywords_of(solve) - _NOT_FOR_SWEEPS - {"stop", "probes"}
@@ -68,7 +68,7 @@ def sweep(
         cells: The number of cells, or (nx, ny) and so on; by default the problem's.
         threads: How many members run at once, each on one thread; by default one for each core.
         progress: Called now and then with the share of the sweep that is done.
-        options: Any other keyword of `solve`, except `tolerance` and those for files.
+        options: Any other keyword of `solve`, except `tolerance`, `communicator` and those for files.
     """
     require_problem(problem, "sweep")
     progress = read_progress(progress)
