@@ -10,31 +10,27 @@ import shutil
 import subprocess
 import sys
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import perf_counter
 from timeit import timeit
-from unittest.mock import patch
 
 import numpy as np
 
 import kingen
-from kingen import pipeline
 from kingen.codegen.cache import load_kernel
 from kingen.codegen.compiler import find_compiler, processor
 from kingen.planning.options import read_method
 from kingen.planning.plan import specify
 from kingen.results.formatting import TableFormat, TextTable, render
+from kingen.runtime.state import Kernel
 
 MODELS = ("burgers", "navier_stokes")
 METHODS = {"default": {}, "published": {"published": True, "speed_ratio": 3}}
 NO_VECTORS = "-fno-tree-vectorize -fno-tree-slp-vectorize"  # gcc and clang both take these
 CELLS = 4096
 STEPS = 500  # about, in a timed run: enough to hide the cost of the call
-FEWEST_STEPS = 20
-FUSED_GRIDS = (4096, 2**18, 2**21)
 
 
 def best_times(calls: list[Callable[[], object]], repeats: int) -> list[float]:
@@ -45,6 +41,11 @@ def best_times(calls: list[Callable[[], object]], repeats: int) -> list[float]:
 
 def python(*arguments: str) -> None:
     subprocess.run([sys.executable, *arguments], check=True, stdout=subprocess.DEVNULL)
+
+
+def default_kernel(model: str) -> Kernel:
+    method = read_method(None, None, None, False, None)
+    return load_kernel(specify(kingen.load(model).problem(), method, finite_speed=False))
 
 
 def first_builds(folder: str) -> TextTable:
@@ -73,15 +74,11 @@ def vectorisation(repeats: int) -> TextTable:
     return TextTable(["model", "method", "vector", "scalar", "ratio"], rows, title)
 
 
-def timed_solve(problem: kingen.Problem, options: dict, cells: int = CELLS, steps: int = STEPS) -> partial:
-    trial = problem.t_end / 100 * (CELLS / cells) ** 2 * steps / STEPS
-    end = trial * steps / kingen.solve(problem.replace(t_end=trial), cells, **options).steps
-    return partial(kingen.solve, problem.replace(t_end=end), cells, **options)
-
-
 def throughputs(problem: kingen.Problem, options: dict, repeats: int) -> list[float]:
     """Cell-steps a second of one source, compiled with and then without vectorisation."""
-    solve = timed_solve(problem, options)
+    trial = problem.t_end / 100
+    end = trial * STEPS / kingen.solve(problem.replace(t_end=trial), CELLS, **options).steps
+    solve = partial(kingen.solve, problem.replace(t_end=end), CELLS, **options)
     flags = os.environ.get("KINGEN_CFLAGS", "")
 
     def solve_without_vectors() -> kingen.Solution:
@@ -93,27 +90,6 @@ def throughputs(problem: kingen.Problem, options: dict, repeats: int) -> list[fl
 
     runs = [solve, solve_without_vectors]
     return [CELLS * run().steps / time for run, time in zip(runs, best_times(runs, repeats), strict=True)]
-
-
-def fusion(repeats: int) -> TextTable:
-    """Compare a tile that takes its whole step with the general path, which goes stage by stage."""
-
-    def unfused(solve: Callable[[], object]) -> None:
-        with patch.object(pipeline, "load_kernel", lambda _: general):
-            solve()
-
-    rows = []
-    for model in MODELS:
-        problem = kingen.load(model).problem()
-        specification = specify(problem, read_method(None, None, None, False, None), finite_speed=False)
-        general = replace(load_kernel(specification), may_fuse=False)
-        rows.append([model])
-        for cells in FUSED_GRIDS:
-            solve = timed_solve(problem, {"threads": 1}, cells, max(STEPS * CELLS // cells, FEWEST_STEPS))
-            fused, staged = best_times([solve, partial(unfused, solve)], repeats)
-            rows[-1].append(f"{staged / fused:.2f}")
-    headers = ["model", *(f"{cells:,} cells" for cells in FUSED_GRIDS)]
-    return TextTable(headers, rows, "Time of the general path over the fused one")
 
 
 def cached_command(repeats: int) -> TextTable:
@@ -158,9 +134,7 @@ def main() -> None:
     with TemporaryDirectory() as cache, TemporaryDirectory() as output:
         os.environ["KINGEN_CACHE_DIR"] = cache
         tables = [first_builds(output)]
-        tables += [
-            measure(options.repeats) for measure in (vectorisation, fusion, cached_command, repeated_solve)
-        ]
+        tables += [measure(options.repeats) for measure in (vectorisation, cached_command, repeated_solve)]
     print(render(tables, options.format), end="")
 
 

@@ -1,4 +1,4 @@
-"""How the time and the memory of `solve` scale with the grid, and what a second thread gains.
+"""How the time and the memory of `solve` scale with the grid, and what a second thread and the fused path gain.
 
 The memory is read from /proc, so that part needs Linux.
 """
@@ -7,18 +7,22 @@ import argparse
 import multiprocessing
 import re
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 
 import kingen
-from benchmarks.kernels import MODELS, best_times, machine
+from benchmarks.kernels import MODELS, best_times, default_kernel, machine
+from kingen import pipeline
 from kingen.results.formatting import TableFormat, TextTable, render
 
 EQUATIONS = {"burgers": 1, "navier_stokes": 3}
 SMALL = 4096
 THREADED = (64, 512, 4096, 32_768, 2**20)
+FUSED = (4096, 2**18, 2**21)
 CELL_STEPS = 5_000_000  # about, in a timed run
 FEWEST_STEPS = 40
 
@@ -92,8 +96,25 @@ def threads(cells: int, repeats: int) -> TextTable:
     return TextTable(headers, rows, "Milliseconds of a whole solve")
 
 
+def fusion(cells: int, repeats: int) -> TextTable:
+    """Compare a tile that takes its whole step with the general path, which goes stage by stage."""
+
+    def unfused(solve: partial[kingen.Solution]) -> None:
+        with patch.object(pipeline, "load_kernel", lambda _: general):
+            solve()
+
+    rows = []
+    for model in MODELS:
+        general = replace(default_kernel(model), may_fuse=False)
+        for grid in (grid for grid in FUSED if grid <= cells):
+            solve = partial(timed(model, grid), threads=1)
+            fused, staged = best_times([solve, partial(unfused, solve)], repeats)
+            rows.append([model, f"{grid:,}", f"{staged / fused:.2f}"])
+    return TextTable(["model", "cells", "ratio"], rows, "Time of the general path over the fused one")
+
+
 def main() -> None:
-    parts = {part.__name__: part for part in (time, memory, threads)}
+    parts = {part.__name__: part for part in (time, memory, threads, fusion)}
     parser = argparse.ArgumentParser(prog="python -m benchmarks.scaling", description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--cells", type=int, default=4_000_000, help="the largest grid")

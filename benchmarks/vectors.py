@@ -7,24 +7,13 @@ import re
 import subprocess
 import sys
 
-import kingen
-from kingen.codegen.cache import load_kernel
+from benchmarks.kernels import default_kernel
 from kingen.paths import MODELS
-from kingen.planning.options import read_method
-from kingen.planning.plan import specify
 
 LOOPS = (
     *("primitives", "newton_step", "fluxes", "sources", "bounds", "relax", "transport_v", "face_flux"),
-    *(
-        "weno_z",
-        "bound_rises",
-        "blend_split_flux",
-        "blend_tracer_flux",
-        "raise_roughness",
-        "find_weights",
-        "combine",
-        "update_stage",
-    ),
+    *("weno_z", "bound_rises", "blend_split_flux", "blend_tracer_flux"),
+    *("raise_roughness", "find_weights", "combine", "update_stage"),
 )
 _FUNCTION = re.compile(r"^[0-9a-f]+ <(.*)>:$", re.MULTILINE)
 
@@ -46,8 +35,7 @@ def scalar_loops(*libraries: str) -> tuple[int, list[str]]:
 def main() -> int:
     status = 0
     for name in sys.argv[1:] or sorted(path.stem for path in MODELS.glob("*.py")):
-        problem = kingen.load(name).problem()
-        kernel = load_kernel(specify(problem, read_method(None, None, None, False, None), finite_speed=False))
+        kernel = default_kernel(name)
         count, scalar = scalar_loops(str(kernel.library), str(kernel.runtime.__file__))
         print(f"{name}: {count - len(scalar)} of {count} vectorised", *scalar, flush=True)
         status |= bool(scalar) or not count

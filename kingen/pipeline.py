@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 
 from kingen.codegen.cache import load_kernel
@@ -38,15 +39,7 @@ def run(
     plan: Plan, progress: Progress | None = None, request: OutputRequest = PLAIN, host: "Host | None" = None
 ) -> Solution:
     host, earlier = host or Host(plan), request.earlier
-
-    # The initial state is checked before the kernel is loaded from the cache, or generated and compiled.
-    require_room_for_walls(plan)
-    state = host.allocate(request)
-    intervals = intervals_of(plan, host.points)
-    host.require_covered([interval.end for interval in intervals])
-    if plan.boundary.rules and not earlier:
-        require_sound_walls(plan.equation, plan.boundary, plan.setting, state.primitives())
-
+    state, intervals = prepare(host, request)
     watch = Watch(plan, state.kernel.traits.limits.transport, progress)
     stop = host.condition(request.stop) if request.stop else None
     with _writer(host, request, watch) as writer:
@@ -73,13 +66,26 @@ def run(
         return writer.finish()
 
 
+def prepare(host: "Host", request: OutputRequest = PLAIN) -> tuple[State, list[Interval]]:
+    """Return the first state and the intervals of a run, or refuse a problem that cannot start."""
+    plan = host.plan
+    # The initial state is checked before the kernel is loaded from the cache, or generated and compiled.
+    require_room_for_walls(plan)
+    state = host.allocate(request)
+    intervals = intervals_of(plan, host.points)
+    host.require_covered([interval.end for interval in intervals])
+    if plan.boundary.rules and not request.earlier:
+        require_sound_walls(plan.equation, plan.boundary, plan.setting, state.primitives())
+    return state, intervals
+
+
 class Host:
     """A host holds the cells of a run. This one is a single process, and `kingen.mpi` has one of many ranks."""
 
     holds_whole_grid = True
 
-    def __init__(self, plan: Plan) -> None:
-        self.plan = plan
+    def __init__(self, plan: Plan, may_fuse: bool = True) -> None:
+        self.plan, self._may_fuse = plan, may_fuse
 
     @cached_property
     def points(self) -> Points:
@@ -92,7 +98,7 @@ class Host:
         saved = times * size * (waves + (1 if plan.equation.is_plain else 2))
         require_memory(plan.cells, size, saved)
         conserved = earlier.state.moments[:1][0] if earlier else sample_initial(plan, self.points)
-        self.state = initial_state(plan, conserved, self.points)
+        self.state = initial_state(plan, conserved, self.points, self._may_fuse)
         if work := self.state.kernel.sizes.work_rows:  # These arrays are allocated, but not yet touched.
             require_memory(plan.cells, size, work + saved)
         return self.state
@@ -111,9 +117,11 @@ class Host:
         return explain(fault, Snapshot(self.plan, self.state))
 
 
-def initial_state(plan: Plan, conserved: Array, points: Points, kernel: Kernel | None = None) -> State:
+def initial_state(plan: Plan, conserved: Array, points: Points, may_fuse: bool = True) -> State:
     setting, specification = plan.setting, plan.specification
-    kernel, grids = kernel or load_kernel(specification), plan.grids
+    kernel, grids = load_kernel(specification), plan.grids
+    if not may_fuse:
+        kernel = replace(kernel, may_fuse=False)
     control = control_for(plan, grids, kernel)
     control.threads = thread_count(plan.threads, conserved.size)
     fields = sample_fields(plan.equation, plan.boundary, setting, points, plan.method.stencil_width)

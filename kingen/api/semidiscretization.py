@@ -2,7 +2,6 @@
 
 import threading
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import reduce
 from typing import TYPE_CHECKING, Any
 
@@ -11,20 +10,14 @@ from numpy.typing import ArrayLike
 
 from kingen import pipeline
 from kingen.api.solving import require_problem
-from kingen.codegen.cache import load_kernel
-from kingen.diagnostics.faults import explain
-from kingen.diagnostics.snapshot import Snapshot
-from kingen.diagnostics.table_ranges import require_covered
-from kingen.diagnostics.wall_waves import require_sound_walls
 from kingen.errors import OptionError
-from kingen.grid.axes import Array, centres, points_of
+from kingen.grid.axes import Array, centres
 from kingen.layout import BOUNDS, Fault
 from kingen.model.problem import Problem
 from kingen.model.setting import finite_number
 from kingen.planning.fields import quadrature_lines
 from kingen.planning.options import Speeds, read_method, read_shape, read_threads
-from kingen.planning.plan import Plan, require_room_for_walls, sample_initial
-from kingen.runtime.memory import require_memory
+from kingen.planning.plan import Plan
 from kingen.scheme.stencil import Stencil
 
 if TYPE_CHECKING:
@@ -45,25 +38,16 @@ class Semidiscretization:
     """
 
     def __init__(self, plan: Plan) -> None:
-        require_room_for_walls(plan)
-        require_memory(plan.cells, plan.equation.size, 2 * plan.equation.size)
-        self._plan, self._points, self._lock = plan, points_of(plan.grids), threading.Lock()
-        self.x, self.y, self.z = (*map(centres, plan.grids), None, None)[:3]
-        self.names = tuple(plan.equation.names)
-        self.initial = np.array(sample_initial(plan, self._points))
-        self.mass = np.ones_like(self.initial)
-        self.weights = reduce(np.multiply.outer, quadrature_lines(plan, self._points))
-        kernel = replace(load_kernel(plan.specification), may_fuse=False)
-        self._state = pipeline.initial_state(plan, self.initial, self._points, kernel)
-
-        # A problem that `solve` would refuse at its start is refused here too.
-        intervals = pipeline.intervals_of(plan, self._points)
-        require_covered(plan, self._points, [interval.end for interval in intervals])
-        if plan.boundary.rules:
-            require_sound_walls(plan.equation, plan.boundary, plan.setting, self._state.primitives())
+        self._plan, self._host, self._lock = plan, pipeline.Host(plan, may_fuse=False), threading.Lock()
+        self._state, intervals = pipeline.prepare(self._host)
         self._state.control.branch_time = intervals[0].branch_time
         if fault := self._state.advance(plan.setting.t_start, 0):
-            raise explain(fault, Snapshot(plan, self._state))
+            raise self._host.explain(fault)
+        self.x, self.y, self.z = (*map(centres, plan.grids), None, None)[:3]
+        self.names = tuple(plan.equation.names)
+        self.initial = self._state.moments[0].copy()
+        self.mass = np.ones_like(self.initial)
+        self.weights = reduce(np.multiply.outer, quadrature_lines(plan, self._host.points))
 
     def rhs(self, t: float, u: ArrayLike) -> Array:
         """Return du/dt from these arguments alone. Like u, it has the shape of `initial` or is flat."""
@@ -95,11 +79,11 @@ class Semidiscretization:
         state.moments[0] = values.reshape(shape)
         state.clock.t = state.clock.t_before = state.control.branch_time = time
         if not self._plan.setting.t_start <= time <= self._plan.setting.t_end:
-            require_covered(self._plan, self._points, [time])
+            self._host.require_covered([time])
         if state.kernel.traits.bounds >> BOUNDS.index("BEYOND_TABLE") & 1:
             state.advance(time, 0)
             if state.maxima.beyond_table:
-                raise explain(Fault.OUTSIDE_TABLE, Snapshot(self._plan, state))
+                raise self._host.explain(Fault.OUTSIDE_TABLE)
         return values.shape
 
 

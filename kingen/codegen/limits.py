@@ -15,10 +15,8 @@ from kingen.scheme.step_limit import StepLimits, step_limits
 # A closure has a mode that decays faster than any wave does. These shares of the diffusive limit keep it stable.
 _AT_CLOSURES, _AT_ROBIN_OR_ORIGIN = 0.74, 0.54
 _ROBUST_AT_FINITE_SPEED = ((1, 1, 1), (2, 3, 2), (4, 5, 4))  # order, stencil, sweeps
-_LEAST_AT_CLOSURES = (
-    1.5,
-    2.5,
-)  # of c and D/Δx for each axis, measured on noise in tests/dimensions/test_finite_speed.py
+# These factors of c and D/Δx, for each axis, are measured on noise in tests/dimensions/test_finite_speed.py.
+_LEAST_AT_CLOSURES = 1.5, 2.5
 _MONOTONE_MARGIN = 0.005  # keeps a cell off the bound itself
 _MONOTONE_DIFFUSIVE = 0.35  # ½ for two-point fluxes, and less beside a boundary, which is half a cell away
 _WENO_SHARE = 0.6  # of the linear scheme's limit, as WENO's side stencils are less stable

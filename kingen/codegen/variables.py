@@ -48,9 +48,8 @@ def clip(specification: Specification) -> Listing:
     values, let = blank.read("u", "u[{}][i]"), blank.program.let
     for row, sign, declared, carrier in conserved_bounds(blank.physics.equation):
         bound, slack = declared.xreplace(blank.values), _ROUND_OFF * blank.size(row)
-        if (
-            carrier is not None
-        ):  # All that the test of the inequality lets pass is removed, or it would add up.
+        if carrier is not None:
+            # All that the test of the inequality lets pass is removed, or it would add up.
             bound = let("bound", bound * values[carrier])
             slack = 4 * SUM_ROUND_OFF * sp.Abs(bound)
         beyond = let("beyond", sign * (bound - values[row]))

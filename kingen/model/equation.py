@@ -1,7 +1,7 @@
 """Hold a model's mathematics in the one form that the later stages read."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -40,9 +40,8 @@ class Equation:
     @cached_property
     def _parts(self) -> tuple[object, ...]:
         """Every run looks an equation up in several caches, and SymPy compares its matrices slowly."""
-        entries = [tuple(m) for m in (self.conserved, *self.flux, *sum(self.diffusion, ()), self.source)]
-        others = self.diffuses_primitives, self.admissible, self.max_speed, self.given_inverse
-        return self.names, self.primitives, self.parameters, self.axes, *entries, *others
+        in_terms = "conserved", "flux", "diffusion", "source"
+        return *self.terms.args, *(getattr(self, f.name) for f in fields(self) if f.name not in in_terms)
 
     @property
     def size(self) -> int:

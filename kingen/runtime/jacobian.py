@@ -84,11 +84,13 @@ def _slope(state: State, cells: Any, increment: float, is_sensed: bool, moves_sc
     for change in increment, -increment:
         moved = base.copy()
         moved[0][cells] += change
-        state.moments[:] = moved if moves_scales else base
+        if moves_scales:
+            state.moments[:] = moved
         rates.append(state.rhs(moved, moved if is_sensed else base))
-    state.moments[:] = base
+    if moves_scales:
+        state.moments[:] = base
     slope = (rates[0] - rates[1]) / (2 * increment)
     if np.isfinite(slope).all():
         return slope
-    forth, back = ((rate - state.rhs(base, base)) / increment for rate in rates)
+    forth, back = (np.array(rates) - state.rhs(base, base)) / increment
     return np.where(np.isfinite(slope), slope, np.where(np.isfinite(forth), forth, -back))

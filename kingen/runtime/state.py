@@ -27,7 +27,7 @@ class Kernel:
 
     @cached_property
     def sizes(self) -> Sizes:
-        record = Record(kernel=self.module.address, traits=addressof(self.traits))
+        record = Record(traits=addressof(self.traits))
         record.sizes.is_fused = self.may_fuse and self.traits.axes == 1
         self.runtime.find_sizes(addressof(record))
         return record.sizes

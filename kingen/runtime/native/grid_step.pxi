@@ -61,7 +61,7 @@ cdef bint load_theta(Tile* tile, double mark) noexcept nogil:
     cdef Index i
     load(tile, tile.theta, tile.run.theta, 2*tile.run.axes + 1, 0)
     for i in range(tile.first, tile.last):
-        if tile.marks[i] == mark if mark else tile.marks[i] != 0.0 or least_theta(tile, i) < 1.0:
+        if tile.marks[i] == mark if mark else is_limited(tile, i):
             return True
     return False
 

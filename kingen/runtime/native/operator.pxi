@@ -106,8 +106,8 @@ cdef void accumulate_fluxes(Tile* tile, Rates* rates, double duration) noexcept 
     cdef Index c, end
     for end in range(2):
         for c in range(tile.run.equations if reaches_end(tile, end) else 0):
-            budget_term(tile,
-                        2*tile.axis + end)[c] += duration*tile.cross_section*rates.flux[c][tile.ends[end].cell + end]
+            budget_term(tile, 2*tile.axis + end)[c] += (
+                duration*tile.cross_section*rates.flux[c][tile.ends[end].cell + end])
 
 cdef void accumulate_source(Tile* tile, Rates* rates, double duration) noexcept nogil:
     cdef double scale = duration*tile.cross_section*tile.pencil.dx[tile.axis]

@@ -126,7 +126,6 @@ cdef void for_each(Run* run, Visit visit, Index units) noexcept nogil:
     else:
         for k in range(chunks):
             work_on_chunk(tile, k)
-        team.taken = team.finished = chunks
     for k in range(max(team.started, 1)):
         merge_findings(run, tile_of(run, k).found)
     for k in range(chunks):

@@ -130,6 +130,9 @@ cdef inline double least_theta(Tile* tile, Index i) noexcept nogil:
         least = smaller(tile.theta[face][i], least)
     return least
 
+cdef inline bint is_limited(Tile* tile, Index i) noexcept nogil:
+    return tile.marks[i] != 0.0 or least_theta(tile, i) < 1.0
+
 cdef inline double kept_change(Tile* tile, Index face, Index c, Index i) noexcept nogil:
     return lerp(0.0, tile.changes[face*tile.run.equations + c][i], tile.theta[face][i])
 
@@ -139,7 +142,7 @@ cdef void apply_theta(Tile* tile, Stage* q, Span cells) noexcept nogil:
     cdef Index i, c, face
     cdef double change
     for i in range(cells.first, end_of(cells)):
-        for c in range(run.equations if tile.marks[i] != 0.0 or least_theta(tile, i) < 1.0 else 0):
+        for c in range(run.equations if is_limited(tile, i) else 0):
             change = 0.0
             for face in range(run.axes):
                 change += kept_change(tile, 2*face, c, i) + kept_change(tile, 2*face + 1, c, i)

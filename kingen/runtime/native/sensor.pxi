@@ -112,7 +112,6 @@ cdef void sense_closure(Tile* tile, Index end) noexcept nogil:
     cdef Boundary* side = &tile.ends[end]
     cdef Index k, ghosts = tile.last if end else tile.first - 3
     find_entering_waves(tile, end)
-    side.roughness = 0.0
     close_state(tile, &tile.start, run.clock.t, end)
     if run.traits.has_limiter:
         side.roughness = boundary_roughness(tile, side)
