@@ -74,6 +74,23 @@ class Closure(Structure):
     )
 
 
+class Staggered(Structure):
+    """The weights of kingen.scheme.staggered, with a row for each face from the end of a layer."""
+
+    _fields_ = (
+        ("pull", c_double),
+        ("slopes", c_double * 5 * 5),
+        ("values", c_double * 5 * 5),
+        ("fluxes", c_double * 4 * 3),
+    )
+
+
+class Term(Structure):
+    """An entry of the viscous matrix that is not 0. An equation's own is that of the variable which it evolves."""
+
+    _fields_ = _counts("row column is_own")
+
+
 class Instant(Structure):
     """When an evaluation takes place, as a share of the step, and its weights for the boundary data's samples."""
 
@@ -112,13 +129,17 @@ class Traits(Structure):
     _fields_ = (
         *_counts("equations axes geometry radius waves"),
         *_counts("numbers fields boundary_data"),  # how many of each the kernel reads
-        *_counts("has_primitives has_newton has_diffusion has_cross has_layers has_volumes has_dissipation"),
+        *_counts("has_primitives has_newton has_cross has_layers has_volumes has_dissipation"),
+        *_counts("has_convection has_total_flux has_staggering"),
         *_counts("has_limiter has_smoothing has_finite_speed has_relaxation has_own_waves"),
         *_counts("has_reaction diffuses_primitives is_source_linear tests_all_eigenvalues"),
         ("bounds", c_int64),  # a bit for each `Bound` that the kernel finds
         ("variables", POINTER(Variable)),
         ("sides", Side * 6),
         ("closure", Closure),
+        ("staggered", Staggered),
+        ("term_count", c_int64),
+        ("terms", POINTER(Term)),
         ("runge_kutta", Method),
         ("correction", Method),
         ("sample_times", c_double * SAMPLES),
@@ -247,6 +268,7 @@ class Record(Structure):
         ("budget", c_void_p),  # [sum or its rounding error][term][equation]
         ("work", c_void_p),  # the stages and their rates, unless the step is fused
         ("scratch", c_void_p),  # the tiles, which hold nothing between calls
+        ("weights", c_void_p * 3),  # of the cells along each axis of the whole grid, or null without layers
         ("mpi_callback", c_void_p),  # void (int collective, double* values, long long count), or null
     )
 
@@ -299,7 +321,7 @@ def filled(kind: Any, value: Any) -> Any:
 
 def declarations() -> str:
     """Return the Cython text of these records and enumerations."""
-    records = Variable, SideRow, Unknown, Side, Closure, Instant, Method, Limits, Traits, Sizes
+    records = Variable, SideRow, Unknown, Side, Closure, Staggered, Term, Instant, Method, Limits, Traits, Sizes
     lines = ["cdef enum:", f"    SAMPLES = {SAMPLES}"]
     lines += [f"    {name} = {index}" for index, name in enumerate(BOUNDS)]
     for kind in SideKind, RuleKind, BudgetTerm, Collective, Fault:

@@ -22,7 +22,7 @@ from kingen.output.recorder import Recorder
 from kingen.output.request import PLAIN, OutputRequest
 from kingen.output.writers import MemoryWriter, ProbeWriter, StreamWriter
 from kingen.planning.control import choose_control
-from kingen.planning.fields import grid_function, primitives_of, sample_fields
+from kingen.planning.fields import grid_function, layer_weights, primitives_of, sample_fields
 from kingen.planning.plan import Plan, require_room_for_walls, sample_initial
 from kingen.planning.stop import Stop
 from kingen.planning.timeline import breakpoints, time_intervals
@@ -124,9 +124,9 @@ def initial_state(plan: Plan, conserved: Array, points: Points, may_fuse: bool =
         kernel = replace(kernel, may_fuse=False)
     control = control_for(plan, grids, kernel)
     control.threads = thread_count(plan.threads, conserved.size)
-    fields = sample_fields(plan.equation, plan.boundary, setting, points, plan.method.stencil_width)
+    fields = sample_fields(plan.equation, plan.boundary, setting, points)
     data = run_data(specification, setting.data)
-    state = State(kernel, conserved, setting.t_start, grids, control, data, fields)
+    state = State(kernel, conserved, setting.t_start, grids, control, data, fields, layer_weights(plan))
     if kernel.traits.has_newton:
         state.moments[-1] = initial_of(plan.problem).primitives(points, setting.t_start, setting.parameters)
     return state
@@ -139,7 +139,7 @@ def intervals_of(plan: Plan, points: Points) -> list[Interval]:
 
 def control_for(plan: Plan, grids: tuple[Grid, ...], kernel: Kernel) -> Control:
     duration = plan.setting.t_end - plan.setting.t_start
-    return choose_control(plan, grids, duration, kernel.traits.limits.transport)
+    return choose_control(plan, grids, duration, kernel.traits)
 
 
 def _writer(host: Host, request: OutputRequest, watch: Watch) -> MemoryWriter:

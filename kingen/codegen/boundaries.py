@@ -28,6 +28,12 @@ def position_on(cell: Cell, side: int) -> dict[sp.Symbol, sp.Expr]:
     return {x: cell.constant(x.name, place) for x, place in places.items()}
 
 
+def _impedances(cell: Cell, diffusivity: sp.Expr, speed: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+    """Return how fast the viscous and the convective flux rise as the side's state departs from the cells'."""
+    pull = cell.constant("pull", "side.pull")
+    return cell.program.let("Z", sp.Abs(diffusivity) * pull / cell.dx), _IMPEDANCE * sp.Abs(speed)
+
+
 class BoundaryData:
     """The parts of the conditions that depend on t, which a step samples: see kingen.scheme.schedule."""
 
@@ -76,6 +82,7 @@ class SideCode:
     index: int
     side: Side
     data: BoundaryData
+    is_staggered: bool
 
     @property
     def name(self) -> str:
@@ -243,7 +250,7 @@ class SideCode:
         flux, speed, matrix, capacity = cell.with_primitives(inner, "inner").evaluate(
             f=physics.equation.flux[0], J=physics.df_dw, B=physics.viscous_matrix, C=physics.du_dw
         )
-        impedance = sp.Abs(matrix[row, k] * per_cell) * pull + _IMPEDANCE * sp.Abs(speed[row, k])
+        impedance = sum(_impedances(cell, matrix[row, k], speed[row, k]))
         departure = physics.equation.primitives[k] - inner[k]
         viscous = (matrix[row, :] * (rise - pull * inner))[0] * per_cell
         return flux[row] - viscous + self.inward * sp.sign(capacity[row, k]) * impedance * departure
@@ -267,9 +274,22 @@ class SideCode:
                 v[rule.row] = rule.coefficients[0].xreplace(cell.values)
             elif rule.kind != "dirichlet":
                 v[rule.row] -= viscous[rule.row]
+        if self.is_staggered:
+            viscous = self._viscous_part(cell, matrix, v - f, -viscous)
+            cell.write("side.viscous[{}]", viscous)
+            v -= viscous
         for name, column in ("phi", u), ("f", f), ("v", v):
             cell.write(f"side.{name}[{{}}]", column)
         return cell.program.listing()
+
+    def _viscous_part(self, cell: Cell, matrix: sp.Matrix, excess: sp.Matrix, found: sp.Matrix) -> sp.Matrix:
+        """Of what a given flux has beyond the flux that is found, diffusion takes its share of the impedance."""
+        (speed,), part = cell.evaluate(J=cell.physics.df_dw), excess.copy()
+        for row, k in ((rule.row, rule.primitive) for rule in self.rules if rule.kind == "flux"):
+            viscous, convective = _impedances(cell, matrix[row, k], speed[row, k])
+            share = sp.sign(viscous) if convective == 0 else viscous / larger(viscous + convective, TINY)
+            part[row] = share * excess[row] + (1 - share) * found[row]
+        return cell.program.let_matrix("viscous", part)
 
     @cached_property
     def waves(self) -> Listing | None:

@@ -19,13 +19,16 @@ class Features:
     primitives: bool  # other than the conserved variables
     newton: bool  # for primitives with no closed form
     capacities: bool  # the conserved variables depend on x
+    convection: bool
     diffusion: bool
+    staggering: bool  # an operator of its own takes the viscous flux,
+    total_flux: bool  # or else the stencil does, as a part of v
     cross: bool  # terms in the diffusion
     idle_diffusion: bool  # in more dimensions, it is skipped if the parameters switch it off
     source: bool
     reaction: bool  # the source reads the state, and so may be stiff
     tables: bool
-    layers: bool  # jumps in x, at which the viscous flux is a two-point one
+    layers: bool  # jumps in x, at which the staggered operator joins two layers
     volumes: bool  # that differ from cell to cell
     upwinding: bool  # in the stencil
     dissipation: bool  # from that, or from the limiter
@@ -42,27 +45,43 @@ def features(specification: Specification) -> Features:
     diffusion, upwinding = bool(equation.diffusing_rows), any(specification.scheme.stencil.dissipative)
     relaxation = diffusion and specification.finite_speed
     layers = bool(coefficients_of(equation).branches) and diffusion and not relaxation
+    has_end_weights = any(map(boundary.corrects_weights, boundary.walls))
+    staggering = layers or (diffusion and not relaxation and has_end_weights and not _suits_closure(specification))
     return Features(
         primitives=not equation.is_plain,
         newton=kernel_physics(equation).along(0).closed_inverse is None,
         capacities=equation.conserved.has(*equation.axes),
+        convection=any(map(any, equation.flux)),
         diffusion=diffusion,
+        staggering=staggering,
+        total_flux=diffusion and not staggering,
         cross=equation.has_cross_terms,
         idle_diffusion=len(equation.axes) > 1 and diffusion and not relaxation,
         source=equation.has_source,
         reaction=equation.source.has(*equation.primitives),
         tables=has_slots(specification),
         layers=layers,
-        volumes=bool(boundary.geometry) or any(map(boundary.corrects_weights, boundary.walls)),
+        volumes=bool(boundary.geometry) or has_end_weights or layers,
         upwinding=upwinding,
         dissipation=limiter or upwinding,
         limiter=limiter,
         smoothing=limiter and _diffuses_singly(equation) and not _reads_tables_of_state(equation),
-        two_point_flux=diffusion and not relaxation and (layers or limiter),
+        two_point_flux=diffusion and not relaxation and limiter,
         finite_speed=specification.finite_speed,
         relaxation=relaxation,
         own_waves=specification.waves is not None,
     )
+
+
+def _suits_closure(specification: Specification) -> bool:
+    """The central stencil, taken twice, allows longer explicit steps than the staggered operator, and errs a third as
+    much on a front that enters. Without ends it cannot grow. With them, its eigenvalues show that only for constant D.
+    """
+    equation = specification.equation
+    matrices = sp.Tuple(*sum(equation.diffusion, ()))
+    is_constant = equation.is_plain and not matrices.has(*equation.primitives, *equation.axes)
+    is_simple = _diffuses_singly(equation) and not (equation.has_cross_terms or specification.boundary.geometry)
+    return is_constant and is_simple and any(map(any, equation.flux))
 
 
 def _reads_tables_of_state(equation: Equation) -> bool:
@@ -74,6 +93,14 @@ def _diffuses_singly(equation: Equation) -> bool:
     matrices = [row[axis] for axis, row in enumerate(equation.diffusion)]
     is_diagonal = all(set(matrix.todok()) == {(k, k) for k in range(equation.size)} for matrix in matrices)
     return is_diagonal and (equation.size == 1 or equation.is_plain)
+
+
+def viscous_terms(specification: Specification) -> list[dict[str, int]]:
+    """Return the fields of kingen.layout.Term for each entry of D that is not 0 along some axis."""
+    equation = specification.equation
+    own = own_primitives(equation) if equation.diffuses_primitives else range(equation.size)
+    places = {place for axis, row in enumerate(equation.diffusion) for place in row[axis].todok()}
+    return [{"row": row, "column": column, "is_own": column == own[row]} for row, column in sorted(places)]
 
 
 def roles(specification: Specification) -> list[dict[str, int]]:

@@ -14,6 +14,8 @@ from kingen.scheme.step_limit import StepLimits, step_limits
 
 # A closure has a mode that decays faster than any wave does. These shares of the diffusive limit keep it stable.
 _AT_CLOSURES, _AT_ROBIN_OR_ORIGIN = 0.74, 0.54
+# These are the staggered operator's spectral radius on a wave over its largest with any ends.
+_STAGGERED_AT_ENDS, _STAGGERED_AT_ORIGIN = 0.94, 0.83
 _ROBUST_AT_FINITE_SPEED = ((1, 1, 1), (2, 3, 2), (4, 5, 4))  # order, stencil, sweeps
 # These factors of c and D/Δx, for each axis, are measured on noise in tests/dimensions/test_finite_speed.py.
 _LEAST_AT_CLOSURES = 1.5, 2.5
@@ -60,7 +62,7 @@ def limits_of(specification: Specification, has: Features) -> dict[str, float]:
 
 
 def _stable_limits(specification: Specification, has: Features) -> StepLimits:
-    limits, boundary = step_limits(specification.scheme, has.finite_speed), specification.boundary
+    limits, boundary = step_limits(specification.scheme, has.finite_speed, has.staggering), specification.boundary
     if limits.transport == 0:
         raise OptionError(
             f"Order {specification.order} with stencil={specification.stencil} and iterations="
@@ -69,7 +71,10 @@ def _stable_limits(specification: Specification, has: Features) -> StepLimits:
         )
     if specification.waves:  # they take the paper's step, which the fastest sets
         return replace(limits, transport=limits.transport / specification.waves.fastest)
-    share = _AT_CLOSURES if boundary.has_closures or has.layers else 1.0
+    if has.staggering:
+        share = _STAGGERED_AT_ORIGIN if boundary.geometry else _STAGGERED_AT_ENDS
+        return replace(limits, diffusive=round(share * limits.diffusive, 3))
+    share = _AT_CLOSURES if boundary.has_closures else 1.0
     scheme = specification.order, specification.stencil, specification.iterations
     is_delicate = boundary.has_closures and has.relaxation and scheme not in _ROBUST_AT_FINITE_SPEED
     if _has_mixed_sides(specification) or boundary.has_origin or is_delicate:

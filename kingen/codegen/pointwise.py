@@ -8,7 +8,7 @@ import sympy as sp
 
 from kingen.codegen import variables
 from kingen.codegen.cell import HUGE, Cell
-from kingen.codegen.features import Features
+from kingen.codegen.features import Features, viscous_terms
 from kingen.codegen.printer import select
 from kingen.codegen.program import Listing
 from kingen.codegen.specification import Specification
@@ -43,7 +43,7 @@ class Pointwise:
     @property
     def fluxes(self) -> Listing:
         cell, f = self._convective_flux()
-        if self.has.diffusion and not self.has.relaxation:
+        if self.has.total_flux and not self.has.relaxation:
             cell.write("v[{}][i]", f - self._viscous_flux(cell))
         if self.has.relaxation and len(self.specification.equation.axes) > 1:
             write_moments_along_pencil(cell)
@@ -59,6 +59,15 @@ class Pointwise:
     def viscous_fluxes(self) -> Listing:
         cell = Cell.blank(self.specification).of_stage()
         cell.write("viscous[{}][i]", self._viscous_flux(cell))
+        return cell.program.listing()
+
+    @property
+    def viscous_terms(self) -> Listing:
+        cell = Cell.blank(self.specification).of_stage()
+        (matrix,) = cell.evaluate(D=cell.physics.equation.diffusion[0][0])
+        cell.write("k[{}][i]", [matrix[t["row"], t["column"]] for t in viscous_terms(self.specification)])
+        if self.has.cross:
+            cell.write("cross[{}][i]", cell.cross_flux("pencil.across[{}][i]"))
         return cell.program.listing()
 
     @property

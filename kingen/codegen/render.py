@@ -12,7 +12,7 @@ from kingen.codegen.boundaries import BoundaryData, SideCode
 from kingen.codegen.bounds import Bounds, bounds_of
 from kingen.codegen.cell import kernel_physics
 from kingen.codegen.collision import collision
-from kingen.codegen.features import Features, features, roles
+from kingen.codegen.features import Features, features, roles, viscous_terms
 from kingen.codegen.limits import limits_of
 from kingen.codegen.pointwise import Pointwise
 from kingen.codegen.printer import number
@@ -23,7 +23,7 @@ from kingen.layout import BOUNDS
 from kingen.model.boundary import GEOMETRIES
 from kingen.model.coefficients import coefficients_of
 from kingen.paths import TEMPLATES
-from kingen.scheme import schedule
+from kingen.scheme import schedule, staggered
 from kingen.scheme.closure import END_WEIGHTS, STENCILS, closure
 
 _COMMENT_WIDTH = 110
@@ -46,7 +46,7 @@ def render(specification: Specification) -> tuple[str, dict[str, Any]]:
         along, suffix = replace(specification, axis=index), f"_{axis.name}" * (len(equation.axes) > 1)
         axes.append(_Axis(index, suffix, Pointwise(along, has), bounds_of(along, has)))
     sides = [
-        SideCode(specification, index, side, data) for index, side in specification.boundary.walls.items()
+        SideCode(specification, index, side, data, has.staggering) for index, side in specification.boundary.walls.items()
     ]
     bounds = [name for name in BOUNDS if any(name in axis.bounds.names for axis in axes)]
     held = len(specification.waves or TWO_WAVES) if has.relaxation else 1  # moments along an axis, u included
@@ -115,6 +115,7 @@ def _model_traits(specification: Specification, has: Features) -> dict[str, Any]
             *equation.primitives
         )
     )
+    terms = viscous_terms(specification) if has.staggering else []
     return {f"has_{name}": value for name, value in vars(has).items()} | {
         "equations": equation.size,
         "axes": len(equation.axes),
@@ -124,6 +125,8 @@ def _model_traits(specification: Specification, has: Features) -> dict[str, Any]
         "diffuses_primitives": equation.diffuses_primitives,
         "is_source_linear": not nonlinear,
         "variables": roles(specification),
+        "term_count": len(terms),
+        "terms": terms,
     }
 
 
@@ -133,7 +136,10 @@ def _scheme_traits(specification: Specification, has: Features) -> dict[str, Any
     is_standard = specification.tableau is None and specification.iterations == specification.order
     explicit = schedule.runge_kutta(specification.order) if is_standard and not has.finite_speed else {}
     weights = vars(closure(radius)) if 2 * radius - 1 in STENCILS else {}
+    if has.staggering:
+        weights = weights | {"slope": staggered.SLOPE_AT_END}
     return {
+        "staggered": staggered.weights(),
         "radius": radius,
         "closure": weights | {"end_weights": END_WEIGHTS},
         "runge_kutta": explicit,

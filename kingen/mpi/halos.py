@@ -2,7 +2,7 @@
 
 import math
 import traceback
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from ctypes import CFUNCTYPE, c_double, c_int, c_int64, c_void_p, cast
 from typing import Any
@@ -97,12 +97,13 @@ class BlockState(State):
         control: Control,
         data: Array,
         fields: Array,
+        weights: Sequence[Array],
     ) -> None:
         """`grids` are the whole ones, and `fields` are padded. The moments are left zero."""
         padded = tuple(Grid(cells, g.left, g.dx) for cells, g in zip(halos.shape, grids, strict=True))
         zeros = np.broadcast_to(0.0, (equations, *halos.shape))
         parts = tuple(halos.block.part(axis, halos.width) for axis in range(len(grids)))
-        super().__init__(kernel, zeros, time, padded, control, data, fields, parts)
+        super().__init__(kernel, zeros, time, padded, control, data, fields, weights, parts)
         self._record.mpi_callback, self._halos = halos.address, halos
         self.shape, self.grids = halos.block.shape, grids
         self.corner = tuple(span.start for span in halos.block.box)

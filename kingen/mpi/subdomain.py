@@ -26,9 +26,10 @@ from kingen.mpi.blocks import Block
 from kingen.mpi.halos import BlockState, HaloExchange, all_or_none
 from kingen.mpi.workers import Workers
 from kingen.pipeline import control_for
-from kingen.planning.fields import grid_function, primitives_of, sample_fields
+from kingen.planning.fields import grid_function, layer_weights, primitives_of, sample_fields
 from kingen.planning.plan import Plan
 from kingen.runtime.threads import thread_count
+from kingen.scheme.staggered import THICK
 
 
 class Subdomain:
@@ -55,7 +56,7 @@ class Subdomain:
         halos = HaloExchange(self.communicator, self.block, kernel.sizes.halo)
         data, fields = run_data(specification, plan.setting.data), self._fields(kernel.sizes.halo)
         self.state = BlockState(
-            kernel, halos, equations, plan.setting.t_start, self.grids, control, data, fields
+            kernel, halos, equations, plan.setting.t_start, self.grids, control, data, fields, layer_weights(plan)
         )
 
     def sample_initial(self) -> None:
@@ -147,11 +148,11 @@ class Subdomain:
         ]
 
     def _fields(self, halo: int) -> Array:
-        """Sample the coefficients in a wider halo, so that the jumps just beyond this one are seen."""
-        plan, stencil = self.plan, self.plan.method.stencil_width
-        wide, padded = halo + stencil + 1, self.block.padded_shape(halo)
+        """Sample the coefficients in a wider halo, which shows whether the layers in this one are thin."""
+        plan = self.plan
+        wide, padded = halo + THICK, self.block.padded_shape(halo)
         points = self.points(wide)
-        fields = sample_fields(plan.equation, plan.boundary, plan.setting, points, stencil, plan.shape)
+        fields = sample_fields(plan.equation, plan.boundary, plan.setting, points, plan.shape)
         if fields.ndim == 1:  # There are none.
             return fields
         for axis, (span, cells) in enumerate(zip(self.block.box, padded, strict=True)):

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from kingen.codegen.limits import least_speed_at_closures
-from kingen.layout import Control, Grid
+from kingen.layout import Control, Grid, Traits
 from kingen.planning.options import PUBLISHED, Method
 from kingen.planning.plan import Plan
 
@@ -15,7 +15,7 @@ _SPEED_RATIO, _DIFFUSION_RATIO = 1.1, 10.0
 _SOURCE_CELLS, _COARSEST_RESOLUTION = 4, 0.1
 
 
-def choose_control(plan: Plan, grids: Sequence[Grid], duration: float, transport_limit: float) -> Control:
+def choose_control(plan: Plan, grids: Sequence[Grid], duration: float, traits: Traits) -> Control:
     method, speeds, cells = plan.method, plan.speeds, max(grid.cells for grid in grids)
     speed_ratio = diffusion_ratio = least_speed = 0.0
     if speeds.kinetic_speed is None and speeds.speed_ratio is None:
@@ -29,10 +29,10 @@ def choose_control(plan: Plan, grids: Sequence[Grid], duration: float, transport
         speed_ratio=speeds.speed_ratio or speed_ratio,
         diffusion_ratio=diffusion_ratio,
         least_speed=least_speed,
-        cfl=speeds.cfl or (_published_cfl(method.order, transport_limit) if method.published else 0.0),
+        cfl=speeds.cfl or (_published_cfl(method.order, traits.limits.transport) if method.published else 0.0),
         safety=SAFETY,
         max_step=plan.max_step or math.inf,
-        damping=_damping(method, cells),
+        damping=0.0 if traits.has_staggering else _damping(method, cells),
         upwinds_waves=method.published or method.has_own_waves,
         resolution=min(_SOURCE_CELLS / cells, _COARSEST_RESOLUTION),
     )

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from kingen.grid.axes import Array
+from kingen.codegen.features import features
+from kingen.grid.axes import Array, centres
 from kingen.grid.interpolation import gradient
 from kingen.model.boundary import Boundary
 from kingen.model.coefficients import coefficients_of
@@ -17,12 +18,14 @@ from kingen.model.setting import Setting
 from kingen.planning.plan import Plan
 from kingen.runtime.state import State
 from kingen.scheme.closure import END_WEIGHTS
+from kingen.scheme.staggered import THICK
 from kingen.symbolic.evaluation import numpy_function, require_in_range
 from kingen.tables.curve import OVERSHOOT
 
 # A wall is sampled this share of a cell inside, so a switch on it is taken on the domain's side.
 _INSIDE = 1e-9
 _NONE = np.zeros(1)
+_LINES = 16  # A joint is taken to cross the domain if it crosses so many lines, spread along each other axis.
 
 
 def sample_fields(
@@ -30,12 +33,11 @@ def sample_fields(
     boundary: Boundary,
     setting: Setting,
     points: Points,
-    stencil: int,
     shape: Sequence[int] = (),
 ) -> Array:
     """Sample the coefficients along each axis, at the centres and then at the two walls.
 
-    If there are jumps, a last row for each axis is 1 where a stencil along it meets one. `shape` is that
+    If there are jumps, a last row for each axis numbers the layers along it. `shape` is that
     of the whole grid, if the points are a part of it.
     """
     coefficients = coefficients_of(equation)
@@ -47,9 +49,12 @@ def sample_fields(
     values, branches = np.split(rows, [len(coefficients.values)])
     if not len(branches):
         return values
-    reach = 2 * ((stencil + 1) // 2) - 1
-    flags = [_near_jumps(branches, axis, reach, boundary.is_periodic(axis)) for axis in range(len(places))]
-    return np.ascontiguousarray([*values, *flags])
+    rows = list(values)
+    for axis in range(len(places)):
+        is_periodic = boundary.is_periodic(axis)
+        layers = _layers(_joints(np.moveaxis(branches, 1 + axis, 1)[:, :-2], is_periodic), is_periodic)
+        rows.append(np.moveaxis(np.concatenate([layers, layers[[0, -1]]]), 0, axis))
+    return np.ascontiguousarray(rows)
 
 
 def _with_walls(centres: Array, interval: tuple[float, float], cells: int) -> Array:
@@ -58,13 +63,27 @@ def _with_walls(centres: Array, interval: tuple[float, float], cells: int) -> Ar
     return np.append(centres, [low + inside, high - inside])
 
 
-def _near_jumps(branches: Array, axis: int, reach: int, is_periodic: bool) -> Array:
-    lines = np.moveaxis(branches, 1 + axis, 1)[:, :-2]
-    jumps = (lines != np.roll(lines, 1, axis=1)).any(axis=0)  # They are at the face before each cell.
-    jumps[0] &= is_periodic
-    faces, offsets = np.arange(len(jumps)), range(1 - reach, 1 + reach)
-    near = np.any([jumps.take(faces + k, 0, mode="wrap" if is_periodic else "clip") for k in offsets], axis=0)
-    return np.moveaxis(np.concatenate([near, near[[0, -1]]]), 0, axis)
+def _joints(branches: Array, is_periodic: bool) -> np.ndarray:
+    """Flag each cell that starts a new layer, for branches of the shape (branches, cells, ...)."""
+    joints = (branches != np.roll(branches, 1, axis=1)).any(axis=0)
+    joints[0] &= is_periodic
+    return joints
+
+
+def _layers(joints: np.ndarray, is_periodic: bool) -> Array:
+    """Number the layers along the first axis from 1, with a minus sign for those that are thin.
+
+    >>> _layers(np.isin(np.arange(11), [2, 10]), is_periodic=True).tolist()
+    [-1.0, -1.0, 2.0, 2.0, 2.0, 2.0, 2.0, 2.0, 2.0, 2.0, -1.0]
+    """
+    numbers = joints.cumsum(axis=0)
+    counts = numbers[-1].copy()
+    if is_periodic:
+        numbers %= np.maximum(counts, 1)
+    lines = np.arange(counts.size).reshape(counts.shape)
+    keys = numbers + (len(joints) + 1) * lines
+    is_thin = (np.bincount(keys.ravel())[keys] < THICK) & (counts > 0)
+    return (numbers + 1.0) * np.where(is_thin, -1, 1)
 
 
 @lru_cache(maxsize=64)
@@ -75,10 +94,38 @@ def _function(equation: Equation) -> Callable[..., list[Any]]:
     )
 
 
+def layer_weights(plan: Plan) -> list[Array]:
+    """Return the weights along each axis, corrected at the ends of each layer; or none, if no layers are joined.
+
+    Only a joint that crosses the domain counts, since a cell's weight is the product of one for each axis.
+    """
+    equation, boundary, setting = plan.equation, plan.boundary, plan.setting
+    count = len(coefficients_of(equation).branches)
+    if not count or not features(plan.specification).layers:
+        return []
+    found = []
+    for axis, cells in enumerate(plan.shape):
+        places = [centres(grid)[:: 1 if k == axis else -(-grid.cells // _LINES)] for k, grid in enumerate(plan.grids)]
+        rows = _function(equation)(*np.ix_(*places), *setting.data[: len(equation.parameters)])[-count:]
+        branches = np.array([np.broadcast_to(row, [*map(len, places)]) for row in rows])
+        is_periodic = boundary.is_periodic(axis)
+        joints = _joints(np.moveaxis(branches, 1 + axis, 1), is_periodic).reshape(cells, -1).all(axis=1)
+        ends = [(cell - back, 1 - 2 * back) for cell in np.flatnonzero(joints) for back in (0, 1)]
+        ends += [(-end, 1 - 2 * end) for end in (0, 1) if boundary.corrects_weights(2 * axis + end)]
+        layers, weights = _layers(joints, is_periodic), np.ones(cells)
+        for cell, inward in ends:
+            if layers[cell] > 0:
+                weights[(cell + inward * np.arange(len(END_WEIGHTS))) % cells] = END_WEIGHTS
+        found.append(weights)
+    return found
+
+
 def quadrature_lines(plan: Plan, points: Points) -> list[Array]:
-    """Return each axis's factor of the volumes that a kernel conserves: the midpoint rule, corrected at walls."""
+    """Return each axis's factor of the volumes that a kernel conserves: the midpoint rule, corrected at ends."""
     boundary = plan.boundary
     lines = [h * x.ravel() ** boundary.geometry for h, x in zip(plan.spacings, axes_of(points), strict=True)]
+    if weights := layer_weights(plan):
+        return [line * weight for line, weight in zip(lines, weights, strict=True)]
     for index in boundary.walls:
         if boundary.corrects_weights(index):
             line = lines[index // 2]

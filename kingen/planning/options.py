@@ -56,11 +56,6 @@ class Method:
     def stencil_order(self) -> int:
         return self.stencil.order if isinstance(self.stencil, Stencil) else self.stencil
 
-    @property
-    def stencil_width(self) -> int:
-        """A standard stencil of this order reaches as far."""
-        return 2 * self.stencil.radius if isinstance(self.stencil, Stencil) else self.stencil
-
 
 @dataclass(frozen=True)
 class Speeds:

@@ -1,5 +1,6 @@
 """All that the next step reads, and the calls into the native runtime that read it."""
 
+from collections.abc import Sequence
 from ctypes import addressof, c_char
 from dataclasses import dataclass
 from functools import cached_property
@@ -45,6 +46,7 @@ class State:
         control: Control,
         data: Array,
         fields: Array,
+        weights: Sequence[Array],
         parts: tuple[Part, ...] = (),
     ) -> None:
         self.kernel, self.data, self.grids, self.shape = kernel, data, grids, conserved.shape[1:]
@@ -59,6 +61,8 @@ class State:
         self._record = Record(grids, parts, control, clock, Maxima(), kernel.sizes, *pointers)
         self._arrays.append(np.empty(kernel.runtime.work_size(addressof(self._record))))
         self._record.work = _address(self._arrays[-1])
+        self._arrays += weights
+        self._record.weights[: len(weights)] = list(map(_address, weights))
         self.control: Control = self._record.control
         self.clock: Clock = self._record.clock
         self.maxima: Maxima = self._record.maxima

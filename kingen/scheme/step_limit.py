@@ -7,6 +7,7 @@ from functools import cache, partial
 import numpy as np
 from numpy.typing import ArrayLike
 
+from kingen.scheme import staggered
 from kingen.scheme.growth import transport_cfl
 from kingen.scheme.scheme import Scheme
 
@@ -30,15 +31,17 @@ class StepLimits:
 
 
 @cache
-def step_limits(scheme: Scheme, finite_speed: bool = True) -> StepLimits:
+def step_limits(scheme: Scheme, finite_speed: bool = True, is_staggered: bool = False) -> StepLimits:
     """Return the two ends of the second limit, scaled down until it holds at every cell Péclet number between."""
     transport = transport_cfl(scheme)
     if transport == 0:
         return StepLimits(0.0, 0.0, 0.0)
     diffusion, speed = _DIFFUSIVE_SHARES, 1 - _DIFFUSIVE_SHARES
-    # The dissipation σ lies between c and c + D.
-    growth = partial(growth_factor, scheme, _LARGE_SPEED) if finite_speed else partial(_limit_growth, scheme)
-    limits = np.minimum(*(_largest_step(growth, speed, diffusion, speed + k * diffusion) for k in (0, 1)))
+    gradient = staggered.symbol(_WAVES) if is_staggered else scheme.stencil.symbol(_WAVES).imag
+    growth = partial(growth_factor, scheme, _LARGE_SPEED) if finite_speed else partial(_limit_growth, scheme, gradient)
+    # The dissipation σ lies between c and c + D, or is c beside the staggered operator.
+    sigmas = [speed] if is_staggered else [speed, speed + diffusion]
+    limits = np.min([_largest_step(growth, speed, diffusion, sigma) for sigma in sigmas], axis=0)
     scale = min(1.0, (limits * (speed / transport + diffusion / limits[-1])).min())
     return StepLimits(
         transport, *(float(np.floor(1e3 * scale * end) / 1e3) for end in (transport, limits[-1]))
@@ -59,12 +62,12 @@ def _largest_step(
 
 
 def _limit_growth(
-    scheme: Scheme, c: ArrayLike, diffusion: ArrayLike, sigma: ArrayLike, dt: ArrayLike
+    scheme: Scheme, gradient: np.ndarray, c: ArrayLike, diffusion: ArrayLike, sigma: ArrayLike, dt: ArrayLike
 ) -> np.ndarray:
     """Return `growth_factor` for an infinite a, where v = c u − D u_x at every stage."""
     c, diffusion, sigma, dt = (np.asarray(q)[..., None, None] for q in (c, diffusion, sigma, dt))
     symbol = scheme.stencil.symbol(_WAVES)[:, None]
-    z = -dt * (1j * c * symbol.imag + diffusion * symbol.imag**2 + sigma * symbol.real)
+    z = -dt * (1j * c * symbol.imag + diffusion * gradient[:, None] ** 2 + sigma * symbol.real)
     u = np.ones(scheme.tableau.stages)
     for _ in range(scheme.iterations):
         u = 1 + z * (u @ scheme.tableau.matrix.T)

@@ -1,7 +1,7 @@
 # The ends of a pencil: the state that meets the conditions, the ghost cells, and the flux through the boundary.
 #
 # q points at the nearest cell, and `inward` is the step away from the boundary. The kernel has the conditions
-# themselves. As the roughness rises to 1, each polynomial of the closure gives way to one of first order.
+# themselves. As the coarseness rises to 1, each polynomial of the closure gives way to one of first order.
 
 cdef enum:
     BOUNDARY_ITERATIONS = 40  # of Newton's method, after which the conditions count as having no solution
@@ -27,12 +27,12 @@ cdef inline double weighted(double total, double* weights, Index count, double* 
     total += weights[3]*q[3*inward] if count > 3 else 0.0
     return total + weights[4]*q[4*inward] if count > 4 else total
 
-cdef inline double extrapolated(Run* run, double* q, Index inward, double roughness) noexcept nogil:
-    return lerp(weighted(0.0, run.traits.closure.state, 5, q, inward), q[0], roughness)
+cdef inline double extrapolated(Run* run, double* q, Index inward, double coarseness) noexcept nogil:
+    return lerp(weighted(0.0, run.traits.closure.state, 5, q, inward), q[0], coarseness)
 
 cdef inline double extrapolated_flux(Run* run, double* row, Boundary* side) noexcept nogil:
     return lerp(weighted(0.0, run.traits.closure.viscous_flux, 3, row + side.cell, side.inward), row[side.cell],
-                side.roughness)
+                side.coarseness)
 
 cdef void continue_row(Run* run, double* row, Boundary* side, double* weights, double value) noexcept nogil:
     # The ghosts lie on the polynomial through the boundary's value and the nearest cells.
@@ -40,7 +40,7 @@ cdef void continue_row(Run* run, double* row, Boundary* side, double* weights, d
     cdef Index k
     for k in range(run.traits.radius):
         q[-(k + 1)*side.inward] = lerp(weighted(weights[4*k]*value, &weights[4*k + 1], 3, q, side.inward), value,
-                                       side.roughness)
+                                       side.coarseness)
 
 cdef void hold_state(Run* run, Stage* q, Boundary* side) noexcept nogil:
     cdef Index c
@@ -127,11 +127,12 @@ cdef void close_state(Tile* tile, Stage* q, double t, Index end) noexcept nogil:
     cdef Boundary* side = &tile.ends[end]
     cdef Index c, k, index = 2*tile.axis + end
     cdef double* w
-    side.pull = lerp(-closure.slope[0], 2.0, side.roughness)
+    side.coarseness = 1.0 if is_thin(tile, side.cell) else side.roughness
+    side.pull = lerp(-closure.slope[0], 2.0, side.coarseness)
     for c in range(run.equations):
         w = &q.w[c][side.cell]
-        side.inner[c] = side.state[c] = extrapolated(run, w, side.inward, side.roughness)
-        side.rise[c] = lerp(weighted(0.0, &closure.slope[1], 4, w, side.inward), 2.0*w[0], side.roughness)
+        side.inner[c] = side.state[c] = extrapolated(run, w, side.inward, side.coarseness)
+        side.rise[c] = lerp(weighted(0.0, &closure.slope[1], 4, w, side.inward), 2.0*w[0], side.coarseness)
     if run.kernel.given[index]:
         run.kernel.given[index](&tile.pencil, t, q, side)
     if kind.unknown_count:
@@ -169,7 +170,7 @@ cdef void fill_state_ghosts(Tile* tile, Stage* q, double t, Index end) noexcept 
                 mirror(run, &q.w[c][side.cell], side.inward, kind.rows[c].primitive_parity)
 
 cdef void fill_flux_ghosts(Tile* tile, Stage* q, Index end) noexcept nogil:
-    # Without diffusion f and v are one row, which is why v comes last.
+    # Unless the stencil carries a viscous flux, f and v are one row, which is why v comes last.
     cdef Run* run = tile.run
     cdef Side* kind = side_of(tile, end)
     cdef Boundary* side = &tile.ends[end]
@@ -183,7 +184,7 @@ cdef void fill_flux_ghosts(Tile* tile, Stage* q, Index end) noexcept nogil:
             hold(run, &q.f[c][i], side.inward, side.f[c])
             hold(run, &q.v[c][i], side.inward, side.f[c])
         else:
-            if kind.rows[c].is_open and run.traits.variables[c].diffuses:
+            if kind.rows[c].is_open and run.traits.variables[c].diffuses and run.traits.has_total_flux:
                 side.v[c] += extrapolated_flux(run, q.v[c], side) - extrapolated_flux(run, q.f[c], side)
             continue_row(run, q.f[c], side, weights, side.f[c])
             continue_row(run, q.v[c], side, weights, side.v[c])
@@ -208,7 +209,7 @@ cdef void close_faces(Tile* tile, Rates* rates, Index end) noexcept nogil:
     cdef Boundary* side = &tile.ends[end]
     cdef Index c, face = side.cell + end
     for c in range(tile.run.equations):
-        if kind.corrects_weights:
+        if kind.corrects_weights and not is_thin(tile, side.cell):
             weigh_faces(&rates.flux[c][face], tile.run.traits.closure.end_weights, side)
         if not kind.rows[c].is_open and kind.kind != MAXWELLIAN:
             rates.flux[c][face] = 0.0 if kind.kind == MIRROR else tile.pencil.face_area[face]*side.v[c]

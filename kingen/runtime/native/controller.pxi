@@ -35,7 +35,7 @@ cdef void sense_task(Tile* tile) noexcept nogil:
     for k in range(SMOOTHING):
         if run.traits.bounds >> k & 1:
             reduce_max(<double*>maxima + k, tile.bounds[k], with_ends if k <= NEGATIVE_DIFFUSIVITY else own)
-    for k in range(tile.weights.count if run.traits.has_limiter else 0):
+    for k in range(tile.weights.count):
         faces = common(tile.weights.stretches[k], faces_of(own))
         reduce_max(&maxima.roughness, tile.weights.weno, faces)
         reduce_max(&maxima.speed, tile.face_speed, faces)

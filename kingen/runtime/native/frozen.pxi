@@ -98,7 +98,7 @@ cdef void freeze(Tile* tile, Index reach) noexcept nogil:
         move_frozen(tile, READ)
     elif not run.is_sensed:
         load_start(tile, run.sizes.halo)
-        if traits.has_dissipation or traits.has_layers or tile.is_closed[0] or tile.is_closed[1]:
+        if traits.has_dissipation or tile.is_closed[0] or tile.is_closed[1]:
             sense(tile, reach)
     if traits.has_dissipation and not is_stored:
         find_dissipation(tile.sigma, tile, faces)

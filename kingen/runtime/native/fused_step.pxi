@@ -9,7 +9,7 @@ cdef double SOURCE_COUPLING = 1e-6  # of the sum of the sizes, which gives a var
 
 cdef inline bint may_wrap(Run* run) noexcept nogil:
     return (run.traits.sides[0].kind == PERIODIC and run.traits.radius <= run.cells <= run.sizes.tile_cells
-            and not run.record.mpi_callback and not run.clock.positivity_steps)
+            and not run.record.mpi_callback and not run.clock.positivity_steps and not run.traits.has_staggering)
 
 cdef inline Index first_reach(Run* run) noexcept nogil:
     # This is how far beyond its own cells a tile takes its first stage.

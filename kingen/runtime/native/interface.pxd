@@ -93,7 +93,8 @@ cdef struct Boundary:
     double* state  # the primitive variables at the boundary,
     double* phi  # and what they give
     double* f
-    double* v
+    double* v  # the flux that the stencil carries,
+    double* viscous  # and the rest, which the staggered operator does
     double* inner  # the primitive variables that the cells extrapolate to
     double* rise  # their inward slope is (rise - pull*state)/dx
     double pull
@@ -102,7 +103,8 @@ cdef struct Boundary:
     double* system  # the Jacobian of the conditions, with their residuals as its last column
     double* entering  # the projection on the waves that enter
     double* fade  # how much of a Robin condition holds
-    double roughness  # at 1 the closure is of first order
+    double roughness
+    double coarseness  # at 1 the closure is of first order, for that roughness or for a thin layer
 
 ctypedef void (*Pointwise)(Pencil* pencil, double t, Stage* q, Rows out, Span span) noexcept nogil
 ctypedef void (*Pointwise2)(Pencil* pencil, double t, Stage* q, Rows one, Rows other, Span span) noexcept nogil
@@ -116,6 +118,7 @@ cdef struct Kernel:
     Pointwise2 fluxes[3]
     Pointwise2 inviscid_fluxes[3]
     bint (*is_viscous)(Pencil* pencil) noexcept nogil
+    Pointwise2 viscous_terms[3]
     Pointwise two_point_fluxes[3]
     Pointwise sources
     void (*linearise_source)(

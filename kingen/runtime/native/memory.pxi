@@ -8,7 +8,9 @@ cdef void derive_sizes(Record* record) noexcept nogil:
     sizes.rows = sizes.staged + n*traits.has_newton
     sizes.stages = max(traits.correction.stages, 1)
     sizes.slots = max(traits.correction.stages, traits.runge_kutta.stages)
-    sizes.rhs_radius = traits.radius*(2 if traits.has_diffusion and not traits.has_relaxation else 1)
+    sizes.rhs_radius = traits.radius*(2 if traits.has_total_flux and not traits.has_relaxation else 1)
+    if traits.has_staggering:
+        sizes.rhs_radius = max(traits.radius, 5 if traits.has_layers else 3)
     sizes.overlap = sizes.is_fused*(max(traits.runge_kutta.stages, traits.correction.sweeps) - 1)*sizes.rhs_radius
     sizes.halo = sizes.overlap + sizes.is_fused*traits.has_limiter*ROUNDS + max(sizes.rhs_radius, <Index>SENSOR_RADIUS)
     # The halo of a process must not reach the cells whose stencils a boundary closes.
@@ -80,7 +82,7 @@ cdef void lay_out_stage(Run* run, Arena* arena, Stage* q) noexcept nogil:
     if traits.has_relaxation and run.axes == 1:
         q.v, q.excess = q.moments, q.moments + n
     else:
-        q.v = take_rows(arena, n) if traits.has_diffusion else q.f
+        q.v = take_rows(arena, n) if traits.has_total_flux else q.f
         q.excess = take_rows(arena, n*traits.has_relaxation)
 
 cdef inline Index excess_rows(Run* run) noexcept nogil:
@@ -97,13 +99,14 @@ cdef void lay_out_rates(Run* run, Arena* arena, Rates* rates) noexcept nogil:
 cdef void lay_out_boundary(Run* run, Arena* arena, Boundary* side) noexcept nogil:
     cdef Index n = run.equations
     side.state, side.phi, side.f, side.v = take(arena, n), take(arena, n), take(arena, n), take(arena, n)
-    side.inner, side.rise, side.slope = take(arena, n), take(arena, n), take(arena, n)
+    side.viscous, side.inner, side.rise, side.slope = take(arena, n), take(arena, n), take(arena, n), take(arena, n)
     side.across = take(arena, run.axes*n)
     side.system, side.fade, side.entering = take(arena, n*(n + 1)), take(arena, n), take(arena, n*n)
 
 cdef Index lay_out_tile(Run* run, Tile* tile) noexcept nogil:
     # Only the records at the start of the tile's memory are written. It returns the doubles in all.
     cdef Index k, n = run.equations, coupled = run.sizes.stages*n, limits = run.traits.has_limiter
+    cdef Index staggered = n*run.traits.has_staggering
     cdef Arena arena = Arena(<size_t>tile, 0)
     cdef Arena* memory = &arena
     cdef Pencil* pencil = &tile.pencil
@@ -129,6 +132,8 @@ cdef Index lay_out_tile(Run* run, Tile* tile) noexcept nogil:
     tile.bounds, tile.trial_bounds = take_rows(memory, ALONG + 1), take_rows(memory, ALONG + 1)
     tile.move, tile.capacity = take_rows(memory, n + 1), take_rows(memory, n if run.kernel.capacities else 0)
     tile.viscous, tile.temporary = take_rows(memory, n), take_rows(memory, 5)
+    tile.coefficients, tile.cross = take_rows(memory, run.traits.term_count), take_rows(memory, staggered)
+    tile.gradient_flux = take_rows(memory, staggered)
     pencil.field = take_rows(memory, run.traits.fields)
     pencil.across = take_rows(memory, run.axes*n if run.kernel.differentiate else 0)
     tile.low, tile.changes = take_rows(memory, limits*n), take_rows(memory, limits*2*run.axes*n)

@@ -14,8 +14,10 @@ cdef void fill_ghosts(Tile* tile, Stage* q, double t) noexcept nogil:
 
 cdef inline void find_cell_fluxes(Tile* tile, Stage* q, double t, Index reach) noexcept nogil:
     cdef Run* run = tile.run
-    cdef Pointwise2 fluxes = run.kernel.fluxes[tile.axis] if run.is_viscous else run.kernel.inviscid_fluxes[tile.axis]
+    cdef Pointwise2 fluxes = run.kernel.fluxes[tile.axis]
     cdef Index end
+    if run.traits.has_total_flux and not run.is_viscous:
+        fluxes = run.kernel.inviscid_fluxes[tile.axis]
     fluxes(&tile.pencil, t, q, q.f, q.v, cells_within(tile, reach + run.traits.radius))
     if tile.wraps:
         wrap(tile, q.v, run.equations)
@@ -38,6 +40,9 @@ cdef inline void apply_stencil(Tile* tile, Stage* q, Rates* rates, Index c, Span
         multiply(sigma, face_scale(tile, c), tile.sigma, faces)
     run.kernel.face_flux(rates.flux[c], carried, sigma, q.phi[c], faces)
 
+cdef inline bint is_carried(Run* run) noexcept nogil:
+    return run.traits.has_convection or not run.traits.has_staggering
+
 cdef void limit_stretch(Tile* tile, Stage* q, Rates* rates, double t, Span faces) noexcept nogil:
     cdef Run* run = tile.run
     cdef Index c, end, face, is_tracer
@@ -49,7 +54,7 @@ cdef void limit_stretch(Tile* tile, Stage* q, Rates* rates, double t, Span faces
             if tile.is_closed[end] and side_of(tile, end).kind == CLOSURE and steep.first <= face < end_of(steep):
                 for c in range(run.equations):  # at a rough boundary the ghost is its state, half a cell away
                     tile.viscous[c][face] /= 1.0 - 0.5*tile.ends[end].roughness
-    for is_tracer in range(2):  # a tracer needs its carrier's flux
+    for is_tracer in range(2 if is_carried(run) else 0):  # a tracer needs its carrier's flux
         for c in range(run.equations):
             if (run.traits.variables[c].carrier >= 0) == is_tracer:
                 limit_flux(tile, q, rates, c, faces)
@@ -60,9 +65,12 @@ cdef void find_face_fluxes(Tile* tile, Stage* q, Rates* rates, double t, Index r
     cdef Span faces, cells = cells_within(tile, reach)
     cdef Index k
     fill_ghosts(tile, q, t)
-    find_cell_fluxes(tile, q, t, reach)
-    for k in range(0 if run.traits.has_own_waves else run.equations):
-        apply_stencil(tile, q, rates, k, cells)
+    if is_carried(run):
+        find_cell_fluxes(tile, q, t, reach)
+        for k in range(0 if run.traits.has_own_waves else run.equations):
+            apply_stencil(tile, q, rates, k, cells)
+    else:
+        fill(rates.flux, run.equations, 0.0, faces_of(cells))
     if run.kernel.transport[tile.axis]:
         run.kernel.transport[tile.axis](&tile.pencil, t, q, rates, tile.sigma, cells)
     for k in range(tile.weights.count):
@@ -72,6 +80,8 @@ cdef void find_face_fluxes(Tile* tile, Stage* q, Rates* rates, double t, Index r
     for k in range(2):
         if tile.is_closed[k]:
             close_faces(tile, rates, k)
+    if run.traits.has_staggering and run.is_viscous:
+        add_viscous_fluxes(tile, q, rates, t, cells)
 
 cdef inline bint takes_source(Tile* tile) noexcept nogil:
     # The last axis adds the source, unless the integrator takes it implicitly.

@@ -95,10 +95,19 @@ cdef void load_fields(Tile* tile) noexcept nogil:
                     view.cells[k*view.stride + run.grids[tile.axis].cells + end])
     tile.has_fields = True
 
+cdef inline double* layers_of(Tile* tile) noexcept nogil:
+    # This row numbers each cell's layer along the pencil, with a minus sign if the layer is thin.
+    return tile.pencil.field[tile.run.traits.fields - tile.run.axes + tile.axis]
+
+cdef inline bint is_thin(Tile* tile, Index cell) noexcept nogil:
+    return tile.run.traits.has_layers and layers_of(tile)[cell] < 0.0
+
 
 cdef inline double end_weight(Run* run, Index axis, Index cell) noexcept nogil:
-    # This corrects the midpoint rule in the three cells at each end.
-    cdef Index from_last = run.parts[axis].total - 1 - cell
+    # This corrects the midpoint rule in the three cells at each end of the grid, or of a layer.
+    cdef Index total = run.parts[axis].total, from_last = total - 1 - cell
+    if run.record.weights[axis]:
+        return (<double*>run.record.weights[axis])[(cell % total + total) % total]
     if 0 <= cell < 3 and run.traits.sides[2*axis].corrects_weights:
         return run.traits.closure.end_weights[cell]
     if 0 <= from_last < 3 and run.traits.sides[2*axis + 1].corrects_weights:

@@ -76,6 +76,9 @@ cdef struct Tile:
     double* sigma  # the speed of the dissipation
     Row* capacity  # the smaller of a face's two, times its area
     Row* viscous  # the two-point flux
+    Row* coefficients  # the staggered operator's: each term of the viscous matrix in the cells,
+    Row* cross  # what the other axes add to the viscous flux there,
+    Row* gradient_flux  # and that flux at the faces
     Row* temporary  # five rows
     double* local  # room for the matrices of one cell
 

@@ -44,10 +44,11 @@ cdef inline double noise_per_speed(Run* run, Index c) noexcept nogil:
 cdef inline bint is_sound(Row* bounds, Index i) noexcept nogil:
     return is_finite(bounds[SIZE][i] + bounds[SPEED][i] + bounds[DIFFUSIVITY][i]) & (bounds[VIOLATION][i] == 0.0)
 
-cdef inline double unsmoothed(Row* p, Index i, Row* q, Index j, double dx) noexcept nogil:
+cdef inline double unsmoothed(Row* p, Index i, Row* q, Index j, double dx, bint is_one_layer) noexcept nogil:
     # This is 0 where diffusion outweighs convection and is about even. There it smooths a jump within a few steps.
     # The linear scheme then keeps its order, while limiting would leave an error that stays.
-    cdef double need = larger(larger(p[SPEED][i], q[SPEED][j])*dx, 0.5*larger(p[SMOOTHING][i], q[SMOOTHING][j]))
+    cdef double unevenness = 0.5*larger(p[SMOOTHING][i], q[SMOOTHING][j]) if is_one_layer else 0.0
+    cdef double need = larger(larger(p[SPEED][i], q[SPEED][j])*dx, unevenness)
     return rising(larger(need, 2.0*TINY)/larger(smaller(p[SMOOTHING][i], q[SMOOTHING][j]), TINY), UNSMOOTHED_FROM)
 
 
@@ -100,9 +101,9 @@ cdef double boundary_roughness(Tile* tile, Boundary* side) noexcept nogil:
         tile.trial.phi[c][ghost], tile.trial.w[c][ghost] = side.phi[c], side.state[c]
     run.kernel.bounds[tile.axis](&tile.pencil, run.clock.t, &tile.trial, tile.trial_bounds, between(ghost, ghost + 1))
     if run.traits.has_smoothing:
-        for c in range(5):  # the cells that the closure reads
+        for c in range(1 if is_thin(tile, i) else 5):  # the cells that the closure reads
             share = larger(share, unsmoothed(tile.bounds, i + c*side.inward, tile.trial_bounds, ghost,
-                                             tile.pencil.dx[tile.axis]))
+                                             tile.pencil.dx[tile.axis], True))
         roughness *= share
     return rising(roughness, FIRST_ORDER_BOUNDARY_FROM) if is_sound(tile.trial_bounds, ghost) else 1.0
 
@@ -124,7 +125,7 @@ cdef void sense_closure(Tile* tile, Index end) noexcept nogil:
     run.kernel.bounds[tile.axis](&tile.pencil, run.clock.t, &tile.start, tile.bounds, between(ghosts, ghosts + 3))
 
 
-cdef loop find_face_roughness(Field out, double* roughness, Row* bounds, double dx, bint smooths,
+cdef loop find_face_roughness(Field out, double* roughness, Row* bounds, double* layer, double dx, bint smooths,
                               Span span) noexcept nogil:
     # A front moves within the step, so a face answers to the four cells around it.
     cdef Index i
@@ -132,17 +133,18 @@ cdef loop find_face_roughness(Field out, double* roughness, Row* bounds, double 
         out[i] = larger(larger(roughness[i - 2], roughness[i - 1]), larger(roughness[i], roughness[i + 1]))
     if smooths:
         for i in range(padded_start(span), padded_end(span)):
-            out[i] *= larger(unsmoothed(bounds, i - 3, bounds, i, dx), larger(
-                unsmoothed(bounds, i - 2, bounds, i + 1, dx), unsmoothed(bounds, i - 1, bounds, i + 2, dx)))
+            out[i] *= larger(unsmoothed(bounds, i - 3, bounds, i, dx, layer[i - 3] == layer[i]), larger(
+                unsmoothed(bounds, i - 2, bounds, i + 1, dx, layer[i - 2] == layer[i + 1]),
+                unsmoothed(bounds, i - 1, bounds, i + 2, dx, layer[i - 1] == layer[i + 2])))
 
-cdef loop find_weights(Field weno, Field bounded, Field rusanov, Field two_point, double* roughness, double* layers,
+cdef loop find_weights(Field weno, Field bounded, Field rusanov, Field two_point, double* roughness,
                        double bounds_values, double has_two_point, Span span) noexcept nogil:
     cdef Index i
     cdef double steep
     for i in range(padded_start(span), padded_end(span)):
         weno[i], rusanov[i] = rising(roughness[i], WENO_FROM), rising(roughness[i], RUSANOV_FROM)
         steep = rising(roughness[i], BOUNDED_FROM)
-        bounded[i], two_point[i] = bounds_values*steep, has_two_point*larger(steep, larger(layers[i - 1], layers[i]))
+        bounded[i], two_point[i] = bounds_values*steep, has_two_point*steep
 
 cdef void find_stretches(Weights* weights, Span faces) noexcept nogil:
     # They are made of blocks of eight faces, so that the vectors of one stretch do not reach the next. A weight is
@@ -203,25 +205,22 @@ cdef void weigh_limiter(Tile* tile, Span faces) noexcept nogil:
     cdef bint has_two_point = run.kernel.two_point_fluxes[tile.axis] != NULL
     cdef double top = 0.0
     cdef Index k, face
-    if not traits.has_layers:
-        reduce_max(&top, tile.roughness, between(faces.first - 2, end_of(faces) + 1))
-        if top <= WENO_FROM[0]:
-            return
-    find_face_roughness(tile.temporary[0], tile.roughness, tile.bounds, tile.pencil.dx[tile.axis],
+    cdef double* layers = layers_of(tile) if traits.has_layers else &tile.temporary[1][0]
+    reduce_max(&top, tile.roughness, between(faces.first - 2, end_of(faces) + 1))
+    if top <= WENO_FROM[0]:
+        return
+    fill(tile.temporary + 1, traits.has_smoothing, 0.0, widened(faces, 3))
+    find_face_roughness(tile.temporary[0], tile.roughness, tile.bounds, layers, tile.pencil.dx[tile.axis],
                         traits.has_smoothing, faces)
-    if traits.has_smoothing and not traits.has_layers and tile.ends[0].roughness + tile.ends[1].roughness == 0.0:
+    if traits.has_smoothing and tile.ends[0].roughness + tile.ends[1].roughness == 0.0:
         top = 0.0
         reduce_max(&top, tile.temporary[0], faces)
         if top <= WENO_FROM[0]:
             return
-    cdef Row* layers = tile.pencil.field + traits.fields - run.axes + tile.axis
-    if not traits.has_layers:
-        layers = tile.temporary + 1
-        fill(layers, 1, 0.0, widened(faces, 1))
     # Bounds on the conserved variables do not bound their quotients, and would only smear a gas.
-    find_weights(weights.weno, weights.bounded, weights.rusanov, weights.two_point, tile.temporary[0], layers[0],
+    find_weights(weights.weno, weights.bounded, weights.rusanov, weights.two_point, tile.temporary[0],
                  not run.has_divisors, has_two_point, faces)
-    for k in range(2 if traits.has_limiter else 0):
+    for k in range(2):
         if tile.is_closed[k] and side_of(tile, k).kind == CLOSURE:
             face = tile.ends[k].cell + k
             weights.rusanov[face] = tile.ends[k].roughness
@@ -229,7 +228,7 @@ cdef void weigh_limiter(Tile* tile, Span faces) noexcept nogil:
                 weights.weno[face] = larger(weights.weno[face], weights.rusanov[face])
                 weights.two_point[face] = has_two_point*larger(weights.two_point[face], weights.rusanov[face])
     find_stretches(weights, faces)
-    for k in range(weights.count if traits.has_limiter else 0):
+    for k in range(weights.count):
         bound_between(tile, weights.stretches[k])
 
 cdef loop find_face_speeds(Field face_speed, double* speed, Span span) noexcept nogil:
@@ -258,5 +257,5 @@ cdef void sense(Tile* tile, Index reach) noexcept nogil:
     if run.traits.has_dissipation:
         find_face_speeds(tile.face_speed, tile.bounds[SPEED], faces_of(cells))
     tile.weights.count = 0
-    if run.traits.has_limiter or run.traits.has_layers:
+    if run.traits.has_limiter:
         weigh_limiter(tile, faces_of(cells))

@@ -99,7 +99,7 @@ cdef inline double with_viscous(Tile* tile, Blend* blend, double convective, dou
     # What the stencil's flux has beyond its convective part is viscous, and is blended with the two-point flux.
     cdef Weights* weights = &tile.weights
     cdef double rest = lerp(flux - blend.linear[i], tile.pencil.face_area[i]*blend.viscous[i], weights.two_point[i])
-    convective += rest if tile.run.traits.has_diffusion else 0.0
+    convective += rest if tile.run.traits.has_total_flux else 0.0
     return convective if weights.weno[i] + weights.two_point[i] + weights.rusanov[i] > 0.0 else flux
 
 cdef loop blend_split_flux(Tile* tile, Field flux, Blend* blend, Split* split, double* f, Span span) noexcept nogil:
@@ -148,11 +148,11 @@ cdef void limit_flux(Tile* tile, Stage* q, Rates* rates, Index c, Span faces) no
     if run.traits.geometry or run.kernel.capacities:
         split.speed = tile.temporary[4]
         multiply(split.speed, face_scale(tile, c), tile.face_speed, faces)
-    if run.traits.has_diffusion or run.traits.has_finite_speed:
+    if run.traits.has_total_flux or run.traits.has_finite_speed:
         run.kernel.face_flux(blend.linear, split.f, split.speed, split.u, faces)
     else:
         copy_rows(tile.temporary, &rates.flux[c], 1, between(padded_start(faces), padded_end(faces)))
-    if not run.traits.has_limiter or run.traits.radius == 1:
+    if run.traits.radius == 1:
         blend_viscous_flux(tile, rates.flux[c], &blend, faces)
     elif variable.carrier >= 0:
         split.f = split.u = &q.w[variable.fraction][0]

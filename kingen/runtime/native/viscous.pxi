@@ -1,0 +1,286 @@
+# The staggered viscous operator, which sums by parts (Mattsson and O'Reilly, 2018) and so cannot grow.
+#
+# In each layer, F = -K P^-1 B z at the faces and Q z_t = B' F, where z ends in a node with no mass at each boundary
+# and joint. B' F is written as a difference of fluxes H, which the limiter and the budget take like any others.
+# kingen.scheme.staggered has the weights. A layer too thin for them takes two-point differences.
+
+cdef double COEFFICIENT_RANGE = 0.5  # of its cells' mean: how far from it a face's own coefficient may be, so it is > 0
+
+# Where a layer meets a boundary or another layer.
+cdef struct LayerEnd:
+    Index cell
+    Index inward
+    bint is_thin
+
+
+cdef inline LayerEnd layer_end(Tile* tile, Index cell, Index inward) noexcept nogil:
+    return LayerEnd(cell, inward, is_thin(tile, cell))
+
+cdef inline double near(double mean, double value, bint is_own) noexcept nogil:
+    cdef double reach = COEFFICIENT_RANGE*fabs(mean) if is_own else INFINITY
+    return larger(smaller(value, mean + reach), mean - reach)
+
+cdef inline double at_face(double* q, Index i) noexcept nogil:
+    return 0.5*(q[i - 1] + q[i]) + 0.0625*((q[i - 1] - q[i - 2]) + (q[i] - q[i + 1]))
+
+cdef loop add_gradient_term(Field flux, double* k, double* z, bint is_own, double scale, Span span) noexcept nogil:
+    cdef Index i
+    for i in range(padded_start(span), padded_end(span)):
+        flux[i] -= scale*near(0.5*(k[i - 1] + k[i]), at_face(k, i), is_own)*(
+            9.0/8.0*(z[i] - z[i - 1]) - 1.0/24.0*(z[i + 1] - z[i - 2]))
+
+cdef loop add_cross_term(Field flux, double* cross, Span span) noexcept nogil:
+    cdef Index i
+    for i in range(padded_start(span), padded_end(span)):
+        flux[i] -= at_face(cross, i)
+
+cdef loop transpose_gradient(Field out, double* flux, Span span) noexcept nogil:
+    cdef Index i
+    for i in range(padded_start(span), padded_end(span)):
+        out[i] = flux[i] + 1.0/24.0*((flux[i] - flux[i - 1]) + (flux[i] - flux[i + 1]))
+
+
+cdef double from_cell(double* weights, Index count, double* q, Index inward) noexcept nogil:
+    # This weighs the differences from the first cell, so that a constant gives exactly 0.
+    cdef double total = 0.0
+    cdef Index k
+    for k in range(1, count):
+        total += weights[k]*(q[k*inward] - q[0])
+    return total
+
+cdef void replace_flux(Tile* tile, Row* z, LayerEnd end, Index number) noexcept nogil:
+    # The face that is `number` cells from the end takes its own rows of weights.
+    cdef Traits* traits = tile.run.traits
+    cdef Index c, e, count = 2 if end.is_thin else 5, row = 4 if end.is_thin else number
+    cdef Index face = end.cell + number*end.inward + (end.inward < 0)
+    cdef double* values = traits.staggered.values[row]
+    cdef double* k
+    cdef double value, scale = end.inward/tile.pencil.dx[tile.axis]
+    cdef Term* term
+    for c in range(tile.run.equations):
+        k = &tile.cross[c][end.cell]
+        tile.gradient_flux[c][face] = -k[0] - from_cell(values, count, k, end.inward) if traits.has_cross else 0.0
+    for e in range(traits.term_count):
+        term, k = &traits.terms[e], &tile.coefficients[e][0]
+        value = k[end.cell] + from_cell(values, count, k + end.cell, end.inward)
+        tile.gradient_flux[term.row][face] -= scale*near(0.5*(k[face - 1] + k[face]), value, term.is_own)*from_cell(
+            traits.staggered.slopes[row], count, &z[term.column][end.cell], end.inward)
+
+cdef void close_layer(Tile* tile, Row* z, LayerEnd end) noexcept nogil:
+    if not end.is_thin:
+        replace_flux(tile, z, end, 1)
+        replace_flux(tile, z, end, 3)
+
+cdef inline double at_end(Tile* tile, double* q, LayerEnd end) noexcept nogil:
+    return q[end.cell] + from_cell(tile.run.traits.staggered.values[0], 1 if end.is_thin else 3, q + end.cell, end.inward)
+
+cdef inline double cross_at_end(Tile* tile, Index c, LayerEnd end) noexcept nogil:
+    return at_end(tile, tile.cross[c], end) if tile.run.traits.has_cross else 0.0
+
+cdef inline double pull_at(Tile* tile, LayerEnd end) noexcept nogil:
+    # The inward slope at an end is this times (`level_at` - the node).
+    return (2.0 if end.is_thin else tile.run.traits.staggered.pull)/tile.pencil.dx[tile.axis]
+
+cdef inline double level_at(Tile* tile, double* z, LayerEnd end) noexcept nogil:
+    cdef Staggered* weights = &tile.run.traits.staggered
+    return z[end.cell] + from_cell(weights.slopes[0], 1 if end.is_thin else 3, z + end.cell, end.inward)/weights.pull
+
+cdef inline double conductance(Tile* tile, Index e, LayerEnd end) noexcept nogil:
+    cdef double* k = tile.coefficients[e]
+    return pull_at(tile, end)*near(k[end.cell], at_end(tile, k, end), tile.run.traits.terms[e].is_own)
+
+cdef void solve_for_nodes(Tile* tile, double* system) noexcept nogil:
+    # An equation with no terms leaves its own variable as it is, and so does a singular system.
+    cdef Traits* traits = tile.run.traits
+    cdef Index r, c, n = traits.equations
+    cdef double total
+    for r in range(n):
+        total = 0.0
+        for c in range(n):
+            total += fabs(system[r*(n + 1) + c])
+        if total == 0.0:
+            system[r*(n + 1) + (traits.variables[r].fraction if traits.diffuses_primitives else r)] = 1.0
+            system[r*(n + 1) + n] = 0.0
+    solve_dense(system, n)
+    for r in range(n):
+        system[r] = system[r*(n + 1) + n] if is_finite(system[r*(n + 1) + n]) else 0.0
+
+cdef void join_layers(Tile* tile, Row* z, Index face) noexcept nogil:
+    # The node lies where the two layers' fluxes agree. It is sought from midway between their levels.
+    cdef Traits* traits = tile.run.traits
+    cdef LayerEnd low = layer_end(tile, face - 1, -1), high = layer_end(tile, face, 1)
+    cdef Index c, e, n = traits.equations
+    cdef double* system = tile.local
+    cdef double* half = system + n*(n + 1)
+    cdef double before, after
+    cdef Term* term
+    memset(system, 0, n*(n + 1)*sizeof(double))
+    for c in range(n):
+        half[c] = 0.5*(level_at(tile, z[c], high) - level_at(tile, z[c], low))
+        tile.gradient_flux[c][face] = -cross_at_end(tile, c, low)
+        system[c*(n + 1) + n] = cross_at_end(tile, c, high) + tile.gradient_flux[c][face]
+    for e in range(traits.term_count):
+        term, before, after = &traits.terms[e], conductance(tile, e, low), conductance(tile, e, high)
+        system[term.row*(n + 1) + term.column] = before + after
+        system[term.row*(n + 1) + n] += (after - before)*half[term.column]
+    solve_for_nodes(tile, system)
+    for e in range(traits.term_count):
+        term = &traits.terms[e]
+        tile.gradient_flux[term.row][face] -= conductance(tile, e, low)*(half[term.column] + system[term.column])
+    close_layer(tile, z, low)
+    close_layer(tile, z, high)
+
+cdef inline double boundary_coefficient(Tile* tile, Index e, Index end) noexcept nogil:
+    # Where D vanishes at the state that is held, the cell beside it must still drain.
+    cdef Boundary* side = &tile.ends[end]
+    cdef double* k = tile.coefficients[e] + side.cell
+    cdef double least = (1.0 - COEFFICIENT_RANGE)*k[0]
+    return least if tile.run.traits.terms[e].is_own and fabs(k[-side.inward]) < fabs(least) else k[-side.inward]
+
+cdef void close_boundary(Tile* tile, Row* z, Index end) noexcept nogil:
+    # A condition gives an equation's flux or holds its node. The nodes that are not held follow from the fluxes.
+    cdef Traits* traits = tile.run.traits
+    cdef Side* kind = side_of(tile, end)
+    cdef Boundary* side = &tile.ends[end]
+    cdef LayerEnd layer = layer_end(tile, side.cell, side.inward)
+    cdef Index c, e, n = traits.equations, face = side.cell + end
+    cdef double* system = tile.local
+    cdef double* slope = system + n*(n + 1)
+    cdef double* node = side.state if traits.diffuses_primitives else side.phi
+    cdef double cross, k
+    cdef Term* term
+    memset(system, 0, n*(n + 1)*sizeof(double))
+    for c in range(n):
+        slope[c], cross = level_at(tile, z[c], layer), cross_at_end(tile, c, layer)
+        if kind.kind == CLOSURE:
+            slope[c] -= node[c]
+        elif (kind.rows[c].primitive_parity if traits.diffuses_primitives else kind.rows[c].parity) > 0.0:
+            slope[c] = 0.0
+        slope[c] *= side.inward*pull_at(tile, layer)
+        tile.gradient_flux[c][face] = (
+            -cross if kind.rows[c].is_open else side.viscous[c] if kind.kind == CLOSURE else 0.0)
+        system[c*(n + 1) + n] = -tile.gradient_flux[c][face] - cross
+    for e in range(traits.term_count if n > 1 else 0):
+        term, k = &traits.terms[e], boundary_coefficient(tile, e, end)
+        if not kind.rows[term.row].is_open:
+            system[term.row*(n + 1) + term.column] = k
+            system[term.row*(n + 1) + n] -= k*slope[term.column]
+    if n > 1:
+        solve_for_nodes(tile, system)
+    for e in range(traits.term_count):
+        term = &traits.terms[e]
+        if kind.rows[term.row].is_open:
+            tile.gradient_flux[term.row][face] -= boundary_coefficient(tile, e, end)*(
+                slope[term.column] + system[term.column])
+    close_layer(tile, z, layer)
+
+
+cdef void swap_ghost(Tile* tile, Stage* q, Index end) noexcept nogil:
+    cdef Boundary* side = &tile.ends[end]
+    cdef Index c, ghost = side.cell - side.inward
+    for c in range(tile.run.equations if tile.is_closed[end] and side_of(tile, end).kind == CLOSURE else 0):
+        q.w[c][ghost], side.state[c] = side.state[c], q.w[c][ghost]
+
+cdef void find_coefficients(Tile* tile, Stage* q, double t, Span cells) noexcept nogil:
+    # The first ghost of a closure has those of the boundary's state.
+    cdef Run* run = tile.run
+    cdef Side* kind
+    cdef Boundary* side
+    cdef Term* term
+    cdef Index e, end
+    swap_ghost(tile, q, 0)
+    swap_ghost(tile, q, 1)
+    run.kernel.viscous_terms[tile.axis](&tile.pencil, t, q, tile.coefficients, tile.cross, cells)
+    for end in range(2):
+        swap_ghost(tile, q, end)
+        kind, side = side_of(tile, end), &tile.ends[end]
+        if not tile.is_closed[end] or kind.kind == CLOSURE:
+            continue
+        for e in range(run.traits.term_count):
+            term = &run.traits.terms[e]
+            mirror(run, &tile.coefficients[e][side.cell], side.inward, kind.rows[term.row].parity*(
+                kind.rows[term.column].primitive_parity if run.traits.diffuses_primitives
+                else kind.rows[term.column].parity))
+        for e in range(run.equations*run.traits.has_cross):
+            mirror(run, &tile.cross[e][side.cell], side.inward, -kind.rows[e].parity)
+
+cdef inline bint ends_in_node(Tile* tile, Index end) noexcept nogil:
+    # Beyond any other end, the ghost cells continue the stencil.
+    return tile.is_closed[end] and side_of(tile, end).corrects_weights
+
+cdef inline Span faces_near_layers(Tile* tile, Span faces, Index reach) noexcept nogil:
+    return between(0, 0) if not tile.run.traits.has_layers else between(
+        tile.first if tile.is_closed[0] else faces.first - reach,
+        tile.last + 1 if tile.is_closed[1] else end_of(faces) + reach)
+
+cdef void find_gradient_fluxes(Tile* tile, Stage* q, Span faces) noexcept nogil:
+    # This is F, for two faces more on either side.
+    cdef Traits* traits = tile.run.traits
+    cdef Row* z = q.w if traits.diffuses_primitives else q.phi
+    cdef Span wide = widened(faces, 2), searched = faces_near_layers(tile, faces, 5)
+    cdef Term* term
+    cdef Index i
+    fill(tile.gradient_flux, traits.equations, 0.0, wide)
+    for i in range(traits.equations*traits.has_cross):
+        add_cross_term(tile.gradient_flux[i], tile.cross[i], wide)
+    for i in range(traits.term_count):
+        term = &traits.terms[i]
+        add_gradient_term(tile.gradient_flux[term.row], tile.coefficients[i], z[term.column], term.is_own,
+                          1.0/tile.pencil.dx[tile.axis], wide)
+    for i in range(searched.first, end_of(searched)):
+        if layers_of(tile)[i] != layers_of(tile)[i - 1]:
+            join_layers(tile, z, i)
+        elif layers_of(tile)[i] < 0.0:
+            replace_flux(tile, z, layer_end(tile, i - 1, 1), 1)
+    for i in range(2):
+        if ends_in_node(tile, i):
+            close_boundary(tile, z, i)
+
+cdef void transpose_at_end(Tile* tile, double* out, double* flux, LayerEnd end) noexcept nogil:
+    cdef Index k, face = end.cell + (end.inward < 0)
+    for k in range(1 if end.is_thin else 3):
+        out[face + k*end.inward] = flux[face] + from_cell(tile.run.traits.staggered.fluxes[k], 4, flux + face, end.inward)
+
+cdef void transpose_gradients(Tile* tile, double* out, double* flux, Span faces) noexcept nogil:
+    # This is H.
+    cdef Span searched = faces_near_layers(tile, faces, 2)
+    cdef Index i
+    transpose_gradient(out, flux, faces)
+    for i in range(searched.first, end_of(searched)):
+        if layers_of(tile)[i] != layers_of(tile)[i - 1]:
+            transpose_at_end(tile, out, flux, layer_end(tile, i - 1, -1))
+            transpose_at_end(tile, out, flux, layer_end(tile, i, 1))
+        elif layers_of(tile)[i] < 0.0:
+            out[i] = flux[i]
+    for i in range(2):
+        if ends_in_node(tile, i):
+            transpose_at_end(tile, out, flux, layer_end(tile, tile.ends[i].cell, tile.ends[i].inward))
+
+cdef loop blend_two_point_flux(Tile* tile, Field flux, double* two_point, Span span) noexcept nogil:
+    cdef Index i
+    for i in range(span.first, end_of(span)):
+        flux[i] = lerp(flux[i], tile.pencil.face_area[i]*two_point[i], tile.weights.two_point[i])
+
+cdef void add_viscous_fluxes(Tile* tile, Stage* q, Rates* rates, double t, Span cells) noexcept nogil:
+    cdef Run* run = tile.run
+    cdef Span faces = faces_of(cells)
+    cdef double* flux
+    cdef double* out = tile.temporary[0]
+    cdef Index c, k
+    find_coefficients(tile, q, t, widened(cells, 5 if run.traits.has_layers else 3))
+    find_gradient_fluxes(tile, q, faces)
+    for c in range(run.equations):
+        if not run.traits.variables[c].diffuses:
+            continue
+        flux = tile.gradient_flux[c]
+        if run.traits.geometry:
+            flux = tile.temporary[1]
+            multiply(flux, tile.pencil.face_area, tile.gradient_flux[c], widened(faces, 2))
+        transpose_gradients(tile, out, flux, faces)
+        for k in range(tile.weights.count if run.kernel.two_point_fluxes[tile.axis] else 0):
+            blend_two_point_flux(tile, out, tile.viscous[c],
+                                 common(common(tile.weights.stretches[k], faces), tile.weights.steep))
+        for k in range(2):
+            if ends_in_node(tile, k) and not side_of(tile, k).rows[c].is_open:
+                out[tile.ends[k].cell + k] = flux[tile.ends[k].cell + k]
+        add_scaled(&rates.flux[c][faces.first], 1.0, out + faces.first, faces.count)
