@@ -5,6 +5,7 @@ from enum import IntEnum
 from typing import Any
 
 Doubles = POINTER(c_double)
+FORCING_TIMES = 8
 SAMPLES = 4  # Gauss points at which a step samples the boundary data, which is exact for cubics
 
 
@@ -20,6 +21,7 @@ class Variable(Structure):
 
     _fields_ = (
         ("diffuses", c_int64),
+        ("has_source", c_int64),
         ("is_divisor", c_int64),  # the primitives are quotients by it, as by a density
         ("mass", c_int64),  # the divisor whose flux it is, if it is a momentum
         ("carrier", c_int64),  # the ρ of a tracer ρY,
@@ -56,6 +58,7 @@ class Unknown(Structure):
 class Side(Structure):
     _fields_ = (
         *_counts("kind corrects_weights is_linear unknown_count"),
+        ("slope", c_double * 5),  # weights for its state and the nearest cells
         ("unknowns", POINTER(Unknown)),
         ("rows", POINTER(SideRow)),
     )
@@ -67,7 +70,6 @@ class Closure(Structure):
     _fields_ = (
         ("state", c_double * 5),
         ("viscous_flux", c_double * 3),
-        ("slope", c_double * 5),
         ("state_ghosts", c_double * 4 * 3),
         ("flux_ghosts", c_double * 4 * 3),
         ("end_weights", c_double * 3),
@@ -92,9 +94,13 @@ class Term(Structure):
 
 
 class Instant(Structure):
-    """When an evaluation takes place, as a share of the step, and its weights for the boundary data's samples."""
+    """One evaluation of the operator within a step."""
 
-    _fields_ = (("node", c_double), ("samples", c_double * SAMPLES))
+    _fields_ = (
+        ("node", c_double),  # when it takes place, as a share of the step
+        ("samples", c_double * SAMPLES),  # its weights for those of the boundary data
+        ("error", c_double),  # its own weight in the estimate of the step's error
+    )
 
 
 class Method(Structure):
@@ -104,6 +110,7 @@ class Method(Structure):
         *_counts("stages sweeps"),
         ("matrix", Doubles),
         ("nodes", Doubles),
+        ("guesses", Doubles),  # rows like the matrix's: where Newton starts each stage, or the estimate's own stage
         ("instants", POINTER(Instant)),
     )
 
@@ -127,12 +134,12 @@ class Traits(Structure):
     """The flags are those of kingen.codegen.features, where each is explained."""
 
     _fields_ = (
-        *_counts("equations axes geometry radius waves"),
-        *_counts("numbers fields boundary_data"),  # how many of each the kernel reads
+        *_counts("equations axes geometry radius waves order"),
+        *_counts("numbers fields boundary_data denominators"),  # how many of each the kernel has
         *_counts("has_primitives has_newton has_cross has_layers has_volumes has_dissipation"),
         *_counts("has_convection has_total_flux has_staggering"),
         *_counts("has_limiter has_smoothing has_finite_speed has_relaxation has_own_waves"),
-        *_counts("has_reaction diffuses_primitives is_source_linear tests_all_eigenvalues"),
+        *_counts("has_reaction has_source_jumps diffuses_primitives is_source_linear tests_all_eigenvalues"),
         ("bounds", c_int64),  # a bit for each `Bound` that the kernel finds
         ("variables", POINTER(Variable)),
         ("sides", Side * 6),
@@ -142,6 +149,7 @@ class Traits(Structure):
         ("terms", POINTER(Term)),
         ("runge_kutta", Method),
         ("correction", Method),
+        ("esdirk", Method),
         ("sample_times", c_double * SAMPLES),
         ("step_mean", Instant),  # of the boundary data
         ("limits", Limits),
@@ -187,6 +195,12 @@ class Part(Structure):
     )
 
 
+class Stepping(IntEnum):
+    EXPLICIT = 0
+    IMPLICIT = 1
+    AUTOMATIC = 2
+
+
 class Control(Structure):
     """With c and D the largest wave speed and diffusivity before a step, a run at a finite a takes
 
@@ -205,8 +219,12 @@ class Control(Structure):
         ("max_step", c_double),
         ("damping", c_double),
         ("upwinds_waves", c_int64),
-        ("resolution", c_double),  # the share of a source's time scale that one step may take
-        ("horizon", c_double),  # from the start or the last switch to the next saved time
+        ("tolerance", c_double),  # of the run's error in time; with 0 the steps are fixed
+        ("follows_grid", c_int64),  # it is the default, which leaves the error of explicit transport to the grid
+        ("stepping", c_int64),
+        ("horizon", c_double),  # between the breakpoints that the present step lies within
+        ("forcing_count", c_int64),  # of the times that show how large the terms and conditions in t become
+        ("forcing_times", c_double * FORCING_TIMES),
         ("branch_time", c_double),  # at which the switches in t are decided
         ("threads", c_int64),
     )
@@ -221,10 +239,16 @@ class Clock(Structure):
         ("kinetic_speed", c_double),
         ("stable_step", c_double),  # the von Neumann limit
         ("step", c_double),  # the one that is chosen
-        ("step_cap", c_double),  # after a rejected step; it rises again with each good one
+        ("accurate_step", c_double),  # the one that would meet the tolerance, or 0 before there is any
+        ("path", c_double),  # the sum of the steps' changes, each over the variables' scales
+        ("step_cap", c_double),  # after a step that failed; it rises again with each good one
         ("rejections", c_double),  # a fading count of the steps that were shortened
         ("positivity_steps", c_int64),  # for so many more steps the positivity limiter stays on
-        ("retried_steps", c_int64),
+        ("is_implicit", c_int64),
+        ("iterations", c_int64),  # of Newton's method, in the last implicit step
+        ("wait", c_double),  # explicit steps until an implicit one is considered,
+        ("patience", c_double),  # and how many there were at first
+        *_counts("implicit_steps rejected_steps retried_steps"),
         ("limited_faces", c_int64),
     )
 
@@ -240,9 +264,7 @@ class Maxima(Structure):
         ("negative_diffusivity", c_double),
         ("violation", c_double),  # 1 if `admissible` fails
         ("beyond_table", c_double),  # 1 if a state is outside the range of a table
-        ("source_rate", c_double),  # of the eigenvalues of s′: a bound on their modulus,
-        ("source_growth", c_double),  # their positive real and undamped imaginary parts,
-        ("source_time", c_double),  # and the time in which the slowest decays
+        ("source_rate", c_double),  # a bound on the eigenvalues of s′
         ("roughness", c_double),  # the limiter's weight, from 0 to 1
     )
 
@@ -266,7 +288,8 @@ class Record(Structure):
         ("moments", c_void_p),  # [copy][row][cell]
         ("fields", c_void_p),  # what depends on x alone: [field][cell], with the two sides as last cells
         ("budget", c_void_p),  # [sum or its rounding error][term][equation]
-        ("work", c_void_p),  # the stages and their rates, unless the step is fused
+        ("ranges", c_void_p),  # [equation][the largest −φ and φ so far, and what the forcing may add in a step]
+        ("work", c_void_p),  # what a step keeps of the whole grid, of which a run touches only what it needs
         ("scratch", c_void_p),  # the tiles, which hold nothing between calls
         ("weights", c_void_p * 3),  # of the cells along each axis of the whole grid, or null without layers
         ("mpi_callback", c_void_p),  # void (int collective, double* values, long long count), or null
@@ -289,6 +312,7 @@ class Collective(IntEnum):
 
     ALLREDUCE_MAX = 0  # of each of `count` values, with NaN above all
     FILL_HALOS = 1  # of `count` arrays of the grid's shape
+    ALLREDUCE_SUM = 2  # of each of `count` values
 
 
 class Fault(IntEnum):
@@ -305,6 +329,8 @@ class Fault(IntEnum):
     NOT_CONVERGED = 8
     STALLED = 9
     OUTSIDE_TABLE = 10
+    INACCURATE = 11
+    PAST_POLE = 12
 
 
 def filled(kind: Any, value: Any) -> Any:
@@ -324,7 +350,7 @@ def declarations() -> str:
     records = Variable, SideRow, Unknown, Side, Closure, Staggered, Term, Instant, Method, Limits, Traits, Sizes
     lines = ["cdef enum:", f"    SAMPLES = {SAMPLES}"]
     lines += [f"    {name} = {index}" for index, name in enumerate(BOUNDS)]
-    for kind in SideKind, RuleKind, BudgetTerm, Collective, Fault:
+    for kind in SideKind, RuleKind, Stepping, BudgetTerm, Collective, Fault:
         lines += [f"    {name} = {member.value}" for name, member in kind.__members__.items()]
     for record in *records, Grid, Part, Control, Clock, Maxima, Record:
         lines += [f"cdef struct {record.__name__}:", *(f"    {_member(*field)}" for field in record._fields_)]

@@ -5,6 +5,8 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
+import numpy as np
+
 from kingen.codegen.cache import load_kernel
 from kingen.codegen.lookups import run_data
 from kingen.diagnostics.faults import explain
@@ -15,7 +17,7 @@ from kingen.diagnostics.wall_waves import require_sound_walls
 from kingen.diagnostics.watch import Progress, Watch
 from kingen.errors import RunError, StorageError
 from kingen.grid.axes import Array, points_of
-from kingen.layout import Control, Fault, Grid
+from kingen.layout import FORCING_TIMES, Control, Fault, Grid
 from kingen.model.coordinates import Points
 from kingen.model.problem import initial_of
 from kingen.output.recorder import Recorder
@@ -25,11 +27,12 @@ from kingen.planning.control import choose_control
 from kingen.planning.fields import grid_function, layer_weights, primitives_of, sample_fields
 from kingen.planning.plan import Plan, require_room_for_walls, sample_initial
 from kingen.planning.stop import Stop
-from kingen.planning.timeline import breakpoints, time_intervals
-from kingen.runtime.loop import Condition, Interval, Reached, Stopped, begin, march, take_up
+from kingen.planning.timeline import breakpoints, forcing_times, is_forced, time_intervals
+from kingen.runtime.loop import Interval, Reached, begin, march, take_up
 from kingen.runtime.memory import require_memory
 from kingen.runtime.restart import assign
-from kingen.runtime.state import Kernel, State
+from kingen.runtime.state import Kernel, State, Stopped
+from kingen.runtime.stopping import Margin
 from kingen.runtime.threads import thread_count
 from kingen.solution import Solution
 from kingen.tables.curve import RangeError
@@ -41,7 +44,7 @@ def run(
     host, earlier = host or Host(plan), request.earlier
     state, intervals = prepare(host, request)
     watch = Watch(plan, state.kernel.traits.limits.transport, progress)
-    stop = host.condition(request.stop) if request.stop else None
+    stop = host.margin(request.stop) if request.stop else None
     with _writer(host, request, watch) as writer:
         try:
             if earlier:
@@ -52,8 +55,8 @@ def run(
                 settle_kinetic_speed(Snapshot(plan, state))
                 watch.at_start(state)
             writer.at_start()
-            for index in march(state, intervals, writer.after_burst, stop):
-                writer.keep(plan.times[index])
+            for time in march(state, intervals, plan.times, writer.after_burst, stop):
+                writer.keep(time)
         except Reached:
             writer.stopped_at = state.clock.t
             writer.keep(state.clock.t)
@@ -72,8 +75,8 @@ def prepare(host: "Host", request: OutputRequest = PLAIN) -> tuple[State, list[I
     # The initial state is checked before the kernel is loaded from the cache, or generated and compiled.
     require_room_for_walls(plan)
     state = host.allocate(request)
-    intervals = intervals_of(plan, host.points)
-    host.require_covered([interval.end for interval in intervals])
+    intervals = intervals_of(plan, host.points, state.control)
+    host.require_covered(sorted({*plan.times, *(interval.end for interval in intervals)}))
     if plan.boundary.rules and not request.earlier:
         require_sound_walls(plan.equation, plan.boundary, plan.setting, state.primitives())
     return state, intervals
@@ -106,9 +109,9 @@ class Host:
     def require_covered(self, stops: Sequence[float]) -> None:
         require_covered(self.plan, self.points, stops)
 
-    def condition(self, stop: Stop) -> Condition:
-        evaluate = grid_function(self.plan, stop.in_primitives, self.points)
-        return lambda state: bool(evaluate(state.clock.t, primitives_of(self.plan, state)).any())
+    def margin(self, stop: Stop) -> Margin:
+        evaluate = grid_function(self.plan, stop.margin, self.points)
+        return lambda state: float(np.fmax.reduce(evaluate(state.clock.t, primitives_of(self.plan, state)), None))
 
     def recorder(self, capacity: int) -> Recorder:
         return Recorder(self.plan, self.points, capacity)
@@ -132,9 +135,14 @@ def initial_state(plan: Plan, conserved: Array, points: Points, may_fuse: bool =
     return state
 
 
-def intervals_of(plan: Plan, points: Points) -> list[Interval]:
-    found = breakpoints(plan.equation, plan.boundary, plan.setting, points)
-    return time_intervals(plan.setting.t_start, plan.setting.t_end, plan.times, found)
+def intervals_of(plan: Plan, points: Points, control: Control) -> list[Interval]:
+    """Fixed steps end on each saved time. Others end on the last alone, so that saving does not steer them."""
+    found = breakpoints(plan.equation, plan.boundary, plan.setting, points, plan.time_tolerance)
+    if is_forced(plan.equation, plan.boundary):
+        samples = forcing_times(found, plan.setting.t_start, plan.setting.t_end, FORCING_TIMES)
+        control.forcing_count, control.forcing_times[: len(samples)] = len(samples), samples
+    stops = plan.times if plan.has_fixed_steps else plan.times[-1:]
+    return time_intervals(plan.setting.t_start, plan.setting.t_end, stops, found)
 
 
 def control_for(plan: Plan, grids: tuple[Grid, ...], kernel: Kernel) -> Control:

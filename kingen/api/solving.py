@@ -25,7 +25,9 @@ from kingen.planning.options import (
     read_method,
     read_shape,
     read_speeds,
+    read_stepping,
     read_threads,
+    read_time_tolerance,
     read_times,
     require_one_dimension,
     require_series_in_a,
@@ -59,6 +61,8 @@ def solve(
     threads: int | None = None,
     communicator: Any = None,
     progress: Callable[[float], None] | None = None,
+    method: str | None = None,
+    time_tolerance: float | None = None,
     kinetic_speed: float | None = None,
     speed_ratio: float | None = None,
     cfl: float | None = None,
@@ -79,10 +83,11 @@ def solve(
         cells: The number of cells, or in more dimensions (nx, ny) or (nx, ny, nz), for which one number means as
             many along each axis. By default the problem's.
         order: The order of accuracy, from 1 to 8; by default 4, or that of `tableau`.
-        times: The times to save, which steps end on exactly; by default the first and the last.
+        times: The times to save; by default the first and the last. They change no step, unless `cfl` fixes those.
         parameters: Other values for the parameters. They need no new build.
-        tolerance: In place of `cells`, the relative L2 error to stay under, in each conserved and primitive
-            variable at each saved time. The estimate is `diagnostics["estimated_error"]`; it warns if it is larger.
+        tolerance: In place of `cells`, the relative L2 error to stay under, from the grid and the steps together,
+            in each variable at each saved time; also in outputs and the fluxes at walls, where those converge. The
+            estimate is `diagnostics["estimated_error"]`; it warns if it is larger.
         stop: An inequality, such as `T > 353`, or its text. The run ends when it first holds at any cell centre,
             and that time is the last one saved and `diagnostics["stopped_at"]`.
         probes: The positions to keep, in place of the whole grid. In more dimensions, a list of (x, y) or (x, y, z).
@@ -96,6 +101,9 @@ def solve(
 
     Options for experts, which kingen chooses if they are left out. `waves`, `populations` and `published` are
     for one dimension:
+        method: "auto", which takes the cheaper kind of step as the run goes; "explicit"; "implicit", whose steps no
+            diffusion limits; or "kinetic", at a finite kinetic speed, which the next three options imply.
+        time_tolerance: The relative error in time to aim at, over the whole run. By default it follows the grid.
         kinetic_speed: The speed a of the kinetic waves. It must exceed every wave speed of the equation, times the
             number of dimensions. By default it is infinite.
         speed_ratio: In its place, a over the largest wave speed, applied before each step.
@@ -107,8 +115,7 @@ def solve(
             Or a `Stencil`.
         iterations: The sweeps of deferred correction in a step.
         limiter: Limit the fluxes at shocks and fronts, and keep `admissible`. It is on unless `published`.
-        extrapolate: Combine runs at a, √2 a and 2a to remove most of the model error. By default, only
-            `tolerance` does, in one dimension, where that is cheaper.
+        extrapolate: Combine runs at a, √2 a and 2a to remove most of the model error.
         populations: Save the populations F too, which takes a finite a.
         published: The method of Wissocq and Abgrall and nothing else, at order 1, 2 or 4.
     """
@@ -119,22 +126,21 @@ def solve(
     require_one_dimension(problem.model, populations=populations, published=published)
     setting = problem._setting(parameters)
     dimension = len(setting.intervals)
-    method = read_method(order, stencil, iterations, published, limiter, tableau)
-    method = with_waves(method, equation_of(problem), waves, populations, limiter)
-    speeds = read_speeds(kinetic_speed, speed_ratio, cfl, method.published, method.wave_set)
+    scheme = read_method(order, stencil, iterations, published, limiter, tableau)
+    scheme = with_waves(scheme, equation_of(problem), waves, populations, limiter)
+    speeds = read_speeds(kinetic_speed, speed_ratio, cfl, scheme.published, scheme.wave_set)
+    stepping = read_stepping(method, scheme, speeds), read_time_tolerance(time_tolerance, scheme, speeds)
     saved = read_times(times, setting.t_start, setting.t_end)
     shape = (0,) * dimension if tolerance else read_shape(cells, problem.cells, dimension)
     plan = Plan(
-        problem, setting, shape, saved, method, speeds, read_threads(threads), read_max_step(max_step)
+        problem, setting, shape, saved, scheme, speeds, read_threads(threads), read_max_step(max_step), *stepping
     )
-    extrapolate = (
-        tolerance is not None and dimension == 1 if extrapolate is None else flag("extrapolate", extrapolate)
-    )
+    extrapolate = extrapolate is not None and flag("extrapolate", extrapolate)
     request = read_request(plan, stop, probes, output, checkpoint, checkpoint_interval)
     if tolerance is not None or extrapolate:
         _require_one_rank(communicator)
         request.require_one_run()
-        require_series_in_a(method)
+        require_series_in_a(scheme)
     try:
         if tolerance is not None:
             may_widen = stencil is None and iterations is None and tableau is None

@@ -29,6 +29,8 @@ _PLAIN |= {
     "kinetic_speed",
     "speed_ratio",
     "cfl",
+    "method",
+    "time_tolerance",
     "max_step",
     "stencil",
     "iterations",
@@ -54,6 +56,12 @@ Limiter = Annotated[
     ),
 ]
 Cfl = Annotated[float | None, typer.Option(help=f"{_EXPERT}a dt/dx.")]
+MethodName = Annotated[
+    str | None, typer.Option(help=f"{_EXPERT}auto, explicit, implicit or kinetic.", show_default="auto")
+]
+TimeTolerance = Annotated[
+    float | None, typer.Option(help=f"{_EXPERT}the relative error in time. By default it follows the grid.")
+]
 MaxStep = Annotated[float | None, typer.Option(help=f"{_EXPERT}the longest step in time.")]
 _DEFAULT_CELLS = {1: 200, 2: 100, 3: 32}  # By the dimension, so many cells along each axis solve in moments.
 

@@ -44,6 +44,7 @@ def in_words(facts: Mapping[str, Any]) -> str:
     lines = [
         f"{one_line(facts['model'])}:{facts['problem']} to t = {facts['t']:g} on {cells} "
         f"cells at order {facts['order']}: {facts['steps']} steps in {facts['seconds']:.3g} s",
+        _steps_in_words(found),
         render([TextTable(headers, rows)], TableFormat.text).rstrip("\n"),
         f"kinetic speed a: {found['kinetic_speed']:.4g}{extrapolated}, Knudsen number: {found['knudsen_number']:.2g}, "
         f"estimated model error: {found['model_error']:.0e}"
@@ -65,6 +66,14 @@ def in_words(facts: Mapping[str, Any]) -> str:
     if facts["output"]:
         lines.append(f"Wrote {facts['output']}.")
     return "\n".join(lines)
+
+
+def _steps_in_words(found: Mapping[str, float]) -> str:
+    kind = "kinetic" if np.isfinite(found["kinetic_speed"]) else "explicit"
+    counts = {kind: found["explicit_steps"], "implicit": found["implicit_steps"]}
+    taken = " and ".join(f"{count:.0f} {name}" for name, count in counts.items() if count) or "none"
+    control = f"time tolerance: {found['time_tolerance']:.1g}" if found["time_tolerance"] else "of a fixed CFL number"
+    return f"steps: {taken}, {found['rejected_steps']:.0f} rejected; {control}"
 
 
 @contextmanager

@@ -16,6 +16,8 @@ from kingen.layout import RuleKind, SideKind
 from kingen.model.boundary import SIDES, Rule, Side
 from kingen.model.coordinates import AXES, t
 from kingen.model.pairing import interacting_rows, own_primitives, parity
+from kingen.scheme.closure import Weights, closure
+from kingen.scheme.staggered import SLOPE_AT_END
 from kingen.symbolic.calculus import derivative, jacobian
 
 _IMPEDANCE = 1.5  # times the wave speed; above 1, the flux that the cells take up rises faster than f itself
@@ -142,12 +144,20 @@ class SideCode:
             "corrects_weights": boundary.corrects_weights(self.index),
             "is_linear": bool(self._solved) and self._is_linear,
             "unknown_count": len(self._solved),
+            "slope": self._slope if self.kind == "closure" else [],
             "unknowns": [{"primitive": r.primitive, "rule": RuleKind[r.kind.upper()]} for r in self._solved],
             "rows": [
                 {"parity": sign, "primitive_parity": -1 if w in odd else 1, "is_open": row in open_rows}
                 for row, (sign, w) in enumerate(zip(parities, equation.primitives, strict=True))
             ],
         }
+
+    @property
+    def _slope(self) -> Weights:
+        """A flux that answers to the side's state damps the cells only with the viscous operator's own slope."""
+        if self.is_staggered and any(rule.kind in ("robin", "flux") for rule in self.rules):
+            return SLOPE_AT_END
+        return closure(self.specification.scheme.stencil.radius).slope
 
     @cached_property
     def rules(self) -> list[Rule]:

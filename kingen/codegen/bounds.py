@@ -3,12 +3,11 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import reduce
-from itertools import combinations
 
 import sympy as sp
 
 from kingen.codegen.boundaries import position_on
-from kingen.codegen.cell import TINY, Cell, kernel_physics
+from kingen.codegen.cell import Cell, kernel_physics
 from kingen.codegen.features import Features
 from kingen.codegen.pointwise import finite_or_zero
 from kingen.codegen.printer import beyond, larger, select
@@ -69,7 +68,7 @@ def bounds_of(specification: Specification, has: Features) -> Bounds:
         ),
         "violation": _violation(cell) if specification.limiter else 0,
         "beyond_table": _beyond_tables(cell),
-        **(_source_rates(cell) if has.reaction else {}),
+        "source_rate": _source_rate(cell) if has.reaction else 0,
     }
     found = always | {name: value for name, value in others.items() if value != 0}
     if has.smoothing:
@@ -104,24 +103,12 @@ def _violation(cell: Cell) -> sp.Expr:
     return _largest(failures)
 
 
-def _source_rates(cell: Cell) -> dict[str, sp.Expr]:
-    """They come from the diagonal of s′ and its 2×2 principal blocks, which no choice of units changes."""
+def _source_rate(cell: Cell) -> sp.Expr:
+    """It comes from the diagonal of s′ and the products of opposite entries, which no choice of units changes."""
     (matrix,) = cell.evaluate(S=cell.physics.source_jacobian)
     slope, rows = cell.program.let_matrix("S", matrix.applyfunc(finite_or_zero)), range(matrix.rows)
     couplings = [sum(sp.sqrt(sp.Abs(slope[r, c] * slope[c, r])) for c in rows if c != r) for r in rows]
-    growth = [slope[r, r] for r in rows]
-    for r, c in combinations(rows, 2):
-        if (product := slope[r, c] * slope[c, r]) != 0:
-            mean = cell.program.let("mean", (slope[r, r] + slope[c, c]) / 2)
-            radicand = cell.program.let("radicand", (slope[r, r] - slope[c, c]) ** 2 / 4 + product)
-            growth.append(mean + sp.sqrt(sp.Abs(radicand)))
-    reacting = [r for r in rows if cell.physics.equation.source[r] != 0]
-    times = [1 / larger(-slope[r, r] - couplings[r], TINY) for r in reacting]
-    return {
-        "source_rate": _largest([sp.Abs(slope[r, r]) + couplings[r] for r in rows]),
-        "source_growth": _largest([0, *growth]),
-        "source_time": _largest(times),
-    }
+    return _largest([sp.Abs(slope[r, r]) + couplings[r] for r in rows])
 
 
 def _evaluate(cell: Cell, spectrum: Spectrum) -> list[Pair]:

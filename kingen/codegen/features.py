@@ -9,6 +9,7 @@ from kingen.codegen.specification import Specification
 from kingen.model.coefficients import coefficients_of
 from kingen.model.equation import Equation
 from kingen.model.pairing import own_primitives
+from kingen.symbolic.calculus import switches
 from kingen.symbolic.forms import has_slots
 from kingen.symbolic.lookups import Tabulated
 from kingen.symbolic.rational import tidy
@@ -27,6 +28,8 @@ class Features:
     idle_diffusion: bool  # in more dimensions, it is skipped if the parameters switch it off
     source: bool
     reaction: bool  # the source reads the state, and so may be stiff
+    source_jumps: bool  # as the state changes
+    denominators: bool  # of the source, which the state may take to 0
     tables: bool
     layers: bool  # jumps in x, at which the staggered operator joins two layers
     volumes: bool  # that differ from cell to cell
@@ -45,6 +48,7 @@ def features(specification: Specification) -> Features:
     diffusion, upwinding = bool(equation.diffusing_rows), any(specification.scheme.stencil.dissipative)
     relaxation = diffusion and specification.finite_speed
     layers = bool(coefficients_of(equation).branches) and diffusion and not relaxation
+    terms = sp.Tuple(*equation.source)
     has_end_weights = any(map(boundary.corrects_weights, boundary.walls))
     staggering = layers or (diffusion and not relaxation and has_end_weights and not _suits_closure(specification))
     return Features(
@@ -59,6 +63,8 @@ def features(specification: Specification) -> Features:
         idle_diffusion=len(equation.axes) > 1 and diffusion and not relaxation,
         source=equation.has_source,
         reaction=equation.source.has(*equation.primitives),
+        source_jumps=bool(switches(terms, equation.primitives, terms.free_symbols)),
+        denominators=bool(kernel_physics(equation).along(0).denominators),
         tables=has_slots(specification),
         layers=layers,
         volumes=bool(boundary.geometry) or has_end_weights or layers,
@@ -118,6 +124,7 @@ def roles(specification: Specification) -> list[dict[str, int]]:
         carried = [k for k, gap in gaps.items() if not any(gap.applyfunc(tidy))]
         return {
             "diffuses": row in specification.equation.diffusing_rows,
+            "has_source": equation.source[row] != 0,
             "is_divisor": row in divisors,
             "mass": max(masses, default=-1),
             "carrier": max(carried, default=-1),

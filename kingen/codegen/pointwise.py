@@ -7,7 +7,7 @@ from functools import cached_property
 import sympy as sp
 
 from kingen.codegen import variables
-from kingen.codegen.cell import HUGE, Cell
+from kingen.codegen.cell import HUGE, Cell, kernel_physics
 from kingen.codegen.features import Features, viscous_terms
 from kingen.codegen.printer import select
 from kingen.codegen.program import Listing
@@ -15,6 +15,9 @@ from kingen.codegen.specification import Specification
 from kingen.codegen.transport import rates_of_totals, write_moments_along_pencil
 from kingen.model.pairing import own_primitives
 from kingen.symbolic.calculus import jacobian
+
+
+_GAUSS_NODES = 0.5 - 12**-0.5, 0.5 + 12**-0.5
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,10 @@ class Pointwise:
     @property
     def capacities(self) -> Listing:
         return variables.capacities(self.specification)
+
+    @property
+    def cell_capacities(self) -> Listing:
+        return variables.cell_capacities(self.specification)
 
     @cached_property
     def clip(self) -> Listing:
@@ -63,12 +70,7 @@ class Pointwise:
 
     @property
     def viscous_terms(self) -> Listing:
-        cell = Cell.blank(self.specification).of_stage()
-        (matrix,) = cell.evaluate(D=cell.physics.equation.diffusion[0][0])
-        cell.write("k[{}][i]", [matrix[t["row"], t["column"]] for t in viscous_terms(self.specification)])
-        if self.has.cross:
-            cell.write("cross[{}][i]", cell.cross_flux("pencil.across[{}][i]"))
-        return cell.program.listing()
+        return _viscous_terms(self.specification, self._diffused)
 
     @property
     def two_point_fluxes(self) -> Listing:
@@ -92,6 +94,20 @@ class Pointwise:
     def sources(self) -> Listing:
         cell = Cell.blank(self.specification).of_stage()
         cell.write("s[{}][i]", *cell.evaluate(s=cell.physics.equation.source))
+        return cell.program.listing()
+
+    @property
+    def denominators(self) -> Listing:
+        cell = Cell.blank(self.specification).of_stage()
+        cell.write("d[{}][i]", *cell.evaluate(d=sp.Matrix(cell.physics.denominators)))
+        return cell.program.listing()
+
+    @property
+    def term_sizes(self) -> Listing:
+        cell, whole = Cell.blank(self.specification).of_stage(), kernel_physics(self.specification.equation)
+        spacings = [cell.constant("dx", f"pencil.dx[{axis}]") for axis in range(len(whole.equation.axes))]
+        (sizes,) = cell.evaluate(size=whole.term_sizes)
+        cell.write("size[{}][i]", sizes * sp.Matrix([*(1 / dx for dx in spacings), 1]))
         return cell.program.listing()
 
     @property
@@ -132,6 +148,29 @@ class Pointwise:
 def finite_or_zero(value: sp.Expr) -> sp.Expr:
     """This serves a derivative that is infinite at a bound, as that of a square root is."""
     return value if value.is_number else select(sp.Float(HUGE), sp.Abs(value), value, 0)
+
+
+def _viscous_terms(specification: Specification, diffused: str) -> Listing:
+    """A factor k(z) that all terms in z_x share goes into the rise, which is then that of ∫k dz (Kirchhoff, 1894).
+
+    That potential is smoother than z at a front, and linear in a steady state.
+    """
+    blank = Cell.blank(specification)
+    cell, equation, terms = blank.of_stage(), blank.physics.equation, viscous_terms(specification)
+    matrix, before = equation.diffusion[0][0].as_mutable(), blank.of_stage(index="i - 1").primitives
+    rises = blank.read("rise", f"{diffused}[{{0}}][i] - {diffused}[{{0}}][i - 1]")
+    for column, z in enumerate(equation.primitives if equation.diffuses_primitives or equation.is_plain else ()):
+        parts = [sp.factor_terms(entry).as_independent(z, as_Add=False) for entry in matrix[:, column]]
+        factors = {factor for rest, factor in parts if rest * factor != 0}
+        if len(factors) == 1 and (factor := factors.pop()).free_symbols - {*equation.parameters} == {z}:
+            matrix[:, column] = sp.Matrix([rest for rest, _ in parts])
+            states = (blank.with_primitives(before + node * (cell.primitives - before)) for node in _GAUSS_NODES)
+            rises[column] *= sum(state.evaluate(k=sp.Matrix([factor]))[0][0] for state in states) / 2
+    (values,) = cell.evaluate(D=matrix)
+    crossed = cell.cross_flux("pencil.across[{}][i]") if specification.equation.has_cross_terms else []
+    cell.write("k[{}][i]", [*(values[term["row"], term["column"]] for term in terms), *crossed])
+    cell.write("rise[{}][i]", rises)
+    return cell.program.listing()
 
 
 def _two_point_fluxes(specification: Specification, diffused: str) -> Listing:

@@ -125,6 +125,7 @@ def _model_traits(specification: Specification, has: Features) -> dict[str, Any]
         "diffuses_primitives": equation.diffuses_primitives,
         "is_source_linear": not nonlinear,
         "variables": roles(specification),
+        "denominators": len(physics.denominators),
         "term_count": len(terms),
         "terms": terms,
     }
@@ -136,13 +137,13 @@ def _scheme_traits(specification: Specification, has: Features) -> dict[str, Any
     is_standard = specification.tableau is None and specification.iterations == specification.order
     explicit = schedule.runge_kutta(specification.order) if is_standard and not has.finite_speed else {}
     weights = vars(closure(radius)) if 2 * radius - 1 in STENCILS else {}
-    if has.staggering:
-        weights = weights | {"slope": staggered.SLOPE_AT_END}
     return {
         "staggered": staggered.weights(),
         "radius": radius,
         "closure": weights | {"end_weights": END_WEIGHTS},
+        "order": min(specification.order, specification.iterations),
         "runge_kutta": explicit,
+        "esdirk": schedule.esdirk() if explicit and specification.order == schedule.ESDIRK_ORDER else {},
         "correction": schedule.deferred_correction(scheme) if has.reaction or not explicit else {},
         "sample_times": schedule.SAMPLE_TIMES.tolist(),
         "step_mean": {"samples": schedule.SAMPLE_MEAN.tolist()},

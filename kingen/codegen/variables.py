@@ -43,17 +43,24 @@ def capacities(specification: Specification) -> Listing:
     return blank.program.listing()
 
 
+def cell_capacities(specification: Specification) -> Listing:
+    cell = Cell.blank(specification).of_stage()
+    cell.write("capacity[{}][i]", *cell.evaluate(C=continuous_variables(specification.equation)[1]))
+    return cell.program.listing()
+
+
 def clip(specification: Specification) -> Listing:
     blank = Cell.blank(specification)
     values, let = blank.read("u", "u[{}][i]"), blank.program.let
     for row, sign, declared, carrier in conserved_bounds(blank.physics.equation):
         bound, slack = declared.xreplace(blank.values), _ROUND_OFF * blank.size(row)
+        given = blank.constant("slack", f"pencil.slack[{row}]")
         if carrier is not None:
             # All that the test of the inequality lets pass is removed, or it would add up.
             bound = let("bound", bound * values[carrier])
             slack = 4 * SUM_ROUND_OFF * sp.Abs(bound)
         beyond = let("beyond", sign * (bound - values[row]))
-        values[row] = let("u", select(beyond, 0, select(beyond, slack, values[row], bound), values[row]))
+        values[row] = let("u", select(beyond, 0, select(beyond, slack + given, values[row], bound), values[row]))
         blank.program.write(f"u[{row}][i]", values[row])
     return blank.program.listing()
 

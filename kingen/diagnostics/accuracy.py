@@ -74,7 +74,11 @@ def diagnose(plan: Plan, state: State, at_start: Maxima) -> Diagnostics:
             "model_error": over_axes(_Modes.model_error),
             "grid_error": over_axes(_Modes.grid_error),
             "limited_share": clock.limited_faces / (max(clock.steps, 1) * len(axes) * plan.cells),
+            "explicit_steps": clock.steps - clock.implicit_steps,
+            "implicit_steps": clock.implicit_steps,
+            "rejected_steps": clock.rejected_steps,
             "retried_steps": clock.retried_steps,
+            "time_tolerance": state.control.tolerance,
             "diffusion_speed": over_axes(_Modes.diffusion_speed),
             "model_error_factor": over_axes(_Modes.model_error_factor),
         }
@@ -158,6 +162,7 @@ class _Modes:
         )
         speed = self._dissipation() if stencil % 2 else np.hypot(c, 2 * diffusivity * k)
         rate, step = k * np.hypot(c, diffusivity * k), self._duration / max(self.clock.steps, 1)
+        step *= not self.clock.implicit_steps  # Those have met the time tolerance.
         in_time = rate * (rate * step) ** order / math.factorial(order + 1)
         return self._error(constant * speed * k * (k * self.dx) ** stencil + in_time)
 

@@ -1,6 +1,9 @@
 """Turn the fault that stopped a kernel into an error that gives the time, the place and the remedy."""
 
+from dataclasses import dataclass
+
 import numpy as np
+import sympy as sp
 
 from kingen.codegen.limits import least_speed_at_closures
 from kingen.diagnostics.posedness import ill_posed, inadmissible
@@ -9,7 +12,9 @@ from kingen.diagnostics.table_ranges import outside_table
 from kingen.errors import RunError
 from kingen.grid.axes import values_text
 from kingen.layout import Fault
+from kingen.model.display import one_line, text
 from kingen.model.physics import physics_of
+from kingen.symbolic.calculus import jacobian
 
 _MAY_BE_SATURATION = (
     Fault.NOT_FINITE,
@@ -17,7 +22,10 @@ _MAY_BE_SATURATION = (
     Fault.NOT_PARABOLIC,
     Fault.STEP_REJECTED,
     Fault.STALLED,
+    Fault.INACCURATE,
+    Fault.NOT_CONVERGED,
 )
+_FAR_BELOW = 1e-3  # No flux limits a step that is under this share of the stable one.
 _VANISHED = 0.05  # A capacity under this share of the largest on the grid counts as gone.
 
 
@@ -30,8 +38,10 @@ def explain(fault: Fault, snapshot: Snapshot) -> RunError:
         Fault.SUBCHARACTERISTIC: _too_slow,
         Fault.STALLED: _stalled,
         Fault.STEP_REJECTED: _stalled,
+        Fault.INACCURATE: _stalled,
+        Fault.PAST_POLE: _stalled,
         Fault.NOT_ADMISSIBLE: _not_admissible,
-        Fault.NOT_CONVERGED: _not_converged,
+        Fault.NOT_CONVERGED: _stalled,
         Fault.OUTSIDE_TABLE: outside_table,
     }
     is_saturated = fault in _MAY_BE_SATURATION and snapshot.state.clock.steps
@@ -109,17 +119,43 @@ def _too_slow(snapshot: Snapshot) -> str:
 
 def _stalled(snapshot: Snapshot) -> str:
     state, maxima = snapshot.state, snapshot.state.maxima
-    rates = snapshot.bounds[0] + snapshot.bounds[1] / min(grid.dx for grid in state.grids)
-    cause = f"the wave speed reaches {maxima.speed:.3g} and the diffusivity {maxima.diffusivity:.3g}"
-    if maxima.source_rate * state.clock.stable_step > 1:
-        rates, cause = (
-            abs(snapshot.conserved).max(axis=0),
-            f"the source's rate reaches {maxima.source_rate:.3g}",
+    if term := fastest_term(snapshot):
+        return (
+            f"The steps collapse at {snapshot.describe(term.cell)}: the term {text(term.expression)} in the source of "
+            f"{one_line(term.variable)} is {term.value:.3g} there. The solution may blow up, or meet a pole or a jump "
+            "of that term. Check it, and declare in `admissible` any bound that the state must keep."
         )
+    rates = snapshot.bounds[0] + snapshot.bounds[1] / min(grid.dx for grid in state.grids)
     return (
-        f"The step has shrunk below the precision of the time at {snapshot.describe(int(np.argmax(rates)))}: "
-        f"{cause}. The solution may blow up there, or the run may be unstable."
+        f"The steps collapse at {snapshot.describe(int(np.argmax(rates)))}: in the fluxes, the wave speed reaches "
+        f"{maxima.speed:.3g} and the diffusivity {maxima.diffusivity:.3g}. The solution may blow up there, or the run "
+        "may be unstable."
     )
+
+
+@dataclass(frozen=True)
+class Term:
+    expression: sp.Expr
+    variable: str
+    cell: int
+    value: float
+    rate: float  # This is how fast it changes, or changes its variable.
+
+
+def fastest_term(snapshot: Snapshot) -> Term | None:
+    """Return the term of the source that limits the step, unless the fluxes do."""
+    equation, state = snapshot.equation, snapshot.state
+    sizes, found = abs(np.nan_to_num(snapshot.conserved)).max(axis=1), []
+    for row, name in enumerate(equation.names):
+        for term in sp.Add.make_args(equation.source[row]) if equation.source[row] != 0 else ():
+            slope = jacobian([term], equation.primitives) * physics_of(equation).dw_du[:, row]
+            with np.errstate(all="ignore"):
+                values, slopes = snapshot.evaluate(sp.ImmutableMatrix([term, *slope]))[:, :, 0].T
+                rates = np.nan_to_num(abs(values) / (sizes[row] or np.inf), nan=np.inf) + np.nan_to_num(abs(slopes))
+            found.append(Term(term, name, cell := int(rates.argmax()), values[cell], rates[cell]))
+    fastest = max(found, key=lambda term: term.rate, default=None)
+    is_stable = state.clock.step < _FAR_BELOW * state.clock.stable_step
+    return fastest if fastest and (is_stable or fastest.rate * state.clock.stable_step > 1) else None
 
 
 def _not_admissible(snapshot: Snapshot) -> str:
@@ -127,13 +163,6 @@ def _not_admissible(snapshot: Snapshot) -> str:
     return (
         f"The solution leaves the admissible states, however short the step: {failure}. The equation itself takes "
         "it there: check the source, the boundary and `admissible`."
-    )
-
-
-def _not_converged(snapshot: Snapshot) -> str:
-    return (
-        f"Newton's iteration for the stiff source fails at t = {snapshot.state.clock.t:.6g}, however short the step. "
-        "The source may jump or be singular in the state: make it continuous, or check whether the solution blows up."
     )
 
 

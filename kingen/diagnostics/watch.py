@@ -9,7 +9,7 @@ from kingen.diagnostics.posedness import ill_posed
 from kingen.diagnostics.snapshot import Snapshot
 from kingen.errors import RunError, warn
 from kingen.grid.axes import shape_text
-from kingen.layout import Maxima
+from kingen.layout import Maxima, Stepping
 from kingen.planning.plan import Plan
 from kingen.runtime.state import State
 
@@ -17,6 +17,7 @@ Progress = Callable[[float], None]
 # Oblique directions are tested after so many steps, and then each time that they have doubled.
 _FIRST_STEPS = 100
 _AT_LIMIT = 1 + 1e-9  # Round-off may put a step that is at its limit this far above it.
+_TRANSIENT = 10_000  # It takes fewer steps than these.
 _HOUR = 3600.0
 _SHARES = {2: "a quarter", 3: "an eighth", 4: "a sixteenth", 5: "a thirty-second"}  # They are powers of 1/2.
 _SETTLED = 1.1  # A step that grows faster, as when a steep front spreads, says little of the rest of the run.
@@ -82,8 +83,8 @@ class _Forecast:
         age = perf_counter() - self._started
         if age < self._next_look:
             return
-        step = min(state.clock.step, state.clock.step_cap, 1e300)
-        is_settled = step < _SETTLED * self._last_step
+        step = min(state.clock.step, 1e300)
+        is_settled = step < _SETTLED * self._last_step and not _awaits_implicit_steps(state)
         self._next_look, self._last_step = 2 * age, step
         steps = (self._plan.times[-1] - state.clock.t) / step
         seconds = age * steps / state.clock.steps
@@ -106,23 +107,31 @@ class _Forecast:
                 f"The step is cfl·Δx/a, with cfl = {cfl:g} and the kinetic speed a = {a:.3g}. Use a smaller a or "
                 "fewer cells, or leave the step to kingen."
             )
-        if min(state.clock.step, state.clock.step_cap) < _FAR_BELOW * state.clock.stable_step:
+        if state.clock.is_implicit or state.clock.step < _FAR_BELOW * state.clock.stable_step:
             return (
-                f"The source, whose rate is {state.maxima.source_rate:.3g}, or steps that fail limit the step: "
-                f"{state.clock.retried_steps} were retried. Check the source, `admissible` and the units of `t_end`."
+                f"The time tolerance of {state.control.tolerance:.1g}, the source, whose rate is "
+                f"{state.maxima.source_rate:.3g}, or steps that fail limit the step: {state.clock.retried_steps} were "
+                "retried. Raise `time_tolerance`, or check the source, `admissible` and the units of `t_end`."
             )
         if dimension == 1 and state.clock.stable_step * a <= _AT_LIMIT * self._transport_limit * dx:
             return f"The kinetic speed a = {a:.3g} limits the step, as Δx/a. Use a smaller a or fewer cells."
         if 2 * diffusivity > c * dx:
             return (
                 f"Diffusion limits the step, as Δx²/D with D = {diffusivity:.3g}. {half} take "
-                f"{_SHARES[dimension + 2]} of the time, and `tolerance` finds the fewest, with longer steps "
-                "where it can."
+                f"{_SHARES[dimension + 2]} of the time, and implicit steps, which `method` may allow, have no "
+                "such limit."
             )
         return (
             f"The wave speed c = {c:.3g} limits the step, as Δx/c. {half} take {_SHARES[dimension + 1]} of the time; "
             "check also the units of `t_end`."
         )
+
+
+def _awaits_implicit_steps(state: State) -> bool:
+    """A run that diffusion or its source holds back starts with explicit steps, until its first transient has spread."""
+    clock, maxima, dx = state.clock, state.maxima, min(grid.dx for grid in state.grids)
+    is_stiff = 2 * maxima.diffusivity / dx + maxima.source_rate * dx > maxima.speed
+    return state.control.stepping == Stepping.AUTOMATIC and is_stiff and clock.steps < _TRANSIENT
 
 
 def _in_words(seconds: float) -> str:

@@ -8,7 +8,7 @@ import sympy as sp
 
 from kingen.errors import ModelError
 from kingen.model.equation import Equation
-from kingen.symbolic.calculus import jacobian
+from kingen.symbolic.calculus import denominators, jacobian, term_size
 from kingen.symbolic.matrices import LARGEST_INVERTED, Spectrum, coupled_blocks, inverse_by_blocks, spectrum
 from kingen.symbolic.rational import rationalize, tidy
 
@@ -92,6 +92,18 @@ class Physics:
     @cached_property
     def source_jacobian(self) -> sp.ImmutableMatrix:
         return self._product(jacobian(self.equation.source, self.equation.primitives), self.dw_du)
+
+    @cached_property
+    def denominators(self) -> list[sp.Expr]:
+        """The source may have a pole where one of these changes its sign."""
+        found = denominators(sp.Tuple(*self.equation.source))
+        return [factor for factor in found if factor.has(*self.equation.primitives)]
+
+    @cached_property
+    def term_sizes(self) -> sp.ImmutableMatrix:
+        """Each flux and then the source has a column of sizes, which its round-off is a share of."""
+        terms = sp.ImmutableMatrix.hstack(*self.equation.flux, self.equation.source)
+        return terms.applyfunc(lambda term: term_size(term, self.equation.primitives))
 
     @cached_property
     def wave_matrix(self) -> sp.ImmutableMatrix:

@@ -1,6 +1,7 @@
 """Stand on rank 0 for the arrays and the state of the whole grid, whose blocks lie on the ranks."""
 
 import math
+import math
 import weakref
 from collections.abc import Callable
 from ctypes import addressof, memmove
@@ -110,13 +111,13 @@ def _least(subdomain: Subdomain, name: Any, row: tuple[int, ...], sign: int) -> 
 
 
 class DistributedState(State):
-    """The clock, control and maxima are rank 0's, which the others take over before each call of the kernel."""
+    """The clock, control, maxima and ranges are rank 0's, which the others take over before each call of the kernel."""
 
     def __init__(self, workers: Workers) -> None:
         own = workers.subdomain.state
         self.workers = workers
         self.kernel, self.data, self.grids = own.kernel, own.data, own.grids
-        self.control, self.clock, self.maxima = own.control, own.clock, own.maxima
+        self.control, self.clock, self.maxima, self.ranges = own.control, own.clock, own.maxima, own.ranges
         self.shape, self.corner = workers.subdomain.plan.shape, (0,) * len(own.shape)
         self._rows = own.moments.shape[:2]
         self._names = count()
@@ -125,7 +126,7 @@ class DistributedState(State):
     def ask(self, task: Callable[..., Any], *arguments: Any) -> list[Any]:
         """Return the answers of the ranks that have a block to `task(subdomain, *arguments)`."""
         dropped = [self._dropped.pop() for _ in range(len(self._dropped))]
-        records = bytes(self.control), bytes(self.clock), bytes(self.maxima)
+        records = bytes(self.control), bytes(self.clock), bytes(self.maxima), self.ranges.copy()
         answers = self.workers.ask(_in_step, records, dropped, task, arguments)
         return [answer[0] for answer in answers if answer]
 
@@ -160,8 +161,8 @@ class DistributedState(State):
     def start(self, at_maxwellian: bool) -> None:
         self.ask(_start, at_maxwellian)
 
-    def advance(self, t_stop: float, max_steps: int) -> Fault:
-        faults, limited_faces = zip(*self.ask(_advance, t_stop, max_steps), strict=True)
+    def advance(self, t_stop: float, max_steps: int, t_pause: float = math.inf) -> Fault:
+        faults, limited_faces = zip(*self.ask(_advance, t_stop, max_steps, t_pause), strict=True)
         self.clock.limited_faces = sum(limited_faces)
         return faults[0]
 
@@ -179,6 +180,7 @@ def _in_step(subdomain: Subdomain, records: Any, dropped: list[int], task: Any, 
     state = subdomain.state
     if subdomain.block.rank:
         threads = state.control.threads
+        *records, state.ranges[:] = records
         for record, content in zip((state.control, state.clock, state.maxima), records, strict=True):
             memmove(addressof(record), content, len(content))
         state.control.threads, state.clock.limited_faces = threads, 0
@@ -192,9 +194,9 @@ def _start(subdomain: Subdomain, at_maxwellian: bool) -> None:
         subdomain.state.start(at_maxwellian)
 
 
-def _advance(subdomain: Subdomain, t_stop: float, max_steps: int) -> tuple[Fault, int]:
+def _advance(subdomain: Subdomain, t_stop: float, max_steps: int, t_pause: float) -> tuple[Fault, int]:
     with all_or_none(subdomain.communicator):
-        fault = subdomain.state.advance(t_stop, max_steps)
+        fault = subdomain.state.advance(t_stop, max_steps, t_pause)
     return fault, subdomain.state.clock.limited_faces
 
 

@@ -63,6 +63,8 @@ class HaloExchange:
         with all_or_none(self._communicator):
             if collective == Collective.ALLREDUCE_MAX:
                 self.allreduce_max(_array_at(address, (count,)))
+            elif collective == Collective.ALLREDUCE_SUM:
+                self._communicator.Allreduce(self._mpi.IN_PLACE, _array_at(address, (count,)))
             else:
                 self.fill(_array_at(address, (count, *self.shape)))
 

@@ -4,6 +4,8 @@ import math
 import pickle
 from collections.abc import Sequence
 
+import numpy as np
+
 from kingen.codegen.cache import load_kernel
 from kingen.errors import ModelError, OptionError, RunError, warn
 from kingen.grid.axes import shape_text
@@ -19,8 +21,8 @@ from kingen.output.request import OutputRequest
 from kingen.pipeline import Host
 from kingen.planning.plan import Plan
 from kingen.planning.stop import Stop
-from kingen.runtime.loop import Condition
 from kingen.runtime.memory import require_memory
+from kingen.runtime.stopping import Margin
 
 
 class DistributedHost(Host):
@@ -53,8 +55,8 @@ class DistributedHost(Host):
     def require_covered(self, stops: Sequence[float]) -> None:
         self.state.ask(Subdomain.require_covered, stops)
 
-    def condition(self, stop: Stop) -> Condition:
-        return lambda _: any(self.state.ask(Subdomain.holds, stop.in_primitives))
+    def margin(self, stop: Stop) -> Margin:
+        return lambda _: float(np.fmax.reduce(self.state.ask(Subdomain.margin, stop.margin)))
 
     def recorder(self, capacity: int) -> Recorder:
         return DistributedRecorder(self.plan, self.points, self.state)

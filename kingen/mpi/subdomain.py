@@ -11,7 +11,7 @@ import sympy as sp
 
 from kingen.codegen.cache import load_kernel
 from kingen.codegen.lookups import run_data
-from kingen.diagnostics.faults import explain
+from kingen.diagnostics.faults import explain, fastest_term
 from kingen.diagnostics.posedness import ill_posed, inadmissible
 from kingen.diagnostics.snapshot import Snapshot
 from kingen.diagnostics.table_ranges import beyond_table, require_covered
@@ -79,8 +79,8 @@ class Subdomain:
     def require_covered(self, stops: Sequence[float]) -> None:
         require_covered(self.plan, self.points(), stops)
 
-    def holds(self, condition: sp.Basic) -> bool:
-        return bool(self._evaluator(condition, self.state.clock.t)[1](condition).any())
+    def margin(self, margin: sp.Expr) -> float:
+        return float(np.fmax.reduce(self._evaluator(margin, self.state.clock.t)[1](margin), axis=None))
 
     def keep(self, time: float) -> Array:
         """Put the variables and outputs among the arrays, and return the fluxes through its share of the sides."""
@@ -113,6 +113,7 @@ class Subdomain:
                 and bool(ill_posed(snapshot, everywhere=True)),
                 fault == Fault.NOT_ADMISSIBLE and bool(inadmissible(snapshot)),
                 *(np.count_nonzero(~np.isfinite(values)) for values in fields),
+                term.rate if (term := fault != Fault.SUBCHARACTERISTIC and fastest_term(snapshot)) else 0.0,
                 rates.max(),
                 abs(np.nan_to_num(snapshot.conserved)).max(),
             )

@@ -44,7 +44,7 @@ def restart_group(state: Saved, facts: dict[str, Any]) -> Contents:
         "ledger": Entry(("term", "account", "equation"), state.budget),
     }
     clock = {_STORED_NAMES.get(name, name): value for name, value in state.clock.items()}
-    named = facts | {"clock": clock, "peaks": state.maxima}
+    named = facts | {"clock": clock, "peaks": state.maxima, "ranges": state.ranges.tolist()}
     return Contents({name: to_json(value) for name, value in named.items()}, arrays)
 
 
@@ -58,7 +58,8 @@ def read_checkpoint(path: Path, contents: Contents) -> Checkpoint:
     moments, budget = _on_demand(path, group.arrays["moments"].values), whole(group.arrays["ledger"].values)
     names = {stored: name for name, stored in _STORED_NAMES.items()}
     clock = {names.get(stored, stored): value for stored, value in facts["clock"].items()}
-    return Checkpoint(path, contents, Saved(moments, budget, clock, facts.get("peaks", {})), facts)
+    state = Saved(moments, budget, clock, facts.get("peaks", {}), facts.get("ranges"))
+    return Checkpoint(path, contents, state, facts)
 
 
 def _on_demand(path: Path, series: Series) -> Rows:

@@ -28,6 +28,7 @@ from kingen.symbolic.lookups import Lookup
 # These options may differ from the earlier run's.
 _FREE: tuple[str, ...] = ("times", "stop", "progress", "threads", "communicator")
 _FREE += ("output", "checkpoint", "checkpoint_interval")
+_UNSTORED = {"extrapolate": False, "method": "auto"}  # A file may lack these, which then had these values.
 
 
 def keywords(earlier: Checkpoint, problem: Problem, options: Mapping[str, Any]) -> dict[str, Any]:
@@ -59,6 +60,8 @@ def _require_same(earlier: Checkpoint, problem: Problem, given: Mapping[str, Any
     own = problem.cells if dimension == 1 or problem.cells is None else list(problem.cells)
     chosen = {"cells": own} if own not in (None, defaults["cells"]) else {}
     chosen |= {name: value for name, value in given.items() if name not in (*_FREE, "parameters")}
+    if chosen.get("method") == "auto" and stored.get("method") == "kinetic":  # Another option has implied it.
+        del chosen["method"]
     if "cells" in chosen and dimension > 1:
         chosen["cells"] = list(read_shape(chosen["cells"], None, dimension))
     if "probes" in chosen:
@@ -67,7 +70,7 @@ def _require_same(earlier: Checkpoint, problem: Problem, given: Mapping[str, Any
         *_differences(earlier.facts["problem"], describe(problem, setting)),
         *_differences({name: values.get(name, "absent") for name in values | asked}, asked),
         *_differences(
-            {name: stored.get(name, False if name == "extrapolate" else None) for name in chosen}, chosen
+            {name: stored.get(name, _UNSTORED.get(name)) for name in chosen}, chosen
         ),
     ]
     if found:

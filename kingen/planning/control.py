@@ -1,18 +1,19 @@
-"""Choose the rule for the kinetic speed a, the step and the dissipation."""
+"""Choose the rule for the kinetic speed a, the step and the dissipation, and the tolerance in time."""
 
 import math
 from collections.abc import Sequence
 
 from kingen.codegen.limits import least_speed_at_closures
-from kingen.layout import Control, Grid, Traits
+from kingen.layout import Control, Grid, Stepping, Traits
 from kingen.planning.options import PUBLISHED, Method
 from kingen.planning.plan import Plan
 
 SAFETY = 0.9  # This share of the stable step is taken: speeds grow within a step, and systems are not quite scalar laws
 # With `cfl` alone, Δt = cfl·Δx/a, so a large a is not free: it is 1.1c + 10 D/Δx.
 _SPEED_RATIO, _DIFFUSION_RATIO = 1.1, 10.0
-# A step takes the share of a source's time scale that so many cells are of the grid, so that refining it converges.
-_SOURCE_CELLS, _COARSEST_RESOLUTION = 4, 0.1
+# The default time tolerance is this up to so many cells, and then falls as the grid's error does, down to the floor.
+_TOLERANCE, _CELLS, _FLOOR = 1e-5, 128, 3e-8
+_STEPPINGS = {"auto": Stepping.AUTOMATIC, "implicit": Stepping.IMPLICIT}
 
 
 def choose_control(plan: Plan, grids: Sequence[Grid], duration: float, traits: Traits) -> Control:
@@ -24,6 +25,10 @@ def choose_control(plan: Plan, grids: Sequence[Grid], duration: float, traits: T
         diffusion_ratio = _diffusion_ratio(method, cells)
         # This keeps K invertible where nothing moves.
         least_speed = min(grid.dx for grid in grids) / (duration or 1.0)
+    tolerance = 0.0 if plan.has_fixed_steps else plan.time_tolerance or _own_tolerance(cells, traits)
+    # No estimate sees what a source does between the states that a step samples. So those close up as the error falls.
+    is_sampled = tolerance and duration and traits.has_reaction and not traits.is_source_linear
+    longest = duration * tolerance ** (1 / min(traits.order, 4)) if is_sampled else math.inf
     return Control(
         fixed_speed=speeds.kinetic_speed or 0.0,
         speed_ratio=speeds.speed_ratio or speed_ratio,
@@ -31,11 +36,27 @@ def choose_control(plan: Plan, grids: Sequence[Grid], duration: float, traits: T
         least_speed=least_speed,
         cfl=speeds.cfl or (_published_cfl(method.order, traits.limits.transport) if method.published else 0.0),
         safety=SAFETY,
-        max_step=plan.max_step or math.inf,
+        max_step=min(plan.max_step or math.inf, longest),
         damping=0.0 if traits.has_staggering else _damping(method, cells),
         upwinds_waves=method.published or method.has_own_waves,
-        resolution=min(_SOURCE_CELLS / cells, _COARSEST_RESOLUTION),
+        tolerance=tolerance,
+        follows_grid=plan.time_tolerance is None,
+        stepping=_STEPPINGS.get(plan.stepping, Stepping.EXPLICIT) if traits.esdirk.stages else Stepping.EXPLICIT,
     )
+
+
+def default_tolerance(cells: int, order: int = 4) -> float:
+    """
+    >>> [f"{default_tolerance(cells):.0e}" for cells in (20, 256, 400, 4000)]
+    ['1e-05', '6e-07', '1e-07', '3e-08']
+    """
+    return max(_TOLERANCE * min(_CELLS / cells, 1) ** order, _FLOOR)
+
+
+def _own_tolerance(cells: int, traits: Traits) -> float:
+    """A source that jumps makes any scheme one of first order. A lower order in time takes some steps for each cell."""
+    tolerance = default_tolerance(cells, 1 if traits.has_source_jumps else 4)
+    return max(tolerance, cells**-traits.order) if traits.order < 4 else tolerance
 
 
 def _diffusion_ratio(method: Method, cells: int) -> float:

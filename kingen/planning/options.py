@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from kingen.errors import OptionError
+from kingen.errors import OptionError, choices
 from kingen.grid.axes import SLACK
 from kingen.kinetic.binding import bind
 from kingen.kinetic.wave_set import TWO_WAVES, WaveSet
@@ -24,6 +24,8 @@ from kingen.scheme.tableau import Tableau
 
 # Wissocq and Abgrall (2024) take this stencil and CFL number at each of their orders.
 PUBLISHED = {1: (1, 1.0), 2: (3, 0.8), 4: (4, 2.0)}
+STEPPINGS = ("auto", "explicit", "implicit", "kinetic")
+LEAST_TIME_TOLERANCE = 1e-14
 _FEWEST_CELLS = 4  # Bounded interpolation reads so many.
 _MOST_CELLS = 10**18  # A kernel counts them in 64 bits.
 _MOST_THREADS = 4096  # A larger number is surely a slip.
@@ -51,6 +53,10 @@ class Method:
     @property
     def has_own_waves(self) -> bool:
         return self.wave_set != TWO_WAVES
+
+    @property
+    def is_kinetic(self) -> bool:
+        return self.populations or self.has_own_waves
 
     @property
     def stencil_order(self) -> int:
@@ -119,6 +125,39 @@ def read_speeds(
             f"{1.1 * least:.3g} or more{caveat}."
         )
     return speeds
+
+
+def read_stepping(given: Any, method: Method, speeds: Speeds) -> str:
+    """Read `solve`'s `method`, and refuse one that the other options rule out."""
+    if given is None:
+        return "auto"
+    if not isinstance(given, str) or given not in STEPPINGS:
+        raise OptionError(f"`method` cannot be {given!r}. {choices(str(given), STEPPINGS)}")
+    kinetic = vars(speeds) | {"populations": method.populations, "waves": method.has_own_waves}
+    for name in (name for name, value in kinetic.items() if value and given in ("explicit", "implicit")):
+        raise OptionError(f"`{name}` belongs to the kinetic method, but `method` is {given!r}. Drop one of them.")
+    own = {"order": method.order != 4, "tableau": method.tableau, "iterations": method.iterations != 4}
+    for name in (name for name, value in own.items() if value and given == "implicit"):
+        raise OptionError(
+            f"Implicit steps have their own method, of order 4, but `{name}` is {getattr(method, name)}. Drop it, "
+            "or `method`."
+        )
+    return given
+
+
+def read_time_tolerance(given: Any, method: Method, speeds: Speeds) -> float | None:
+    tolerance = positive("time_tolerance", given)
+    if tolerance and (speeds.cfl or method.published):
+        raise OptionError(
+            f"`{'cfl' if speeds.cfl else 'published'}` fixes the steps, so they cannot follow `time_tolerance`. "
+            "Drop one of them."
+        )
+    if tolerance and not LEAST_TIME_TOLERANCE <= tolerance < 1:
+        raise OptionError(
+            f"`time_tolerance` is a relative error, below 1 and at least {LEAST_TIME_TOLERANCE:g}, where round-off "
+            f"takes over, but it is {tolerance:g}. Try 1e-6."
+        )
+    return tolerance
 
 
 def read_max_step(max_step: Any) -> float | None:

@@ -29,6 +29,16 @@ class Plan:
     speeds: Speeds
     threads: int | None = None
     max_step: float | None = None
+    stepping: str = "auto"  # This is `solve`'s `method`.
+    time_tolerance: float | None = None
+
+    @property
+    def has_fixed_steps(self) -> bool:
+        return bool(self.speeds.cfl or self.method.published)
+
+    @property
+    def is_kinetic(self) -> bool:
+        return self.stepping == "kinetic" or self.speeds.is_finite or self.method.is_kinetic
 
     @property
     def equation(self) -> Equation:
@@ -58,6 +68,8 @@ class Plan:
             "cells": as_cells(self.shape),
             **self.method.keywords,
             **vars(self.speeds),
+            "method": "kinetic" if self.is_kinetic else self.stepping,
+            "time_tolerance": self.time_tolerance,
             "max_step": self.max_step,
             "times": self.times,
             "parameters": parameters,
@@ -65,7 +77,7 @@ class Plan:
 
     @property
     def specification(self) -> Specification:
-        return specify(self.problem, self.method, self.speeds.is_finite)
+        return specify(self.problem, self.method, self.is_kinetic)
 
 
 def scaled_shape(problem: Problem, fewest: int) -> tuple[int, ...]:
@@ -88,7 +100,7 @@ def specify(subject: Model | Problem, method: Method, finite_speed: bool) -> Spe
     _require_closure(boundary, method)
     scheme = method.order, by_order(method.stencil), method.iterations
     waves = replace(method.wave_set, fixed_speed=None) if method.has_own_waves else None
-    finite_speed = finite_speed or method.populations or method.has_own_waves
+    finite_speed = finite_speed or method.is_kinetic
     return Specification(equation, boundary, *scheme, method.limiter, finite_speed, method.tableau, waves)
 
 

@@ -11,7 +11,7 @@ from sympy.logic.boolalg import BooleanFunction
 from sympy.printing.str import StrPrinter
 
 from kingen.errors import OptionError, choices
-from kingen.model.coordinates import Gradient, dx, dy, dz, expand_gradients, gradient_in
+from kingen.model.coordinates import Gradient, dx, dy, dz, expand_gradients, gradient_in, t
 from kingen.model.expressions import real_symbol
 from kingen.model.problem import Problem, equation_of
 
@@ -23,6 +23,7 @@ _OPERATORS: dict[type, Any] = {
     **{ast.And: sp.And, ast.Or: sp.Or, ast.Not: sp.Not},
     **{ast.BitAnd: sp.And, ast.BitOr: sp.Or, ast.Invert: sp.Not},
 }
+_HUGE, _TINY = 1e300, 1e-300
 _NAMES = "Abs Min Max Mod Piecewise Heaviside sign floor ceiling sqrt exp log erf erfc atan2"
 _CIRCULAR = [f"{arc}{name}{h}" for arc in ("", "a") for name in ("sin", "cos", "tan") for h in ("", "h")]
 _FUNCTIONS = {name: getattr(sp, name) for name in [*_NAMES.split(), *_CIRCULAR]}
@@ -32,7 +33,7 @@ _FUNCTIONS |= {"dx": dx, "dy": dy, "dz": dz, "abs": sp.Abs, "min": sp.Min, "max"
 @dataclass(frozen=True)
 class Stop:
     text: str
-    in_primitives: sp.Basic
+    margin: sp.Expr  # In the primitives. It is positive where the condition holds.
 
 
 def read_stop(given: Any, problem: Problem) -> Stop:
@@ -61,7 +62,19 @@ def read_stop(given: Any, problem: Problem) -> Stop:
     for slope in written.atoms(Gradient):
         if slope.axis not in equation.axes:
             raise OptionError(f"`stop` holds {slope}, but the model has no direction {slope.axis}. Drop it.")
-    return Stop(text, expand_gradients(written, equation.primitives))
+    moving = {*equation.primitives, t}
+    return Stop(text, _margin(sp.to_nnf(expand_gradients(written, equation.primitives), False), moving))
+
+
+def _margin(condition: sp.Basic, moving: set[sp.Symbol]) -> sp.Expr:
+    """A part that never changes, such as x > 1, only picks the cells that count."""
+    if moving.isdisjoint(condition.free_symbols):
+        return sp.Piecewise((_HUGE, condition), (-_HUGE, True))
+    if isinstance(condition, sp.Rel):
+        gap = condition.gts - condition.lts
+        return gap if condition.rel_op in "<>" else sp.Piecewise((_TINY, sp.Eq(gap, 0, evaluate=False)), (gap, True))
+    parts = (_margin(part, moving) for part in condition.args)
+    return (sp.Min if isinstance(condition, sp.And) else sp.Max)(*parts, evaluate=False)
 
 
 class _Printer(StrPrinter):

@@ -14,6 +14,7 @@ from kingen.model.boundary import SIDES, Boundary
 from kingen.model.coordinates import AXES, Points, axes_of, shape_of, t
 from kingen.model.equation import Equation
 from kingen.model.setting import Setting
+from kingen.planning.control import default_tolerance
 from kingen.planning.crossings import SWITCHES, Indicator, Indicators, Search, require_few
 from kingen.planning.resolution import resolving_times
 from kingen.runtime.loop import Interval
@@ -24,6 +25,7 @@ _ENDS = sp.symbols(SIDES, cls=sp.Dummy, real=True)  # These stand for the positi
 _SAMPLED_TIMES = 2**14  # The search for switches and for fast data starts from so many times.
 _SAMPLED_POINTS = 16  # Terms that depend on the position are judged at so many points for each dimension.
 _STRIDES = (1, 7, 11)  # They are coprime to the number of points, so each axis visits all of its coordinates.
+_BEST_FIT = 1e-12  # No cubic follows the data better, for round-off.
 _MERGED_ULPS = 4  # Switches that are this close are one switch, rounded in two ways.
 
 
@@ -45,7 +47,7 @@ class _TimeDependence:
     reads: list[bool]  # It says which of the data matter.
 
 
-def breakpoints(equation: Equation, boundary: Boundary, setting: Setting, points: Points) -> list[Breakpoint]:
+def breakpoints(equation: Equation, boundary: Boundary, setting: Setting, points: Points, time_tolerance: float | None = None) -> list[Breakpoint]:
     """Return the breakpoints in order, strictly between the start and the end. `points` are the centres."""
     forcing = _forcing(equation, boundary)
     if forcing is None or setting.t_start == setting.t_end:
@@ -53,10 +55,19 @@ def breakpoints(equation: Equation, boundary: Boundary, setting: Setting, points
     # A sweep or a fit over other parameters finds them in the cache.
     numbers = zip((*setting.data, *sum(setting.intervals, ())), forcing.reads, strict=True)
     data = tuple(number if is_read else 0.0 for number, is_read in numbers)
-    cells = max(shape_of(points))
-    # The tolerance falls as the default scheme's error does, from 1e-7 on 400 cells.
-    tolerance = min(1e-3, max(1e-12, 1e-7 * (400 / cells) ** 4))
+    tolerance = max(time_tolerance or default_tolerance(max(shape_of(points))), _BEST_FIT)
     return list(_breakpoints(forcing, data, setting.t_start, setting.t_end, _positions(points), tolerance))
+
+
+def is_forced(equation: Equation, boundary: Boundary) -> bool:
+    return _forcing(equation, boundary) is not None
+
+
+def forcing_times(breaks: Sequence[Breakpoint], start: float, end: float, count: int) -> list[float]:
+    """Return times that show how large the data become. Breakpoints crowd where those change."""
+    edges = [start, *(point.time for point in breaks), end]
+    chosen = sorted({k * (len(edges) - 1) // count for k in range(count)})
+    return [(edges[k] + edges[k + 1]) / 2 for k in chosen]
 
 
 def _positions(points: Points) -> tuple[tuple[float, ...], ...]:
@@ -155,19 +166,22 @@ def _is_given(node: sp.Basic, state: Sequence[sp.Symbol]) -> bool:
 
 
 def time_intervals(
-    start: float, end: float, saved: Sequence[float], breaks: Sequence[Breakpoint]
+    start: float, end: float, stops: Sequence[float], breaks: Sequence[Breakpoint]
 ) -> list[Interval]:
-    """Cut a run at its saved times and at its breakpoints.
+    """Cut a run at its breakpoints and at these times, the last of which ends it.
 
-    >>> [(i.end, i.branch_time, i.saved) for i in time_intervals(0, 4, [0, 3], [Breakpoint(1, True)])]
-    [(0, 0.5, 0), (1, 0.5, None), (3, 2.5, 1)]
+    >>> [(i.end, i.branch_time, i.horizon) for i in time_intervals(0, 4, [3], [Breakpoint(1, True)])]
+    [(1, 0.5, 1), (3, 2.5, 3)]
     """
     switches = [start, *(point.time for point in breaks if point.is_switch), end]
-    indices = {time: index for index, time in enumerate(saved)}
+    edges = [start, *(point.time for point in breaks), end]
+
+    def around(times: list[float], time: float) -> list[float]:
+        following = min(max(bisect_left(times, time), 1), len(times) - 1)
+        return times[following - 1 : following + 1]
+
     found = []
-    for time in sorted({*saved, *(point.time for point in breaks if point.time < saved[-1])}):
-        following = min(max(bisect_left(switches, time), 1), len(switches) - 1)
-        before, after = switches[following - 1], switches[following]
-        horizon = min(after, saved[bisect_left(saved, time)]) if time > start else after
-        found.append(Interval(time, (before + after) / 2, horizon - before, indices.get(time)))
+    for time in sorted({*stops, *(point.time for point in breaks if point.time < stops[-1])}):
+        low, high = around(edges, time)
+        found.append(Interval(time, sum(around(switches, time)) / 2, high - low))
     return found

@@ -1,5 +1,6 @@
 """A copy of all that the next step reads, as named arrays and named numbers."""
 
+import sys
 from collections.abc import Mapping
 from ctypes import Structure
 from dataclasses import dataclass
@@ -15,12 +16,13 @@ class Saved:
     budget: Array  # It has the sums, and then their rounding errors.
     clock: Mapping[str, Any]
     maxima: Mapping[str, Any]
+    ranges: Any = None
 
 
 def capture(state: State) -> Saved:
     clock = numbers_of(state.clock)
     del clock["current"]
-    return Saved(state.copy_moments(), state.sums, clock, numbers_of(state.maxima))
+    return Saved(state.copy_moments(), state.sums, clock, numbers_of(state.maxima), state.ranges.copy())
 
 
 def restore(state: State, saved: Saved) -> None:
@@ -28,6 +30,14 @@ def restore(state: State, saved: Saved) -> None:
     state.load(saved.moments, saved.budget)
     assign(state.clock, saved.clock)
     assign(state.maxima, saved.maxima)
+    if saved.ranges is not None:
+        state.ranges[:] = saved.ranges
+
+
+def side_step(state: State, before: Saved, time: float) -> None:
+    """Go back to a state, and on to a time that its next step passes."""
+    restore(state, before)
+    state.step(time, sys.maxsize)
 
 
 def numbers_of(record: Structure) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """All that the next step reads, and the calls into the native runtime that read it."""
 
+import math
 from collections.abc import Sequence
 from ctypes import addressof, c_char
 from dataclasses import dataclass
@@ -34,6 +35,13 @@ class Kernel:
         return record.sizes
 
 
+class Stopped(Exception):
+    """The kernel met a fault; the state is the one that has it, or the last good one."""
+
+    def __init__(self, fault: Fault) -> None:
+        self.fault = fault
+
+
 class State:
     """The runtime works on the record, which points into the arrays here."""
 
@@ -54,7 +62,8 @@ class State:
         self._copies = np.empty((2, kernel.sizes.rows // len(conserved), *conserved.shape))
         self._copies[0, 0], self._copies[0, 1:] = conserved, 0
         self._budget = np.zeros((2, 1 + 2 * len(grids), len(conserved)))
-        self._arrays = [data, self._copies, fields, self._budget]
+        self.ranges = np.full((len(conserved), 3), -np.inf)  # See `kingen.layout.Record`.
+        self._arrays = [data, self._copies, fields, self._budget, self.ranges]
         parts = parts or tuple(Part(0, cells, 0, cells) for cells in self.shape)
         clock = Clock(t=time, t_before=time, step_cap=np.inf)
         pointers = kernel.module.address, addressof(kernel.traits), *map(_address, self._arrays)
@@ -102,8 +111,14 @@ class State:
         if self.kernel.traits.has_relaxation:
             self.kernel.runtime.start(self._attached(), 0.0 if at_maxwellian else 1.0)
 
-    def advance(self, t_stop: float, max_steps: int) -> Fault:
-        return Fault(self.kernel.runtime.advance(self._attached(), t_stop, max_steps))
+    def advance(self, t_stop: float, max_steps: int, t_pause: float = math.inf) -> Fault:
+        """Step to `t_stop`, or for so many steps, or until the next would pass `t_pause`."""
+        return Fault(self.kernel.runtime.advance(self._attached(), t_stop, max_steps, t_pause))
+
+    def step(self, t_stop: float, max_steps: int, t_pause: float = math.inf) -> None:
+        """Advance, and raise any fault."""
+        if fault := self.advance(t_stop, max_steps, t_pause):
+            raise Stopped(fault)
 
     def rhs(self, moments: Array, sensed: Array) -> Array:
         """Return du/dt of these moments. The limiter has the weights of `sensed`, and the present scales."""

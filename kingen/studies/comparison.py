@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from contextlib import suppress
 from itertools import pairwise
 
 import numpy as np
@@ -10,16 +11,22 @@ from kingen.diagnostics.accuracy import ROUND_OFF
 from kingen.grid.axes import Array, points_of, uniform_grids
 from kingen.grid.interpolation import regrid
 from kingen.grid.quadrature import last_axes, over_space
+from kingen.model.pairing import own_primitives
 from kingen.model.problem import Problem, boundary_of
 from kingen.planning.plan import Plan, sample_initial
 from kingen.solution import Solution
+from kingen.tables.curve import RangeError
 
 _ORDERS = np.linspace(0.05, 12, 240)  # An observed order is interpolated among these.
 _LEAST_ORDER = 0.5  # A jump converges at this order in the L2 norm.
 _ORDER_AT_WALLS = 3  # No higher order is trusted where there are walls.
 _MOSTLY_ERROR = 0.2  # A variable that changes by this share between grids may be nothing but error.
 _VANISHING_ORDER = 1.5  # It is, if its norm falls at this order.
-_NOISE = 1e-11  # A variable under this share of the largest may be only round-off.
+_CONVERGING_ORDER = 1.0  # An output or a flux that converges more slowly has a jump or is infinite.
+NOISE = 1e-11  # A variable under this share of what it has been, or of its terms, may be only round-off.
+# A flux may pass through 0. It is measured against at least these shares of the largest through any wall, and of the
+# one that would carry the variable's total within the run.
+_LEAST_FLUX, _NO_FLUX = 1e-2, 1e-6
 
 
 def stack(solution: Solution, names: Sequence[str]) -> Array:
@@ -66,24 +73,40 @@ def remainder(levels: Sequence[float], order: Array | float) -> Array:
 
 @dataclass(frozen=True)
 class Estimate:
-    """An estimate holds the relative L2 errors of the worst variable at the worst saved time."""
+    """An estimate holds the relative errors of the worst quantity at the worst saved time."""
 
     grid: float
     order: float
     model: float
+    time: float
     is_regular: bool  # The differences fall as the scheme's order says.
+    is_settled: bool  # No output or flux is left out because it does not converge.
 
     @property
     def total(self) -> float:
-        return self.grid + self.model
+        return self.grid + self.model + self.time
 
 
-def estimate(plan: Plan, solutions: Sequence[Solution], slower: Solution | None = None) -> Estimate:
-    """For extrapolated runs, `slower` repeats the last with twice its 1/a², and so eight times its model error."""
-    cells = [fewest_cells(solution) for solution in solutions]
-    sizes = [_root_mean_square(_fields(plan, solution), solution.weights) for solution in solutions]
-    earlier, later = (_difference(plan, *pair) for pair in pairwise(solutions))
-    scale = _scale(plan, solutions[-1].weights.shape, cells, sizes, later)
+def estimate(
+    plan: Plan,
+    solutions: Sequence[Solution],
+    round_off: Array,
+    target: float,
+    slower: Solution | None = None,
+    sharper: Solution | None = None,
+) -> Estimate:
+    """Compare three runs on finer and finer grids.
+
+    Args:
+        round_off: For each conserved variable, the size under which it may be nothing else.
+        target: An output or a flux that changes by less from grid to grid need not converge.
+        slower: The last run with twice its 1/a², and so eight times its model error, if they are extrapolated.
+        sharper: The middle run with a far smaller error in time.
+    """
+    cells, quantities = [fewest_cells(solution) for solution in solutions], _Quantities(plan, solutions[-1])
+    earlier, later = (quantities.difference(*pair) for pair in pairwise(solutions))
+    in_time = quantities.difference(solutions[1], sharper) if sharper else 0 * later
+    scale = quantities.scale(solutions, np.maximum(later, in_time), round_off)
 
     observed, highest = np.nan_to_num(observed_order(cells, earlier, later)), _highest_order(plan)
     order = np.clip(observed, _LEAST_ORDER, highest)
@@ -91,11 +114,15 @@ def estimate(plan: Plan, solutions: Sequence[Solution], slower: Solution | None 
     fastest = max(plan.method.order, plan.method.stencil_order) + 2
     least = earlier * remainder(cells[:2], fastest) * (cells[1] / cells[2]) ** fastest
     errors = np.maximum(later * remainder(cells, order), least) / scale
+    diverges = (observed < _CONVERGING_ORDER) & (errors > target)
+    diverges[: len(quantities.variables)] = False
+    scale[diverges], errors[diverges] = np.inf, 0
     worst = np.unravel_index(errors.argmax(), errors.shape)
     # The difference is seven times the model error where the series has settled, and less before.
-    model = 0.0 if slower is None else (_difference(plan, slower, solutions[-1]) / scale).max() / 4
+    model = (quantities.difference(slower, solutions[-1]) / scale).max() / 4 if slower else 0.0
     is_regular = highest - 0.5 <= observed[worst] <= fastest - 1 or errors[worst] < ROUND_OFF
-    return Estimate(float(errors[worst]), float(order[worst]), float(model), bool(is_regular))
+    time, is_settled = float((in_time / scale).max()), not diverges.any()
+    return Estimate(float(errors[worst]), float(order[worst]), float(model), time, bool(is_regular), is_settled)
 
 
 def _highest_order(plan: Plan) -> int:
@@ -105,27 +132,54 @@ def _highest_order(plan: Plan) -> int:
     return min(max(plan.method.order, plan.method.stencil_order - 3), 2 * plan.method.order)
 
 
-def _fields(plan: Plan, solution: Solution) -> Array:
-    names = [*plan.equation.names, *(primitive.name for primitive in plan.equation.primitives)]
-    return stack(solution, list(dict.fromkeys(names)))
+class _Quantities:
+    """These are what a tolerance covers, as rows: the variables, the outputs, and each flux through each wall."""
 
+    def __init__(self, plan: Plan, solution: Solution) -> None:
+        self._plan, equation = plan, plan.equation
+        self.variables = list(dict.fromkeys([*equation.names, *(w.name for w in equation.primitives)]))
+        self._names = self.variables.copy()
+        for name in plan.problem.model._outputs:
+            with suppress(RangeError):  # It is raised when the user asks for this output.
+                self._names += [name] * bool(np.isfinite(solution[name]).all())
+        self._walls = list(plan.boundary.walls)
 
-def _difference(plan: Plan, coarse: Solution, fine: Solution) -> Array:
-    """Compare by variable and time, at the coarse centres. The initial state is exact on every grid."""
-    difference = _fields(plan, coarse) - on_grid(_fields(plan, fine), coarse, plan.problem)
-    return _root_mean_square(difference, coarse.weights) * (coarse.t > plan.setting.t_start)
+    def difference(self, coarse: Solution, fine: Solution) -> Array:
+        """Compare by row and time, at the coarse centres. The initial state is exact on every grid."""
+        fields = self._fields(coarse) - on_grid(self._fields(fine), coarse, self._plan.problem)
+        fluxes = abs(self._fluxes(coarse) - self._fluxes(fine)).reshape(-1, len(coarse.t))
+        return np.vstack([_root_mean_square(fields, coarse.weights), fluxes]) * (coarse.t > self._plan.setting.t_start)
 
+    def scale(self, solutions: Sequence[Solution], difference: Array, round_off: Array) -> Array:
+        """Return each row's own norm, however small, or the largest variable's for one that is zero.
 
-def _scale(
-    plan: Plan, shape: tuple[int, ...], cells: Sequence[int], sizes: Sequence[Array], difference: Array
-) -> Array:
-    """Return each variable's own norm, however small, or the largest variable's for one that is zero.
+        A variable counts as zero if it vanishes as the grid is refined, or is round-off.
+        """
+        plan, finest, cells = self._plan, solutions[-1], [fewest_cells(solution) for solution in solutions]
+        sizes = [_root_mean_square(self._fields(solution), solution.weights) for solution in solutions]
+        size, shape = sizes[-1], finest.weights.shape
+        initial = sample_initial(plan, points_of(uniform_grids(plan.setting.intervals, shape)))
+        largest = max(size[: len(self.variables)].max(), _root_mean_square(initial, np.ones(shape)).max()) or 1.0
+        is_noise = size <= NOISE * largest
+        for row, own in enumerate(own_primitives(plan.equation)):
+            primitive = self._names.index(plan.equation.primitives[own].name)
+            is_noise[[row, primitive]] = size[row] <= round_off[row]
+        is_error = difference[: len(size)] >= _MOSTLY_ERROR * size
+        shrinks = [sizes[k + 1] * (cells[k + 1] / cells[k]) ** _VANISHING_ORDER <= sizes[k] for k in (0, 1)]
+        is_zero = is_error & ((shrinks[0] & shrinks[1]) | is_noise)
+        scale = np.where(is_zero | (size == 0), largest, size)
+        return np.vstack([scale, self._flux_scale(finest, scale[: plan.equation.size].max(axis=1))])
 
-    A variable counts as zero if it vanishes as the grid is refined, or is round-off.
-    """
-    size, initial = sizes[-1], sample_initial(plan, points_of(uniform_grids(plan.setting.intervals, shape)))
-    largest = max(size.max(), _root_mean_square(initial, np.ones(shape)).max()) or 1.0
-    is_error = difference >= _MOSTLY_ERROR * size
-    shrinks = [sizes[k + 1] * (cells[k + 1] / cells[k]) ** _VANISHING_ORDER <= sizes[k] for k in (0, 1)]
-    is_zero = is_error & ((shrinks[0] & shrinks[1]) | (size <= _NOISE * largest))
-    return np.where(is_zero | (size == 0), largest, size)
+    def _flux_scale(self, solution: Solution, sizes: Array) -> Array:
+        fluxes, setting = abs(self._fluxes(solution)) * (solution.t > self._plan.setting.t_start), self._plan.setting
+        lengths = np.diff(setting.intervals)
+        carried = sizes * lengths.prod() / (solution.t[-1] - setting.t_start or 1.0)
+        least = np.maximum(_LEAST_FLUX * fluxes.max(axis=(1, 2), initial=0), _NO_FLUX * carried)
+        return np.maximum(fluxes, least[:, None, None]).reshape(-1, len(solution.t))
+
+    def _fields(self, solution: Solution) -> Array:
+        return np.nan_to_num(stack(solution, self._names), posinf=0, neginf=0)
+
+    def _fluxes(self, solution: Solution) -> Array:
+        """They have the shape (equations, walls, times)."""
+        return np.array([np.asarray(solution._fluxes[name])[self._walls] for name in self._plan.equation.names])

@@ -22,7 +22,7 @@ from kingen.planning.options import Speeds
 from kingen.planning.plan import Plan
 from kingen.solution import Solution
 from kingen.studies.comparison import fewest_cells, stack
-from kingen.studies.runs import Runs
+from kingen.studies.runs import Runs, effort
 
 RATIO = math.sqrt(2)  # Each speed is this times the last, which halves 1/a².
 _WEIGHTS = (1 / 3, -2.0, 8 / 3)  # They evaluate at 0 the parabola through 1/a² = 1, 1/2 and 1/4.
@@ -104,7 +104,7 @@ def moderate_speed(known: Solution, target: float) -> float:
 
 
 def default_steps(plan: Plan, known: Solution, cells: float) -> float:
-    """Guess the steps on another grid with the default a, for which 1/Δt is about c/Δx + 3D/Δx² for each axis."""
+    """Guess the steps on another grid with the default a, in explicit ones: 1/Δt is about Σ c/Δx + 3D/Δx²."""
     c, diffusivity = known.diagnostics["wave_speed"], known.diagnostics["diffusivity"]
     lengths = np.diff(plan.setting.intervals)[:, 0]
     refinement, inverse_spacings = cells / fewest_cells(known), known.weights.shape / lengths
@@ -113,6 +113,8 @@ def default_steps(plan: Plan, known: Solution, cells: float) -> float:
     )
     if not known.steps:
         return after * (plan.times[-1] - plan.setting.t_start)
+    if known.diagnostics["implicit_steps"]:
+        return effort(known) * math.sqrt(refinement)
     return known.steps * (after / before if before else refinement)
 
 

@@ -3,13 +3,39 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from kingen import pipeline
+from kingen.diagnostics.snapshot import Snapshot
 from kingen.diagnostics.watch import Progress
+from kingen.grid.axes import Array, points_of
+from kingen.model.physics import physics_of
 from kingen.planning.options import Method, Speeds
-from kingen.planning.plan import Plan, scaled_shape
+from kingen.planning.plan import Plan, sample_initial, scaled_shape
 from kingen.solution import Solution
+from kingen.studies.comparison import NOISE
 
 _OVERHEAD = 2e4  # So much work takes as long as setting up a run.
+_IMPLICIT_STEP = {1: 20, 2: 150, 3: 150}  # By the dimension, one takes about as long as so many explicit ones.
+
+
+def effort(solution: Solution) -> float:
+    """Return the number of explicit steps that would take as long as a run did."""
+    return solution.steps + (_IMPLICIT_STEP[solution.weights.ndim] - 1) * solution.diagnostics["implicit_steps"]
+
+
+def _magnitudes(snapshot: Snapshot) -> Array:
+    """Return what each conserved variable has been, or what its terms add to it in a step, if that is more."""
+    state, plan = snapshot.state, snapshot.plan
+    rate = 1 / state.clock.stable_step + state.maxima.source_rate
+    duration = state.clock.t - plan.setting.t_start
+    with np.errstate(all="ignore"):
+        terms = snapshot.evaluate(physics_of(plan.equation).term_sizes) @ [*(1 / dx for dx in plan.spacings), 1]
+    largest = np.nan_to_num(terms, posinf=0).max(axis=0) * duration / max(rate * duration, 1)
+    initial = abs(sample_initial(plan, points_of(plan.grids))).reshape(len(largest), -1).max(axis=1)
+    # The ranges leave out a capacity that depends on the position.
+    passed = initial if plan.equation.conserved.has(*plan.equation.axes) else state.ranges[:, :2].max(axis=1)
+    return np.max([largest, initial, passed], axis=0)
 
 
 class Runs:
@@ -23,7 +49,8 @@ class Runs:
         self._progress = progress or (lambda _: None)
         self._reported = 0.0
         self._expected = 0.0
-        self._made: dict[tuple[Method, int, Speeds], Solution] = {}
+        self._made: dict[tuple[Method, int, Speeds, float | None], Solution] = {}
+        self.round_off = np.zeros(plan.equation.size)  # A conserved variable under this size may be nothing else.
 
     def __len__(self) -> int:
         return len(self._made)
@@ -37,13 +64,15 @@ class Runs:
 
     def __call__(self, cells: int, speeds: Speeds, steps: float = 0) -> Solution:
         """`steps` is a guess, for the report of progress."""
-        key = self.plan.method, cells, speeds
+        key = self.plan.method, cells, speeds, self.plan.time_tolerance
         if key not in self._made:
             plan, cost = replace(self.plan, shape=self.shape(cells), speeds=speeds), self.cost(cells, steps)
+            host = pipeline.Host(plan)
             solution = self._made[key] = pipeline.run(
-                plan, lambda share: self._report(self.work + share * cost)
+                plan, lambda share: self._report(self.work + share * cost), host=host
             )
-            self.work += self.cost(cells, solution.steps)
+            self.work += self.cost(cells, effort(solution))
+            self.round_off = np.maximum(self.round_off, NOISE * _magnitudes(Snapshot(plan, host.state)))
         return self._made[key]
 
     def start(self, cells: int, speeds: Speeds) -> Solution:

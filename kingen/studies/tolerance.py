@@ -1,6 +1,6 @@
-"""Refine the grid until the estimated error meets `tolerance`, with the cheaper of two ways to take a.
+"""Refine the grid, and tighten the steps, until the estimated error meets `tolerance`.
 
-One is the default, infinite a, which has no model error. The other is a moderate a with extrapolation.
+With `extrapolate` it also takes a moderate a, where that is cheaper than an infinite one.
 """
 
 import math
@@ -10,7 +10,7 @@ from kingen.diagnostics.accuracy import amend
 from kingen.diagnostics.watch import Progress
 from kingen.errors import RunError, warn
 from kingen.grid.axes import shape_text
-from kingen.planning.options import Speeds
+from kingen.planning.options import LEAST_TIME_TOLERANCE, Speeds
 from kingen.planning.plan import Plan
 from kingen.solution import Solution
 from kingen.studies.comparison import Estimate, estimate, fewest_cells
@@ -35,6 +35,10 @@ _AGREEMENT = 1.5  # Estimates on two grids confirm each other if they agree with
 _RESOLVED = 0.01  # A run with a larger error is too rough to choose a from.
 _NEGLIGIBLE = 0.01  # What a grid misses of the data does not matter below this share of the target.
 _LOW_ORDER = 1.5  # An error that falls more slowly points to a jump or an unresolved layer.
+_TIME_SHARE = 0.1  # The error in time is kept under this share of the grid's, or of the target, to leave its order clear.
+_SHARPER = 16  # A run at so many times less time tolerance measures that error.
+_LOST = 0.05  # With an error in time above this, a run has lost its phase, and a tighter one need not do better.
+_PATIENCE = 2  # An output or a flux that does not converge is given so many more grids to begin to.
 _WIDE_STENCIL = 9  # A smooth periodic solution gets the stencil of this order.
 _BUILD = 2e8  # So much work takes as long as building a kernel.
 # From 60 on each is 4/3 or 3/2 of the last. All have faces at the simple fractions where users put jumps.
@@ -66,7 +70,7 @@ def solve_to_tolerance(
     )
     if trial.solution.settings.get("extrapolate"):
         diagnostics = amend(diagnostics, model_error=trial.estimate.model)
-    return replace(trial.solution, diagnostics=amend(diagnostics, grid_error=trial.estimate.grid))
+    return replace(trial.solution, diagnostics=amend(diagnostics, grid_error=trial.estimate.grid, time_error=trial.estimate.time))
 
 
 class _Search:
@@ -77,6 +81,9 @@ class _Search:
         self._sampling = Sampling(runs.plan)
         self._may_extrapolate = may_extrapolate
         self._may_widen = may_widen and not runs.plan.boundary.sides and len(runs.plan.shape) == 1
+        self._may_tighten = runs.plan.time_tolerance is None
+        self._time_error = math.inf  # It is that before the last tightening, on this grid.
+        self._patience = _PATIENCE
         self._level = 2  # It indexes the finest of the three grids that are compared.
         self._slowest: Speeds | None = None  # While extrapolating, this is the speed of the fourth run.
         self._pilot = runs.start(_GRIDS[2], runs.plan.speeds)  # Later it is the finest run at the default a.
@@ -91,6 +98,9 @@ class _Search:
         """An irregular estimate should follow from the one before. While runs are cheap, they go on until it does."""
         found = trial.estimate
         if found.total > self.target:
+            return False
+        if not found.is_settled and self._patience:
+            self._patience -= 1
             return False
         if found.is_regular or self._runs.work > _CHEAP:
             return True
@@ -120,8 +130,15 @@ class _Search:
     def _try(self) -> _Trial:
         grids = _GRIDS[self._level - 2 : self._level + 1]
         solutions = [self._solve(cells, self._slowest and faster(self._slowest)) for cells in grids]
+        plan = self._runs.plan
+        # Only explicit steps with no source err in time as the grid does, so that refining it shows both errors.
+        if plan.time_tolerance is None and (
+            plan.equation.has_source or any(solution.diagnostics["implicit_steps"] for solution in solutions)
+        ):
+            self._set_time_tolerance(_TIME_SHARE * self.target)
+            return self._try()
         slower = None if self._slowest is None else self._solve(grids[-1], self._slowest)
-        found = estimate(self._runs.plan, solutions, slower)
+        found = estimate(plan, solutions, self._runs.round_off, self.target, slower, self._sharper(grids[1]))
         if self._slowest is None:
             self._pilot = solutions[-1]
         if found.total <= self.target:
@@ -131,6 +148,29 @@ class _Search:
             found = replace(found, grid=max(found.grid, unseen))
         return _Trial(solutions[-1], found)
 
+    def _sharper(self, cells: int) -> Solution | None:
+        plan = self._runs.plan
+        if plan.time_tolerance is None:
+            return None
+        try:
+            self._runs.plan = replace(plan, time_tolerance=plan.time_tolerance / _SHARPER)
+            return self._solve(cells, self._slowest and faster(self._slowest))
+        finally:
+            self._runs.plan = plan
+
+    def _set_time_tolerance(self, tolerance: float) -> None:
+        self._runs.plan = replace(self._runs.plan, time_tolerance=max(tolerance, _SHARPER * LEAST_TIME_TOLERANCE))
+
+    def _tighten(self, found: Estimate) -> bool:
+        """Lower the time tolerance if its error matters and has answered to it so far, and say whether it did."""
+        tolerance, wanted = self._runs.plan.time_tolerance or 0.0, _TIME_SHARE * max(self.target, found.grid)
+        answers = found.time < self._time_error / 2 or found.time > _LOST
+        if not (self._may_tighten and answers and found.time > wanted and tolerance > _SHARPER * LEAST_TIME_TOLERANCE):
+            return False
+        self._set_time_tolerance(tolerance * max(_TIME_SHARE * self.target / found.time / 2, _SHARPER**-2))
+        self._time_error = found.time
+        return True
+
     def _solve(self, cells: int, speeds: Speeds | None) -> Solution:
         if speeds is None:
             return self._runs(cells, self._runs.plan.speeds, self._steps(cells, None))
@@ -139,13 +179,20 @@ class _Search:
     def _advance(self, trial: _Trial) -> bool:
         """Choose the next trial, and say whether it is within the limit."""
         found = trial.estimate
+        if self._tighten(found):
+            return self._is_affordable(trial)
+        if found.time > max(self.target, found.grid):
+            self.obstacle = "The error is that in time, which " + (
+                "no shorter steps reduce." if self._may_tighten else "`time_tolerance` sets."
+            )
+            return False
         if self._slowest is not None and found.model > found.grid:
             self._slowest = faster(self._slowest)
         elif self._is_worth_widening(trial):
             plan, self._may_widen = self._runs.plan, False
             self._runs.plan = replace(plan, method=replace(plan.method, stencil=_WIDE_STENCIL))
         elif self._level + 1 < len(_GRIDS):
-            self._level += 1
+            self._level, self._time_error = self._level + 1, math.inf
         else:
             return False
         self._choose_speed(trial)

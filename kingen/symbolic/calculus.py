@@ -134,6 +134,43 @@ def _as_piecewise(extremum: sp.Max | sp.Min, variable: sp.Symbol) -> sp.Piecewis
     return sp.Piecewise(*pieces, (last, True))
 
 
+def term_size(expression: sp.Expr, variables: Sequence[sp.Symbol]) -> sp.Expr:
+    """Return what the round-off in an expression is a share of: its terms before they cancel, and each Σ |w ∂/∂w|.
+
+    >>> u = sp.Symbol("u", positive=True)
+    >>> term_size(1 - sp.exp(u), [u]).doit()
+    u*exp(u) + exp(u) + 1
+    """
+
+    def uncancelled(node: sp.Expr) -> sp.Expr:
+        if node.is_Add or node.is_Mul:
+            return node.func(*map(uncancelled, node.args))
+        if isinstance(node, sp.Piecewise):
+            return _piecewise((uncancelled(value), where) for value, where in node.args)
+        return abs(node) if node.is_Number else sp.Abs(node, evaluate=False)
+
+    slopes = (w * derivative(expression, w) for w in variables)
+    return sp.Add(uncancelled(expression), *(sp.Abs(slope, evaluate=False) for slope in slopes if slope != 0))
+
+
+def denominators(expression: sp.Basic) -> list[sp.Expr]:
+    """Return the factors at whose simple zeros the expression may be infinite.
+
+    >>> u = sp.Symbol("u", real=True)
+    >>> denominators(u / (1 - u) ** 2 + 1 / (1 + u**2) + sp.tan(u))
+    [1 - u, cos(u)]
+    """
+
+    def factors(term: sp.Expr) -> list[sp.Expr]:
+        inner = term.args if term.is_Mul else term.args[:1] if term.is_Pow or isinstance(term, sp.Abs) else ()
+        return [factor for part in inner for factor in factors(part)] if inner else [term]
+
+    bases = [power.base for power in expression.atoms(sp.Pow) if not power.exp.is_nonnegative]
+    bases += [sp.cos(tangent.args[0]) for tangent in expression.atoms(sp.tan)]
+    found = {factor for base in bases for factor in factors(base) if not factor.is_positive}
+    return sorted(found, key=lambda factor: (sp.count_ops(factor), str(factor)))
+
+
 def switches(
     expression: sp.Basic, along: Collection[sp.Symbol], known: Collection[sp.Symbol]
 ) -> list[sp.Basic]:

@@ -128,11 +128,11 @@ cdef void close_state(Tile* tile, Stage* q, double t, Index end) noexcept nogil:
     cdef Index c, k, index = 2*tile.axis + end
     cdef double* w
     side.coarseness = 1.0 if is_thin(tile, side.cell) else side.roughness
-    side.pull = lerp(-closure.slope[0], 2.0, side.coarseness)
+    side.pull = lerp(-kind.slope[0], 2.0, side.coarseness)
     for c in range(run.equations):
         w = &q.w[c][side.cell]
         side.inner[c] = side.state[c] = extrapolated(run, w, side.inward, side.coarseness)
-        side.rise[c] = lerp(weighted(0.0, &closure.slope[1], 4, w, side.inward), 2.0*w[0], side.coarseness)
+        side.rise[c] = lerp(weighted(0.0, &kind.slope[1], 4, w, side.inward), 2.0*w[0], side.coarseness)
     if run.kernel.given[index]:
         run.kernel.given[index](&tile.pencil, t, q, side)
     if kind.unknown_count:

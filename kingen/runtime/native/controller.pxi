@@ -2,16 +2,9 @@
 
 cdef enum:
     POSITIVITY_STEPS = 64  # the limiter stays on this long after it was needed, so that few steps are taken twice
-    LAYER_STEPS = 64  # the first steps, in which a source's initial layer is resolved
 
 cdef double OVERSHOOT = 0.05  # of the largest speed or diffusivity: how far a scheme may leave well-posed states
 cdef double STABLE_SLACK = 1.15  # speeds may grow within a step by the safety margin and a little more
-cdef double STIFF_FROM = 0.2  # dt times the source's rate, above which the source is implicit
-cdef double LONGEST_GROWTH = 0.25  # of a source's growth time, in one step
-cdef double UNSEEN_DECAY = 10.0  # a source that decays this many times within a step need not be resolved
-cdef double SOURCE_SLACK = 4.0  # how far a step may pass what the source asks for at its end
-cdef double LAYER_FALL = 2.0  # a source whose rate falls by this factor in a step is in its initial layer,
-cdef double INSTANT_LAYER = 1e6  # unless dt times that rate is above this, and no step would resolve it
 cdef double FIRST_STEP_GAIN = 3.0  # the waves that a jump makes may be faster than any at the start, by this share
 cdef double CAP_GROWTH = 1.25  # three good steps undo one halving
 cdef double REJECTION_MEMORY = 0.998  # the count of rejections fades over some 500 steps
@@ -19,7 +12,7 @@ cdef double MOST_REJECTIONS = 60.0  # with more than these,
 cdef double CREEPING = 1e-7  # and steps under this share of the horizon, a run creeps along a state it cannot pass
 cdef double SHORTEST = 1e-10  # of the chosen step, below which a rejected one is not halved again
 cdef double TIME_ROUND_OFF = 4e-16  # two units in the last place of t
-cdef double LANDING = 1e-9  # a step is stretched by up to this share to end on a given time
+cdef double DISCOUNT_FROM = 0.3  # an error under this share of what is allowed does not shorten the next step
 
 
 cdef void sense_task(Tile* tile) noexcept nogil:
@@ -40,14 +33,13 @@ cdef void sense_task(Tile* tile) noexcept nogil:
         reduce_max(&maxima.roughness, tile.weights.weno, faces)
         reduce_max(&maxima.speed, tile.face_speed, faces)
         reduce_max(&maxima.diffusivity, tile.face_diffusivity, faces)
-    if not run.sizes.is_fused:
+    if not run.is_fused:
         find_dissipation(tile.sigma, tile, faces_of(own))
         move_frozen(tile, WRITE)
 
 cdef void sense_grid(Run* run) noexcept nogil:
     cdef Index axis
-    point_at_copies(run)
-    run.damping = run.control.damping
+    run.is_fused = run.sizes.is_fused and not run.clock.is_implicit
     measure_scales(run)
     forget_findings(run, run.found)
     for axis in range(run.axes):
@@ -60,7 +52,7 @@ cdef void sense_grid(Run* run) noexcept nogil:
     if run.axes > 1:
         reduce_max(&run.maxima.speed, run.speeds, between(0, run.axes))
         reduce_max(&run.maxima.diffusivity, run.diffusivities, between(0, run.axes))
-    run.is_sensed = run.job.tiles == 1 or not run.sizes.is_fused
+    run.is_sensed = run.job.tiles == 1 or not run.is_fused
 
 cdef Fault judge_state(Run* run) noexcept nogil:
     cdef Maxima* maxima = run.maxima
@@ -84,15 +76,6 @@ cdef double step_within(Run* run, double convective, double diffusive) noexcept 
         rate += (run.speeds[axis]/convective + run.diffusivities[axis]/(diffusive*dx))/dx
     return 1.0/rate
 
-cdef double source_step(Run* run, double step) noexcept nogil:
-    # Growth is resolved. So is decay, on the scale of the horizon, unless all of it is far too fast to see.
-    cdef Control* control = run.control
-    cdef double longest = smaller(LONGEST_GROWTH, RESOLVED_GROWTH*control.resolution)/run.maxima.source_growth
-    if not run.traits.has_reaction or smaller(step, control.horizon) > UNSEEN_DECAY*run.maxima.source_time:
-        return longest
-    cdef double decay = smaller(1.0/run.maxima.source_rate, SOURCE_SLACK*control.horizon)
-    return smaller(longest, control.resolution*larger(control.horizon, decay))
-
 cdef Fault choose_kinetic_speed(Run* run, double dx) noexcept nogil:
     # Where the transport limit of Wissocq and Abgrall (2024) is the longer, it sets the stable step.
     cdef Control* control = run.control
@@ -104,7 +87,7 @@ cdef Fault choose_kinetic_speed(Run* run, double dx) noexcept nogil:
         return SUBCHARACTERISTIC if a > 0.0 else NO_WAVE_SPEED
     set_kinetic_speed(run, a)
     if limits.transport*dx/a > run.clock.stable_step and not limits.has_mixed_sides:
-        if run.damping != 1.0 and not run.sizes.is_fused:  # the sigma that was stored no longer holds
+        if run.damping != 1.0 and not run.is_fused:  # the sigma that was stored no longer holds
             run.is_sensed = False
         run.clock.stable_step, run.damping = limits.transport*dx/a, 1.0
     if run.traits.has_own_waves:
@@ -112,11 +95,15 @@ cdef Fault choose_kinetic_speed(Run* run, double dx) noexcept nogil:
     return NONE
 
 cdef Fault choose_step(Run* run) noexcept nogil:
+    # The present copy of the state is sensed and judged, and bounds the next step.
     cdef Clock* clock = run.clock
     cdef Limits* limits = &run.traits.limits
-    cdef Fault fault = judge_state(run)
-    cdef double monotone, dx = INFINITY
+    cdef double step, monotone, dx = INFINITY
     cdef Index axis
+    point_at_copies(run)
+    run.damping = run.control.damping
+    sense_grid(run)
+    cdef Fault fault = judge_state(run)
     for axis in range(run.axes):
         dx = smaller(dx, run.grids[axis].dx)
     if fault == NONE:
@@ -124,65 +111,120 @@ cdef Fault choose_step(Run* run) noexcept nogil:
         fault = choose_kinetic_speed(run, dx) if run.traits.has_finite_speed else NONE
     if fault != NONE:
         return fault
-    clock.kinetic_speed, clock.step = run.a, run.control.safety*clock.stable_step
+    clock.kinetic_speed, step = run.a, run.control.safety*clock.stable_step
     # A rough state takes a step at which the first-order flux is monotone.
     monotone = step_within(run, limits.monotone_convective, limits.monotone_diffusive)
-    if run.traits.has_limiter and monotone < clock.step:
-        clock.step = 1.0/lerp(1.0/clock.step, 1.0/monotone, 1.0 if clock.positivity_steps else run.maxima.roughness)
-    clock.step = (run.control.cfl*dx/run.a if run.control.cfl > 0.0
-                  else smaller(clock.step, source_step(run, clock.step)))
-    clock.step = smaller(clock.step, run.control.max_step)
+    if run.traits.has_limiter and monotone < step:
+        step = 1.0/lerp(1.0/step, 1.0/monotone, 1.0 if clock.positivity_steps else run.maxima.roughness)
+    run.longest_explicit = run.control.cfl*dx/run.a if run.control.cfl > 0.0 else step
+    plan_step(run)
     return NONE
 
-cdef Fault judge_step(Run* run, double rate_before) noexcept nogil:
-    # The step must have been short enough for the state that it led to. `rate_before` is the source's.
-    cdef Fault fault = choose_step(run)
-    cdef double rate = run.maxima.source_rate, dt = run.dt
-    if fault != NONE or run.control.cfl > 0.0:
-        return fault
-    if (dt > SOURCE_SLACK*source_step(run, run.control.safety*run.clock.stable_step)
-            or (dt*rate > 1.0 and not run.is_stiff)):
-        return STEP_REJECTED
-    # A nonlinear initial layer decides where the slow motion starts, so it is resolved.
-    if run.is_stiff and run.clock.steps < LAYER_STEPS and LAYER_FALL*rate < rate_before < INSTANT_LAYER/dt:
-        return STEP_REJECTED
-    return STEP_REJECTED if dt > STABLE_SLACK*run.clock.stable_step else NONE
 
-
-cdef inline void exchange_copies(Clock* clock) noexcept nogil:
-    clock.current, clock.t, clock.t_before = 1 - clock.current, clock.t_before, clock.t
-
-cdef Fault try_step(Run* run, double t_stop) noexcept nogil:
-    # It goes from the present copy of the state into the other, which becomes the present one and is judged.
-    cdef Clock* clock = run.clock
-    cdef double rate = run.maxima.source_rate, step = smaller(clock.step, clock.step_cap)
-    cdef double t_next = t_stop if t_stop - clock.t <= (1.0 + LANDING)*step else clock.t + step
-    run.dt = t_next - clock.t
-    run.is_stiff = run.dt*rate > STIFF_FROM
+cdef bint step_explicitly(Run* run) noexcept nogil:
+    # It returns whether the sources' iteration, if any, has converged in every cell.
     forget_findings(run, run.found)
     memset(run.sums, 0, (budget_size(run) + 1)*sizeof(double))
-    if run.sizes.is_fused:
+    if run.is_fused:
         along(run, 0, step_task)
     else:
         step_grid(run)
     allreduce_max(run)
-    cdef bint has_diverged = run.found.has_diverged != 0.0
+    return not run.found.has_diverged
+
+cdef bint step_in_halves(Run* run) noexcept nogil:
+    # The result is left in `run.error`, and the run is as it was.
+    cdef double t = run.clock.t, dt = run.dt
+    run.dt, run.end = 0.5*dt, run.halfway
+    cdef bint has_converged = step_explicitly(run)
+    run.clock.t, run.start, run.end = t + run.dt, run.halfway, run.error
+    sense_grid(run)
+    has_converged &= step_explicitly(run)
+    run.clock.t, run.dt = t, dt
+    point_at_copies(run)
+    sense_grid(run)
+    return has_converged
+
+cdef bint take_stages(Run* run) noexcept nogil:
+    # The step's end is left in `run.end`, and its estimated error in `run.error`. It returns whether all has converged.
+    cdef Clock* clock = run.clock
+    cdef Index size = run.equations*run.cells
+    cdef double minus = -1.0
+    run.is_stiff = not clock.is_implicit and is_stiff_step(run, run.dt)
+    if clock.is_implicit:
+        run.estimate, run.sums[budget_size(run)], clock.positivity_steps = BY_ESDIRK, 0.0, 0
+        prepare_norm(run)
+        return step_implicitly(run)
+    run.estimate = (NOT_ESTIMATED if not has_explicit_estimate(run)
+                    else BY_DOUBLING if run.is_stiff or not run.traits.runge_kutta.guesses
+                    else OF_SOURCES if run.control.follows_grid else OF_RATES)
+    cdef bint has_converged = run.estimate != BY_DOUBLING or step_in_halves(run)
+    if run.estimate == OF_SOURCES or run.estimate == OF_RATES:
+        memset(run.error, 0, size*sizeof(double))
+    has_converged &= step_explicitly(run)
     clock.positivity_steps = POSITIVITY_STEPS if run.found.needs_positivity else max(clock.positivity_steps - 1, 0)
+    if run.estimate == BY_DOUBLING:
+        combine_arrays(run, run.error, run.error, run.end, size, &minus, 1, 1.0)
+    if run.estimate or looks_at_implicit(run):
+        prepare_norm(run)
+    return has_converged
+
+cdef double estimated_error(Run* run) noexcept nogil:
+    # This is over what is allowed. An embedded estimate is the error of a lower order. Doubling gives the step's own,
+    # which is smaller by as much as the state moves in a step.
+    cdef double tolerance = step_tolerance(run)
+    if run.estimate == BY_DOUBLING:
+        tolerance *= pow(tolerance, 1.0/run.traits.order)
+    measure(run, run.error if run.estimate else NULL, run.end)
+    if run.estimate and error_ratio(run, run.errors, tolerance) > DISCOUNT_FROM and discount_grid_error(run):
+        measure(run, run.error, run.end)
+    return error_ratio(run, run.errors, tolerance) if run.estimate else 0.0
+
+cdef inline void exchange_copies(Clock* clock) noexcept nogil:
+    clock.current, clock.t, clock.t_before = 1 - clock.current, clock.t_before, clock.t
+
+cdef inline double end_of_step(Run* run, double t_stop) noexcept nogil:
+    return t_stop if t_stop - run.clock.t <= (1.0 + LANDING)*run.clock.step else run.clock.t + run.clock.step
+
+cdef Fault try_step(Run* run, double t_stop, double growth, double* moved) noexcept nogil:
+    # It goes from the present copy of the state into the other, which becomes the present one and is judged.
+    cdef Clock* clock = run.clock
+    cdef double ratio = 0.0, t_next = end_of_step(run, t_stop), accurate_step = clock.accurate_step
+    cdef Fault fault = NONE
+    run.dt = t_next - clock.t
+    if not take_stages(run):
+        fault = NOT_CONVERGED
+    elif run.estimate or looks_at_implicit(run):
+        ratio = estimated_error(run)
+        moved[0] = motion(run)
+    if fault == NONE and run.estimate and is_finite(ratio):
+        adapt_step(run, ratio, growth)
+        fault = INACCURATE if ratio > 1.0 else NONE
+    cdef bint is_past_pole = fault == NONE and run.estimate and crosses_pole(run)
+    if fault != NONE:  # the state that it led to is of no use
+        return fault
     clock.t_before = t_next
     exchange_copies(clock)
-    sense_grid(run)
-    return NOT_CONVERGED if has_diverged else judge_step(run, rate)
+    fault = choose_step(run)
+    if fault == NONE:
+        fault = (PAST_POLE if is_past_pole else STEP_REJECTED if not is_finite(ratio) or (
+            not clock.is_implicit and run.control.cfl == 0.0 and run.dt > STABLE_SLACK*clock.stable_step) else NONE)
+    if fault != NONE:
+        clock.accurate_step = accurate_step
+    return fault
 
 cdef bint prepare_retry(Run* run, Fault fault, double shortest) noexcept nogil:
-    # The positivity limiter is turned on, then up, and then the step is halved. A given CFL number stands.
+    # An explicit step turns the positivity limiter on, then up, and then is halved. A given CFL number stands.
     cdef Clock* clock = run.clock
-    cdef bint is_too_long = fault == NOT_CONVERGED or fault == STEP_REJECTED
+    cdef bint is_too_long = fault in (NOT_CONVERGED, STEP_REJECTED, PAST_POLE)
+    if fault == INACCURATE:
+        return clock.accurate_step > TIME_ROUND_OFF*fabs(clock.t) + TINY
     if fault == SUBCHARACTERISTIC or fault == NO_WAVE_SPEED or (run.control.cfl > 0.0 and fault == NOT_FINITE):
         return False
-    if not run.traits.has_limiter and not is_too_long:
+    if not (run.traits.has_limiter or is_too_long or run.estimate):
         return False
     # In a gas, a speed that leaps is the sign of a cell that is nearly empty.
-    if (run.traits.has_limiter and run.positivity < EVERYWHERE
+    if (run.traits.has_limiter and run.positivity < EVERYWHERE and not clock.is_implicit
             and (not is_too_long or (fault == STEP_REJECTED and run.has_divisors))):
         run.positivity += 1
         return True
@@ -203,37 +245,50 @@ cdef void accumulate_budget(Run* run) noexcept nogil:
         errors[k], totals[k] = (total - totals[k]) - term, total
 
 cdef Fault take_step(Run* run, double t_stop) noexcept nogil:
-    # After a fault, the present copy of the state is the one that has it.
+    # After a fault, the present copy of the state is the one that has it, or the last good one.
     cdef Clock* clock = run.clock
-    cdef double shortest = larger(SHORTEST*smaller(clock.step, run.control.horizon), TIME_ROUND_OFF*fabs(clock.t))
+    cdef double t = clock.t, moved = 0.0, growth = STEP_CHANGE[1]
+    cdef double shortest = larger(SHORTEST*smaller(clock.step, run.control.horizon), TIME_ROUND_OFF*fabs(t))
     cdef Fault fault
-    if not clock.t + smaller(clock.step, clock.step_cap) > clock.t:
+    if not t + clock.step > t:
         return STALLED
+    if not clock.steps and run.control.forcing_count and run.control.tolerance > 0.0:
+        measure_forcing(run, smaller(plain_step(run), run.control.horizon))
+        choose_step(run)
     if not clock.steps and run.maxima.roughness > 0.0 and run.control.cfl == 0.0:
-        clock.step_cap = clock.step/(1.0 + FIRST_STEP_GAIN*run.maxima.roughness)
-    run.positivity = AT_FAILURES if clock.positivity_steps else 0
+        clock.step_cap = run.longest_explicit/(1.0 + FIRST_STEP_GAIN*run.maxima.roughness)
+        plan_step(run)
+    run.positivity = AT_FAILURES if clock.positivity_steps and not clock.is_implicit else 0
     while True:
-        fault = try_step(run, t_stop)
+        fault = try_step(run, t_stop, growth, &moved)
         if fault == NONE:
             break
         if not prepare_retry(run, fault, shortest):
+            clock.t_before = t
             return fault
         clock.retried_steps += 1
-        clock.positivity_steps = POSITIVITY_STEPS if run.positivity else 0
-        exchange_copies(clock)
-        sense_grid(run)
+        clock.rejected_steps += fault == INACCURATE or clock.step_cap < run.dt
+        clock.positivity_steps, growth = POSITIVITY_STEPS if run.positivity else 0, 1.0
+        if clock.t != t:
+            exchange_copies(clock)
         choose_step(run)
+        if leave_implicit(run):
+            choose_step(run)
     accumulate_budget(run)
     clock.steps += 1
+    clock.implicit_steps += clock.is_implicit
     clock.limited_faces += <long long>run.sums[budget_size(run)]
+    clock.path += moved if run.estimate else 0.0
     clock.step_cap *= CAP_GROWTH
     clock.rejections *= REJECTION_MEMORY
-    return NONE
+    plan_step(run)
+    return choose_step(run) if change_stepping(run, moved/run.dt) else NONE
 
-cdef Fault march(Run* run, double t_stop, long long max_steps) noexcept nogil:
-    sense_grid(run)
+cdef Fault march(Run* run, double t_stop, long long max_steps, double t_pause) noexcept nogil:
+    run.clock.is_implicit |= run.control.stepping == IMPLICIT
     cdef Fault fault = choose_step(run)
-    while fault == NONE and run.clock.t < t_stop and max_steps > 0 and not run.maxima.beyond_table:
+    while (fault == NONE and run.clock.t < t_stop and max_steps > 0 and not run.maxima.beyond_table
+           and end_of_step(run, t_stop) <= t_pause):
         fault = take_step(run, t_stop)
         max_steps -= 1
     return OUTSIDE_TABLE if fault == NONE and run.maxima.beyond_table else fault

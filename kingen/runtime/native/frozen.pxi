@@ -93,7 +93,7 @@ cdef void freeze(Tile* tile, Index reach) noexcept nogil:
     cdef Run* run = tile.run
     cdef Traits* traits = run.traits
     cdef Span faces = faces_of(cells_within(tile, reach))
-    cdef bint is_stored = run.is_sensed and not run.sizes.is_fused
+    cdef bint is_stored = run.is_sensed and not run.is_fused
     if is_stored:
         move_frozen(tile, READ)
     elif not run.is_sensed:

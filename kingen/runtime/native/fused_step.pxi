@@ -1,20 +1,15 @@
 # The fused path of one dimension: a tile takes a whole step while it is in cache, and overlaps its neighbours so that
 # it needs nothing from them. It gives the general path's result to round-off, sooner and in less memory.
 
-cdef double SOURCE_SWING = 0.04  # of a variable's size: how far its mean source may depart from its first
-cdef double RESOLVED_GROWTH = 4.0  # a step may take this many times `control.resolution` of a source's growth time
-cdef double CHECKED_STEP = 1e-4  # of the horizon; a shorter step is let pass, as a source may jump
-cdef double SOURCE_COUPLING = 1e-6  # of the sum of the sizes, which gives a variable that starts at 0 a scale
-
-
 cdef inline bint may_wrap(Run* run) noexcept nogil:
     return (run.traits.sides[0].kind == PERIODIC and run.traits.radius <= run.cells <= run.sizes.tile_cells
             and not run.record.mpi_callback and not run.clock.positivity_steps and not run.traits.has_staggering)
 
 cdef inline Index first_reach(Run* run) noexcept nogil:
     # This is how far beyond its own cells a tile takes its first stage.
-    return (0 if may_wrap(run) or not run.sizes.is_fused
-            else run.sizes.overlap + (ROUNDS if run.clock.positivity_steps else 0))
+    cdef Index for_estimate = 0 if run.control.follows_grid or not run.traits.runge_kutta.guesses else run.sizes.rhs_radius
+    return (0 if may_wrap(run) or not run.is_fused
+            else run.sizes.overlap + for_estimate + (ROUNDS if run.clock.positivity_steps else 0))
 
 cdef inline Index reach_for(Run* run, Index later) noexcept nogil:
     return later*run.sizes.rhs_radius + (ROUNDS if run.positivity else 0)
@@ -22,10 +17,18 @@ cdef inline Index reach_for(Run* run, Index later) noexcept nogil:
 cdef void evaluate_tile(Tile* tile, Index stage, Index slot, Instant* instant, double share,
                         Index later) noexcept nogil:
     cdef Stage* q = &tile.start if stage == START else &tile.stages[stage]
+    cdef Rates* rates = &tile.mean if slot == NO_SLOT else &tile.rates[slot]
+    cdef bint is_pointwise = slot == NO_SLOT and tile.run.estimate == OF_SOURCES
+    cdef double t = time_of(tile.run, instant)
     if not q.has_primitives:
-        find_primitives(tile, q, time_of(tile.run, instant), cells_within(tile, reach_for(tile.run, later + 1)))
-    set_boundary_data(tile, instant)
-    evaluate(tile, q, &tile.rates[slot], time_of(tile.run, instant), reach_for(tile.run, later))
+        find_primitives(tile, q, t, cells_within(tile, 0 if is_pointwise else reach_for(tile.run, later + 1)))
+    if is_pointwise:
+        tile.run.kernel.sources(&tile.pencil, t, q, rates.source, own_cells(tile))
+    else:
+        set_boundary_data(tile, instant)
+        evaluate(tile, q, rates, t, reach_for(tile.run, later))
+    if tile.run.estimate:
+        add_to_error(tile, rates, instant)
 
 cdef void combine_stages(Tile* tile, Row* mean, Row* first, double* weights, Index terms, Span span) noexcept nogil:
     cdef Index c, i = padded_start(span)
@@ -52,27 +55,6 @@ cdef void update_tile(Tile* tile, Index stage, double* weights, Index terms, Ind
 
 cdef void solve_fused_cells(Tile* tile, bint is_first_sweep, Index later) noexcept nogil:
     solve_tile_cells(tile, is_first_sweep, cells_within(tile, reach_for(tile.run, later)))
-
-cdef loop find_swings(Field swings, double* mean, double* first, double* u, double share, double size,
-                      Span span) noexcept nogil:
-    cdef Index i
-    for i in range(padded_start(span), padded_end(span)):
-        swings[i] = 1.0 if fabs(mean[i] - first[i]) > share*larger(size, fabs(u[i])) else 0.0
-
-cdef bint has_swung(Tile* tile) noexcept nogil:
-    # The slope of s at a step's two ends may miss all that it does between them. Its mean over the step does not.
-    cdef Run* run = tile.run
-    cdef Index c
-    cdef double size, swings = 0.0, total = 0.0
-    cdef double share = smaller(SOURCE_SWING, RESOLVED_GROWTH*run.control.resolution)/run.dt
-    for c in range(run.equations):
-        total += run.size[c]
-    for c in range(run.equations):
-        size = run.size[c] + SOURCE_COUPLING*total
-        find_swings(tile.temporary[0], tile.mean.source[c], tile.rates.source[c], last_stage(tile).u[c], share, size,
-                    own_cells(tile))
-        reduce_max(&swings, tile.temporary[0], own_cells(tile))
-    return swings > 0.0
 
 cdef bint limit_tile(Tile* tile) noexcept nogil:
     # Each round is a cell narrower, as the outermost lacks a neighbour. It returns whether any cell failed.
@@ -104,9 +86,6 @@ cdef void step_task(Tile* tile) noexcept nogil:
     tile.wraps = may_wrap(run)
     integrate(tile, &on)
     tile.wraps = False
-    if (takes_source(tile) and run.traits.has_reaction and run.control.cfl == 0.0
-            and run.dt > CHECKED_STEP*run.control.horizon and has_swung(tile)):
-        tile.found.has_diverged = True
     count_limited_faces(tile)
     if run.positivity and limit_tile(tile):
         tile.found.needs_positivity = True

@@ -8,19 +8,32 @@ cdef inline double* stage_array(Run* run, Index stage) noexcept nogil:
 cdef void evaluate_grid(Tile* tile, Index stage, Index slot, Instant* instant, double share,
                         Index later) noexcept nogil:
     cdef Run* run = tile.run
-    find_rates(run, stage_array(run, stage), run.rates + slot*run.sizes.staged*run.cells, instant, share)
+    if slot == NO_SLOT and run.estimate == OF_SOURCES:
+        run.job.stage, run.job.instant = stage_array(run, stage), instant
+        cell_by_cell(run, source_error_task)
+    else:
+        find_rates(run, stage_array(run, stage), NULL if slot == NO_SLOT else run.rates + slot*run.sizes.staged*run.cells,
+                   instant, share)
 
-cdef void visit_update(Tile* tile, Index unit) noexcept nogil:
-    cdef Run* run = tile.run
-    cdef Index size = run.sizes.staged*run.cells
-    cdef Span piece = piece_of(unit, size)
-    combine(run.job.target + piece.first, run.start + piece.first, run.rates + piece.first, size, run.job.weights,
-            run.job.terms, run.dt, piece.count)
+cdef void visit_combination(Tile* tile, Index unit) noexcept nogil:
+    cdef Pass* job = &tile.run.job
+    cdef Span piece = piece_of(unit, job.size)
+    if job.base == job.target:
+        add_scaled(job.target + piece.first, job.scale*job.weights[0], job.stage + piece.first, piece.count)
+    else:
+        combine(job.target + piece.first, job.base + piece.first if job.base else NULL, job.stage + piece.first,
+                job.size, job.weights, job.terms, job.scale, piece.count)
+
+cdef void combine_arrays(Run* run, double* target, double* base, double* first, Index size, double* weights,
+                         Index terms, double scale) noexcept nogil:
+    # As `combine`. The target may be the base if there is one term.
+    run.job.target, run.job.base, run.job.stage, run.job.size = target, base, first, size
+    run.job.weights, run.job.terms, run.job.scale = weights, terms, scale
+    for_each(run, visit_combination, piece_count(size))
 
 cdef void update_grid(Tile* tile, Index stage, double* weights, Index terms, Index later) noexcept nogil:
     cdef Run* run = tile.run
-    run.job.target, run.job.weights, run.job.terms = stage_array(run, stage), weights, terms
-    for_each(run, visit_update, piece_count(run.sizes.staged*run.cells))
+    combine_arrays(run, stage_array(run, stage), run.start, run.rates, run.sizes.staged*run.cells, weights, terms, run.dt)
 
 cdef void cells_task(Tile* tile) noexcept nogil:
     cdef Run* run = tile.run
@@ -155,6 +168,10 @@ cdef void finish_task(Tile* tile) noexcept nogil:
         find_primitives(tile, q, run.clock.t + run.dt, own_cells(tile))
     store(tile, run.end, q.u, run.sizes.rows)
 
+cdef inline void finish_grid(Run* run) noexcept nogil:
+    if run.traits.has_newton or run.kernel.clip:
+        cell_by_cell(run, finish_task)
+
 cdef void step_grid(Run* run) noexcept nogil:
     cdef Stages on = Stages(evaluate_grid, update_grid, solve_grid_cells)
     if run.positivity:
@@ -162,5 +179,4 @@ cdef void step_grid(Run* run) noexcept nogil:
     integrate(tile_of(run, 0), &on)
     if run.positivity:
         limit_grid(run)
-    if run.traits.has_newton or run.kernel.clip:
-        cell_by_cell(run, finish_task)
+    finish_grid(run)

@@ -3,6 +3,7 @@
 
 cdef enum:
     START = -1  # in place of a stage's number
+    NO_SLOT = -1  # for rates that enter only the estimate of the error
 
 # `later` counts the evaluations that still depend on this one's result, for each of which a tile needs more overlap.
 cdef struct Stages:
@@ -15,12 +16,19 @@ cdef struct Stages:
 
 
 cdef void runge_kutta(Tile* tile, Stages* on, Method* method) noexcept nogil:
-    # The row k of the matrix gives the stage of the next evaluation, and the last row ends the step.
-    cdef Index k, count = method.stages, last = tile.run.sizes.stages - 1
+    # The row k of the matrix gives the stage of the next evaluation, and the last row ends the step. An estimate
+    # takes one more stage, which needs no neighbours if only its sources count.
+    cdef Index k, estimate = tile.run.estimate, beyond = estimate == OF_RATES
+    cdef Index count = method.stages, last = tile.run.sizes.stages - 1
     cdef double* final = method.matrix + (count - 1)*count
     for k in range(count):
-        on.evaluate(tile, last if k else START, k, &method.instants[k], final[k], count - 1 - k)
-        on.update(tile, last, method.matrix + k*count, k + 1, count - 1 - k)
+        on.evaluate(tile, last if k else START, k, &method.instants[k], final[k], count - 1 - k + beyond)
+        if k < count - 1:
+            on.update(tile, last, method.matrix + k*count, k + 1, count - 1 - k + beyond)
+    if estimate == OF_RATES or estimate == OF_SOURCES:
+        on.update(tile, last, method.guesses, count, beyond)
+        on.evaluate(tile, last, NO_SLOT, &method.instants[count], 0.0, 0)
+    on.update(tile, last, final, count, 0)
 
 cdef void deferred_correction(Tile* tile, Stages* on, Method* method) noexcept nogil:
     # The sweeps of Abgrall and Torlo (2020) converge on a stiffly accurate implicit method. Before the first sweep

@@ -73,6 +73,7 @@ cdef struct Pencil:
     double* tables  # where in `data` each table starts
     double* boundary_data  # the parts of the conditions that depend on t
     double* size  # the largest |u| of each equation
+    double* slack  # how far each may be beyond a bound, besides round-off, and yet be clipped
     double branch_time  # at which the switches in t are decided
     double a  # the kinetic speed
     double dx[3]
@@ -115,6 +116,7 @@ cdef struct Kernel:
     Pointwise2 primitives
     Pointwise2 newton_step
     Pointwise capacities
+    Pointwise cell_capacities
     Pointwise2 fluxes[3]
     Pointwise2 inviscid_fluxes[3]
     bint (*is_viscous)(Pencil* pencil) noexcept nogil
@@ -124,6 +126,8 @@ cdef struct Kernel:
     void (*linearise_source)(
         Pencil* pencil, double t, Index i, double* unknowns, double* u, double* capacity, double* s, double* jacobian
     ) noexcept nogil
+    Pointwise denominators
+    Pointwise term_sizes
     Pointwise bounds[3]
     Pointwise clip
 

@@ -12,7 +12,8 @@ cdef void derive_sizes(Record* record) noexcept nogil:
     if traits.has_staggering:
         sizes.rhs_radius = max(traits.radius, 5 if traits.has_layers else 3)
     sizes.overlap = sizes.is_fused*(max(traits.runge_kutta.stages, traits.correction.sweeps) - 1)*sizes.rhs_radius
-    sizes.halo = sizes.overlap + sizes.is_fused*traits.has_limiter*ROUNDS + max(sizes.rhs_radius, <Index>SENSOR_RADIUS)
+    sizes.halo = sizes.overlap + max(sizes.rhs_radius, <Index>SENSOR_RADIUS) + sizes.is_fused*(
+        traits.has_limiter*ROUNDS + (traits.runge_kutta.guesses != NULL)*sizes.rhs_radius)
     # The halo of a process must not reach the cells whose stencils a boundary closes.
     sizes.fewest_cells = sizes.halo + (8 if sizes.is_fused else 2)
     sizes.margin = (sizes.halo + 7)//8*8 + 16  # leaves room for the loops to run on to whole vectors
@@ -20,7 +21,7 @@ cdef void derive_sizes(Record* record) noexcept nogil:
     # A tile fits the second-level cache, and is long beside its margins.
     cdef Index cells = (2048 if n == 1 else 1024 if n <= 3 else 512) >> traits.has_relaxation if axes == 1 else 512
     sizes.tile_cells = min(max(cells, 4*sizes.margin), WIDTH - 2*sizes.margin - 8)
-    sizes.buffer_rows = sizes.rows + 2*sizes.staged + traits.fields + (axes + 2)*n
+    sizes.buffer_rows = sizes.rows + 2*sizes.staged + traits.fields + (axes + 3)*n
     sizes.work_rows = (0 if sizes.is_fused
                        else (sizes.slots + sizes.stages - 1)*sizes.staged + axes*(1 + n*traits.has_cross))
 
@@ -53,22 +54,47 @@ cdef Index frozen_weights_size(Run* run, Index axis) noexcept nogil:
     # Every other block of eight faces may be a stretch.
     return 5*most_faces(run, axis) + 2*(most_faces(run, axis)//16 + 2)
 
-cdef Index lay_out_work(Run* run, void* base) noexcept nogil:
-    cdef Index axis, tiles, n = run.equations*run.cells, limits = run.traits.has_limiter
-    cdef Arena arena = Arena(<size_t>base, 0)
-    if run.sizes.is_fused:
-        return 0
-    run.rates = take(&arena, run.sizes.slots*run.sizes.staged*run.cells)
-    run.stages = take(&arena, (run.sizes.stages - 1)*run.sizes.staged*run.cells)
-    run.gradients = take(&arena, run.axes*n if run.kernel.differentiate else 0)
-    run.theta = <double*>(<size_t>run.rates + n*sizeof(double))  # over what is no longer read when a step is limited
+cdef void lay_out_frozen(Run* run, Arena* arena) noexcept nogil:
+    cdef Index axis, tiles
     for axis in range(run.axes):
         tiles = run.cells//run.grids[axis].cells*tile_count(run, axis)
-        run.frozen[axis] = take(&arena, tiles*frozen_size(run, axis))
-        run.frozen_weights[axis] = take(&arena, tiles*frozen_weights_size(run, axis))
+        run.frozen[axis] = take(arena, tiles*frozen_size(run, axis))
+        run.frozen_weights[axis] = take(arena, tiles*frozen_weights_size(run, axis))
+
+cdef void lay_out_explicit(Run* run, Arena* arena) noexcept nogil:
+    cdef Index n = run.equations*run.cells, limits = run.traits.has_limiter
+    run.rates = take(arena, run.sizes.slots*run.sizes.staged*run.cells)
+    run.stages = take(arena, (run.sizes.stages - 1)*run.sizes.staged*run.cells)
+    run.gradients = take(arena, run.axes*n if run.kernel.differentiate else 0)
+    run.theta = <double*>(<size_t>run.rates + n*sizeof(double))  # over what is no longer read when a step is limited
+    lay_out_frozen(run, arena)
     arena.used = max(arena.used, limits*(n + (2*run.axes + 1)*run.cells))
-    run.changes = take(&arena, limits*2*run.axes*n)
-    run.source = take(&arena, limits*n if run.kernel.sources else 0)
+    run.changes = take(arena, limits*2*run.axes*n)
+    run.source = take(arena, limits*n if run.kernel.sources else 0)
+
+cdef void lay_out_implicit(Run* run, Arena* arena) noexcept nogil:
+    cdef Index n = run.equations*run.cells, blocks = run.equations*n*run.traits.has_reaction
+    cdef Index unknowns = run.parts[0].total*run.equations
+    run.vectors = take(arena, (SLOPES + ESDIRK_STAGES)*vector_size(run))
+    if run.sizes.is_fused:
+        lay_out_frozen(run, arena)
+    if run.axes == 1:
+        run.unknowns, run.band = take(arena, unknowns + 1), take(arena, unknowns*(3*band_radius(run) + 1))
+        run.row_scales = take(arena, run.equations)
+        run.pivots = <Pivot*>take_bytes(arena, unknowns*sizeof(Pivot))
+        run.boundary_rows = take(arena, 4*flux_radius(run)*run.equations*run.equations)
+    else:
+        run.unknowns, run.neighbours, run.diagonal = take(arena, 2*n), take(arena, 2*run.axes*n), take(arena, n)
+        run.blocks, run.inverses = take(arena, blocks), take(arena, blocks)
+
+cdef Index lay_out_work(Run* run, void* base) noexcept nogil:
+    cdef Arena arena = Arena(<size_t>base, 0)
+    cdef Index state = run.sizes.rows*run.cells if run.control.tolerance > 0.0 else 0
+    if not run.sizes.is_fused:
+        lay_out_explicit(run, &arena)
+    run.error, run.halfway = take(&arena, state), take(&arena, state)
+    if run.control.stepping != EXPLICIT:
+        lay_out_implicit(run, &arena)
     return arena.used
 
 cdef void lay_out_stage(Run* run, Arena* arena, Stage* q) noexcept nogil:
@@ -115,7 +141,7 @@ cdef Index lay_out_tile(Run* run, Tile* tile) noexcept nogil:
     tile.rates = <Rates*>take_bytes(memory, run.sizes.slots*sizeof(Rates))
     tile.weights.stretches = <Span*>take_bytes(memory, (WIDTH//16 + 2)*sizeof(Span))
     tile.found = tile.own_findings = <Findings*>take(memory, findings_size(run))
-    tile.local = take(memory, coupled*(coupled + 3) + 2*n*(n + 1))
+    tile.local = take(memory, coupled*(coupled + 3) + 3*n*(n + 2))
     tile.samples = take(memory, (SAMPLES + 1)*run.traits.boundary_data)
     pencil.boundary_data = tile.samples + SAMPLES*run.traits.boundary_data
     lay_out_boundary(run, memory, &tile.ends[0])
@@ -133,11 +159,13 @@ cdef Index lay_out_tile(Run* run, Tile* tile) noexcept nogil:
     tile.move, tile.capacity = take_rows(memory, n + 1), take_rows(memory, n if run.kernel.capacities else 0)
     tile.viscous, tile.temporary = take_rows(memory, n), take_rows(memory, 5)
     tile.coefficients, tile.cross = take_rows(memory, run.traits.term_count), take_rows(memory, staggered)
-    tile.gradient_flux = take_rows(memory, staggered)
+    tile.rises, tile.gradient_flux = take_rows(memory, staggered), take_rows(memory, staggered)
     pencil.field = take_rows(memory, run.traits.fields)
     pencil.across = take_rows(memory, run.axes*n if run.kernel.differentiate else 0)
     tile.low, tile.changes = take_rows(memory, limits*n), take_rows(memory, limits*2*run.axes*n)
     tile.theta, tile.marks = take_rows(memory, 2*run.axes), take(memory, WIDTH)
+    tile.cell_capacity, tile.denominators = take_rows(memory, n), take_rows(memory, 3*run.traits.denominators)
+    tile.patterns, tile.entries = take_rows(memory, 4), take_rows(memory, 3*n if run.axes > 1 else 0)
     tile.volume, tile.inverse_volume = take(memory, WIDTH), take(memory, WIDTH)
     pencil.face_area, pencil.area = take(memory, WIDTH), take(memory, WIDTH)
     tile.roughness, tile.sigma = take(memory, WIDTH), take(memory, WIDTH)
@@ -153,22 +181,23 @@ cdef inline Index buffer_stride(Run* run) noexcept nogil:
 
 cdef Index lay_out_run(Run* run, Record* record, void* scratch) noexcept nogil:
     # It returns the doubles before the first tile.
-    cdef Index axis, c
+    cdef Index axis, c, n = (<Traits*>record.traits).equations
     cdef Arena arena = Arena((<size_t>scratch + 63)//64*64, 0)
     memset(run, 0, sizeof(Run))
     run.record, run.kernel, run.traits = record, <Kernel*>record.kernel, <Traits*>record.traits
     run.sizes, run.equations, run.axes = record.sizes, run.traits.equations, run.traits.axes
     run.grids, run.parts = record.grids, record.parts
     run.control, run.clock, run.maxima = &record.control, &record.clock, &record.maxima
-    run.cells = run.field_cells = 1
+    run.is_fused, run.cells, run.field_cells = run.sizes.is_fused, 1, 1
     for axis in range(run.axes):
         run.cells *= run.grids[axis].cells
         run.field_cells *= run.grids[axis].cells + 2
         run.buffer_row = max(run.buffer_row, run.grids[axis].cells + 2 if axis < run.axes - 1 else 0)
     for c in range(run.equations):
         run.has_divisors |= run.traits.variables[c].is_divisor
-    run.size = take(&arena, 4*run.equations)
-    run.level, run.noise, run.least = run.size + run.equations, run.size + 2*run.equations, run.size + 3*run.equations
+    run.size, run.level, run.noise, run.slack = take(&arena, n), take(&arena, n), take(&arena, n), take(&arena, n)
+    run.least, run.most, run.magnitudes, run.moves = take(&arena, n), take(&arena, n), take(&arena, n), take(&arena, n)
+    run.errors, run.earlier_errors = take(&arena, n), take(&arena, n)
     run.found = <Findings*>take(&arena, findings_size(run))
     run.sums, run.chunk_sums = take(&arena, budget_size(run) + 1), take(&arena, MOST_CHUNKS*(budget_size(run) + 1))
     take(&arena, -arena.used & 7)
@@ -208,7 +237,7 @@ cdef void attach(Run* run, Record* record) noexcept nogil:
         tile = tile_of(run, thread)
         run.tile_size = lay_out_tile(run, tile)
         tile.run, tile.number, tile.wraps = run, -1, False
-        tile.pencil.data, tile.pencil.size = <double*>record.data, run.size
+        tile.pencil.data, tile.pencil.size, tile.pencil.slack = <double*>record.data, run.size, run.slack
         tile.pencil.tables, tile.pencil.branch_time = tile.pencil.data + run.traits.numbers, run.control.branch_time
         for axis in range(run.axes):
             tile.pencil.dx[axis], tile.pencil.sides[2*axis] = run.grids[axis].dx, run.grids[axis].left

@@ -136,6 +136,10 @@ cdef inline void fill_halos(Run* run, double* array, Index rows) noexcept nogil:
     if run.record.mpi_callback:
         (<MpiCallback>run.record.mpi_callback)(FILL_HALOS, array, rows)
 
+cdef inline void allreduce_sum(Run* run, double* values, Index count) noexcept nogil:
+    if run.record.mpi_callback:
+        (<MpiCallback>run.record.mpi_callback)(ALLREDUCE_SUM, values, count)
+
 cdef inline void allreduce_max(Run* run) noexcept nogil:
     # Every process ends with the largest of what they have found.
     if run.record.mpi_callback:

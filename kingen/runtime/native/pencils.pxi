@@ -24,6 +24,13 @@ cdef inline Span cells_within(Tile* tile, Index reach) noexcept nogil:
 cdef inline bint reaches_end(Tile* tile, Index end) noexcept nogil:
     return tile.pencil.origin + tile.last == tile.pencil.cells if end else tile.pencil.origin + tile.first == 0
 
+cdef Span cells_at_side(Tile* tile, Index side) noexcept nogil:
+    # These are the tile's own cells that touch a side of the grid, of any axis.
+    cdef Index axis = side//2, index = side % 2*(tile.run.parts[axis].total - 1)
+    if axis == tile.axis:
+        return common(own_cells(tile), between(index - tile.pencil.origin, index - tile.pencil.origin + 1))
+    return own_cells(tile) if index == tile.run.parts[axis].offset + tile.index[axis] else between(0, 0)
+
 cdef inline Side* side_of(Tile* tile, Index end) noexcept nogil:
     return &tile.run.traits.sides[2*tile.axis + end]
 
@@ -107,25 +114,47 @@ cdef inline double end_weight(Run* run, Index axis, Index cell) noexcept nogil:
     # This corrects the midpoint rule in the three cells at each end of the grid, or of a layer.
     cdef Index total = run.parts[axis].total, from_last = total - 1 - cell
     if run.record.weights[axis]:
-        return (<double*>run.record.weights[axis])[(cell % total + total) % total]
+        return (<double*>run.record.weights[axis])[cell if 0 <= cell < total else (cell % total + total) % total]
     if 0 <= cell < 3 and run.traits.sides[2*axis].corrects_weights:
         return run.traits.closure.end_weights[cell]
     if 0 <= from_last < 3 and run.traits.sides[2*axis + 1].corrects_weights:
         return run.traits.closure.end_weights[from_last]
     return 1.0
 
+cdef loop find_areas(Field face_area, Field area, Field volume, Grid* grid, Index origin, bint is_spherical,
+                     Span span) noexcept nogil:
+    cdef Index i
+    cdef double radius, left = grid.left, dx = grid.dx
+    for i in range(padded_start(span), padded_end(span)):
+        radius = left + (origin + i)*dx
+        face_area[i] = radius*radius if is_spherical else radius
+        radius += 0.5*dx
+        volume[i] = area[i] = radius*radius if is_spherical else radius
+
+cdef loop invert_row(Field inverse, double* q, Span span) noexcept nogil:
+    cdef Index i
+    for i in range(padded_start(span), padded_end(span)):
+        inverse[i] = 1.0/q[i]
+
 cdef void measure_cells(Tile* tile) noexcept nogil:
     cdef Run* run = tile.run
-    cdef Grid* grid = &run.grids[tile.axis]
-    cdef Index i, power = run.traits.geometry
-    cdef double radius
-    for i in range(tile.last + run.sizes.margin):
-        radius = grid.left + (tile.pencil.origin + i)*grid.dx
-        tile.pencil.face_area[i] = radius*radius if power == 2 else radius if power else 1.0
-        radius += 0.5*grid.dx
-        tile.pencil.area[i] = radius*radius if power == 2 else radius if power else 1.0
-        tile.volume[i] = tile.pencil.area[i]*end_weight(run, tile.axis, tile.pencil.origin + i)
-        tile.inverse_volume[i] = 1.0/tile.volume[i]
+    cdef Span span = between(0, tile.last + run.sizes.margin)
+    cdef Span inner = between(0, 0) if run.record.weights[tile.axis] else between(
+        3 - tile.pencil.origin, tile.pencil.cells - 3 - tile.pencil.origin)
+    cdef Index i = 0
+    if run.traits.geometry:
+        find_areas(tile.pencil.face_area, tile.pencil.area, tile.volume, &run.grids[tile.axis], tile.pencil.origin,
+                   run.traits.geometry == 2, span)
+        invert_row(tile.inverse_volume, tile.volume, span)
+    else:
+        fill(<Row*>tile.volume, 2, 1.0, span)  # and its inverse
+    while i < span.count:
+        if inner.first <= i < end_of(inner):
+            i = end_of(inner)
+        else:
+            tile.volume[i] *= end_weight(run, tile.axis, tile.pencil.origin + i)
+            tile.inverse_volume[i] = 1.0/tile.volume[i]
+            i += 1
 
 cdef void place(Tile* tile, Index number) noexcept nogil:
     # The tiles of a pencil are of nearly equal size.

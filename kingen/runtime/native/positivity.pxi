@@ -168,18 +168,12 @@ cdef void conclude_limiting(Tile* tile, Stage* q) noexcept nogil:
     # The budget takes the source and the changes that were kept. Where a flux was limited, the moments that relax
     # move towards the Maxwellian's.
     cdef Run* run = tile.run
-    cdef Index face, axis, c, i, index, n = run.equations
+    cdef Index face, axis, c, i, n = run.equations
     cdef double volume = tile.cross_section*tile.pencil.dx[tile.axis]
     cdef Span cells
     accumulate_source(tile, &tile.mean, run.dt)
     for face in range(2*run.axes):
-        axis = face//2
-        index = face % 2*(run.parts[axis].total - 1)  # of the cells at this side
-        cells = own_cells(tile)
-        if axis == tile.axis:
-            cells = common(cells, between(index - tile.pencil.origin, index - tile.pencil.origin + 1))
-        elif index != run.parts[axis].offset + tile.index[axis]:
-            continue
+        cells = cells_at_side(tile, face)
         for i in range(cells.first, end_of(cells)):
             for c in range(n):
                 budget_term(tile, face)[c] += (1 - 2*(face % 2))*volume*tile.volume[i]*kept_change(tile, face, c, i)

@@ -12,19 +12,25 @@ cdef void phi_range_task(Tile* tile) noexcept nogil:
     for c in range(tile.run.equations):
         reduce_range(ranges_of(tile.found) + 2*c, tile.start.phi[c], own_cells(tile))
 
-cdef void measure_scales(Run* run) noexcept nogil:
-    # The range of each variable gives the limiter and the iterations their scales.
-    fill_halos(run, run.start, run.sizes.rows)
-    if run.traits.has_limiter or run.traits.has_primitives or run.kernel.sources:
-        forget_findings(run, run.found)
-        for_each(run, visit_ranges, piece_count(run.cells))
-        allreduce_max(run)
-        set_scales(run, run.size)
+cdef void find_scales(Run* run) noexcept nogil:
+    # The range of each variable gives the limiter, the iterations and the errors their scales.
+    forget_findings(run, run.found)
+    for_each(run, visit_ranges, piece_count(run.cells))
+    allreduce_max(run)
+    set_scales(run, run.size)
     if run.kernel.capacities:
         forget_findings(run, run.found)
         cell_by_cell(run, phi_range_task)
         allreduce_max(run)
         set_scales(run, run.level)
+
+cdef inline bint needs_scales(Run* run) noexcept nogil:
+    return run.traits.has_limiter or run.traits.has_primitives or run.kernel.sources != NULL
+
+cdef void measure_scales(Run* run) noexcept nogil:
+    fill_halos(run, run.start, run.sizes.rows)
+    if needs_scales(run):
+        find_scales(run)
 
 cdef inline double* gradients_along(Run* run, Index axis) noexcept nogil:
     return run.gradients + axis*run.equations*run.cells
@@ -116,7 +122,7 @@ cdef void keep_face_changes(Tile* tile, Rates* rates, double duration) noexcept 
 cdef void add_rows(Tile* tile, double* array, Index first, double weight, Row* rows, Index count,
                    bint adds) noexcept nogil:
     # Unless it adds, it stores the rows as they are.
-    if not count:
+    if not count or not array:
         return
     cdef View view = view_of(tile, array)
     cdef Index k, cells = tile.last - tile.first
@@ -127,6 +133,27 @@ cdef void add_rows(Tile* tile, double* array, Index first, double weight, Row* r
             add_scaled(total, weight, &rows[k][tile.first], cells)
         else:
             memcpy(total, &rows[k][tile.first], cells*sizeof(double))
+
+cdef void add_to_error(Tile* tile, Rates* rates, Instant* instant) noexcept nogil:
+    cdef Run* run = tile.run
+    cdef Index c
+    for c in range(run.equations if run.estimate == OF_RATES else 0):
+        find_divergence(tile.temporary[0], rates.flux[c], tile.inverse_volume, 1.0/tile.pencil.dx[tile.axis],
+                        own_cells(tile))
+        add_rows(tile, run.error, c, instant.error*run.dt, tile.temporary, 1, True)
+    if run.estimate == OF_RATES or run.estimate == OF_SOURCES:
+        add_rows(tile, run.error, 0, instant.error*run.dt, rates.source, run.equations*takes_source(tile), True)
+
+cdef void source_error_task(Tile* tile) noexcept nogil:
+    cdef Run* run = tile.run
+    cdef Stage* q = last_stage(tile)
+    if run.traits.has_newton:
+        load_start(tile, 0)
+    load_fields(tile)
+    load(tile, q.u, run.job.stage, run.equations, 0)
+    find_primitives(tile, q, time_of(run, run.job.instant), own_cells(tile))
+    run.kernel.sources(&tile.pencil, time_of(run, run.job.instant), q, tile.mean.source, own_cells(tile))
+    add_to_error(tile, &tile.mean, run.job.instant)
 
 cdef void rate_task(Tile* tile) noexcept nogil:
     cdef Run* run = tile.run
@@ -141,6 +168,7 @@ cdef void rate_task(Tile* tile) noexcept nogil:
         add_rows(tile, run.job.target, c, 1.0, tile.temporary, 1, tile.axis > 0)
     add_rows(tile, run.job.target, 0, 1.0, rates.source, n*takes_source(tile), True)
     add_rows(tile, run.job.target, n, 1.0, rates.moments, run.sizes.staged - n, tile.axis > 0)
+    add_to_error(tile, rates, run.job.instant)
     if tile.axis == 0 and has_cross_terms(run):
         store_gradients(tile, q)
     if q == &tile.start:
@@ -164,7 +192,8 @@ cdef void find_rates(Run* run, double* stage, double* rates, Instant* instant, d
     find_gradients(run, 1)
     for axis in range(run.axes):
         declare_stage(run, axis, True)
-        declare(run, rates, run.sizes.staged, READ | WRITE if axis else WRITE)
+        declare(run, rates, run.sizes.staged if rates else 0, READ | WRITE if axis else WRITE)
+        declare(run, run.error, run.equations*(run.estimate == OF_RATES), READ | WRITE)
         declare(run, run.gradients, run.equations if axis == 0 and has_cross_terms(run) else 0, WRITE)
         declare(run, changes_along(run, axis), 2*run.equations if run.positivity and share != 0.0 else 0, READ | WRITE)
         along(run, axis, rate_task)

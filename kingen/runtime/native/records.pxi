@@ -10,11 +10,29 @@ cdef extern from "<pthread.h>" nogil:
 
 cdef enum:
     BATCH = 8  # pencils that are copied together along a strided axis, which makes one cache line
-    MOST_WINDOWS = 8  # arrays that one pass reads or writes
+    MOST_WINDOWS = 10  # arrays that one pass reads or writes
     MOST_CHUNKS = 64  # of a pass; enough to balance the threads, and few enough to merge at no cost
     PIECE = 8192  # numbers in one unit of a pass over a flat array
     SENSOR_RADIUS = 6  # how far beyond a face its weights are read from
     ROUNDS = 8  # of the positivity limiter, in each of which a mended cell may make its neighbour fail
+
+# How a step's error is estimated.
+cdef enum:
+    NOT_ESTIMATED = 0
+    OF_SOURCES = 1  # by Runge-Kutta's embedded method, for the sources' part alone
+    OF_RATES = 2  # and for the whole
+    BY_DOUBLING = 3
+    BY_ESDIRK = 4
+
+# The vectors of an implicit step. The residual is a combination of three that are adjacent.
+cdef enum:
+    ESDIRK_STAGES = 6
+    ORIGIN = 0
+    BASE = 1
+    ITERATE = 2
+    RATE = 3
+    MOVE = 4
+    SLOPES = 5  # one for each stage
 
 ctypedef int Fault
 ctypedef void (*Task)(Tile* tile) noexcept nogil
@@ -25,6 +43,13 @@ cdef struct Findings:
     Maxima maxima
     double needs_positivity
     double has_diverged
+
+# From a diagonal entry of the band matrix: how far it is to the row that took its place, to the last row that it is
+# subtracted from, and to its own last column.
+cdef struct Pivot:
+    int row
+    int lowest
+    int last
 
 # The limiter's weights at each face, which are frozen over a step.
 cdef struct Weights:
@@ -77,8 +102,9 @@ cdef struct Tile:
     Row* capacity  # the smaller of a face's two, times its area
     Row* viscous  # the two-point flux
     Row* coefficients  # the staggered operator's: each term of the viscous matrix in the cells,
-    Row* cross  # what the other axes add to the viscous flux there,
-    Row* gradient_flux  # and that flux at the faces
+    Row* cross  # after them what the other axes add to the viscous flux there,
+    Row* rises  # of the variables that diffuse, from cell to cell,
+    Row* gradient_flux  # and the viscous flux at the faces
     Row* temporary  # five rows
     double* local  # room for the matrices of one cell
 
@@ -86,6 +112,11 @@ cdef struct Tile:
     Row* changes  # what the high-order flux adds to it through each face of a cell,
     Row* theta  # the share of each that is kept,
     double* marks  # and the round in which the cell first failed
+
+    Row* cell_capacity  # du/dphi
+    Row* denominators  # of the source, at the start, at the end and at a trial state
+    Row* patterns  # that perturb a variable, in four rows
+    Row* entries  # of Chebyshev's matrix, in three rows for each equation
 
     double* buffer  # of a batch of pencils
     double* packed  # where the present chunk's next frozen weights are
@@ -121,8 +152,11 @@ cdef struct Pass:
     Index window_count
     double* stage  # that it reads
     double* target  # that it writes
+    double* base  # and to which it adds the `terms` arrays from `stage` on, of this `size`, with these weights
+    Index size
     double* weights
     Index terms
+    double scale
     Instant* instant  # null for the present time, with exact boundary data
     double share  # of the stage in the step
     double round  # of the positivity limiter
@@ -152,15 +186,24 @@ cdef struct Run:
     double* level  # likewise of phi,
     double* noise  # whose wiggles below this are not worth limiting
     double* least  # value of phi
+    double* most
+    double* magnitudes  # that phi has the round-off of
+    double* moves  # the largest change of phi over the step,
+    double* errors  # and its largest error
+    double* earlier_errors
+    double* slack  # see `Pencil`
     double speeds[3]  # the largest along each axis
     double diffusivities[3]
+    bint is_fused  # as the sizes say, unless the step is implicit
     bint is_sensed  # what is frozen over the step is stored, or is in the grid's only tile
 
     double a
     double least_sigma
     double damping
     double dt
+    double longest_explicit  # step that the transport allows
     bint is_stiff
+    Index estimate
     Index positivity  # off, at the cells that fail, or at every cell
 
     double* rates  # the work arrays
@@ -171,6 +214,23 @@ cdef struct Run:
     double* theta  # and then the marks
     double* frozen[3]  # for each axis
     double* frozen_weights[3]
+    double* error  # the step's, and room for the state that two half steps lead to,
+    double* halfway  # through this one
+
+    double* vectors  # of an implicit step
+    double* unknowns  # of its linear solver
+    double contraction  # of Newton's iteration
+    Index iterations
+    double* band  # in one dimension
+    Pivot* pivots
+    double* row_scales
+    double* boundary_rows
+    double* neighbours  # in more
+    double* diagonal
+    double* blocks
+    double* inverses
+    bint has_inverses
+    double spectrum_top
 
     Pass job
     Team team
@@ -195,6 +255,19 @@ cdef inline Stage* last_stage(Tile* tile) noexcept nogil:
 
 cdef inline Index budget_size(Run* run) noexcept nogil:
     return (1 + 2*run.axes)*run.equations
+
+cdef inline Index vector_size(Run* run) noexcept nogil:
+    return run.equations*run.cells + budget_size(run)
+
+cdef inline double* budget_of(Run* run, double* vector) noexcept nogil:
+    return vector + run.equations*run.cells
+
+cdef inline Index flux_radius(Run* run) noexcept nogil:
+    # A closure reads six cells.
+    return max(run.sizes.rhs_radius, 3)
+
+cdef inline Index band_radius(Run* run) noexcept nogil:
+    return (2*flux_radius(run) + (run.traits.sides[0].kind == PERIODIC))*run.equations - 1
 
 cdef inline Index findings_size(Run* run) noexcept nogil:
     return sizeof(Findings)//sizeof(double) + 2*run.equations

@@ -5,7 +5,7 @@
 Each function takes the address of a kingen.layout.Record, and runs without the GIL.
 """
 
-from libc.math cimport INFINITY, NAN, fabs, ldexp, sqrt
+from libc.math cimport INFINITY, M_PI, NAN, cos, fabs, ldexp, pow, sin, sqrt
 from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy, memset
 
@@ -42,6 +42,13 @@ include "stiff.pxi"
 include "positivity.pxi"
 include "grid_step.pxi"
 include "fused_step.pxi"
+include "error_norm.pxi"
+include "poles.pxi"
+include "linearisation.pxi"
+include "band.pxi"
+include "chebyshev.pxi"
+include "implicit_step.pxi"
+include "step_choice.pxi"
 include "controller.pxi"
 
 
@@ -62,13 +69,13 @@ def scratch_size(size_t record):
     return measure_scratch(<Record*>record)
 
 
-def advance(size_t record, double t_stop, long long max_steps):
-    """Step to t_stop, or for max_steps, or up to a fault, which is returned."""
+def advance(size_t record, double t_stop, long long max_steps, double t_pause):
+    """Step to t_stop, or for max_steps, or until the next step would pass t_pause; or to a fault, which is returned."""
     cdef Run run
     cdef Fault fault
     with nogil:
         attach(&run, <Record*>record)
-        fault = march(&run, t_stop, max_steps)
+        fault = march(&run, t_stop, max_steps, t_pause)
         dismiss_threads(&run)
     return fault
 

@@ -31,7 +31,7 @@ cdef void set_scales(Run* run, double* sizes) noexcept nogil:
     cdef Index c, other
     for c in range(run.equations):
         sizes[c] = run.level[c] = larger(ends[2*c], ends[2*c + 1])
-        run.least[c] = -ends[2*c]
+        run.least[c], run.most[c] = -ends[2*c], ends[2*c + 1]
         run.noise[c] = larger(RIPPLE*(ends[2*c] + ends[2*c + 1]), ROUND_OFF*run.level[c] + TINY)
         for other in range(run.equations if variables[c].mass >= 0 else 0):
             if other != c and variables[other].mass == variables[c].mass:

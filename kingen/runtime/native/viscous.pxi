@@ -2,6 +2,7 @@
 #
 # In each layer, F = -K P^-1 B z at the faces and Q z_t = B' F, where z ends in a node with no mass at each boundary
 # and joint. B' F is written as a difference of fluxes H, which the limiter and the budget take like any others.
+# The kernel gives K in the cells, and the rises of z from cell to cell.
 # kingen.scheme.staggered has the weights. A layer too thin for them takes two-point differences.
 
 cdef double COEFFICIENT_RANGE = 0.5  # of its cells' mean: how far from it a face's own coefficient may be, so it is > 0
@@ -23,11 +24,11 @@ cdef inline double near(double mean, double value, bint is_own) noexcept nogil:
 cdef inline double at_face(double* q, Index i) noexcept nogil:
     return 0.5*(q[i - 1] + q[i]) + 0.0625*((q[i - 1] - q[i - 2]) + (q[i] - q[i + 1]))
 
-cdef loop add_gradient_term(Field flux, double* k, double* z, bint is_own, double scale, Span span) noexcept nogil:
+cdef loop add_gradient_term(Field flux, double* k, double* rise, bint is_own, double scale, Span span) noexcept nogil:
     cdef Index i
     for i in range(padded_start(span), padded_end(span)):
         flux[i] -= scale*near(0.5*(k[i - 1] + k[i]), at_face(k, i), is_own)*(
-            9.0/8.0*(z[i] - z[i - 1]) - 1.0/24.0*(z[i + 1] - z[i - 2]))
+            13.0/12.0*rise[i] - 1.0/24.0*(rise[i - 1] + rise[i + 1]))
 
 cdef loop add_cross_term(Field flux, double* cross, Span span) noexcept nogil:
     cdef Index i
@@ -48,14 +49,23 @@ cdef double from_cell(double* weights, Index count, double* q, Index inward) noe
         total += weights[k]*(q[k*inward] - q[0])
     return total
 
-cdef void replace_flux(Tile* tile, Row* z, LayerEnd end, Index number) noexcept nogil:
+cdef double from_rises(double* weights, Index count, double* rise, LayerEnd end) noexcept nogil:
+    # This is `from_cell` of what has these rises, with the sign of a gradient.
+    cdef double total = 0.0, gained = 0.0
+    cdef Index k
+    for k in range(1, count):
+        gained += rise[end.cell + (end.inward < 0) + k*end.inward]
+        total += weights[k]*gained
+    return total
+
+cdef void replace_flux(Tile* tile, LayerEnd end, Index number) noexcept nogil:
     # The face that is `number` cells from the end takes its own rows of weights.
     cdef Traits* traits = tile.run.traits
     cdef Index c, e, count = 2 if end.is_thin else 5, row = 4 if end.is_thin else number
     cdef Index face = end.cell + number*end.inward + (end.inward < 0)
     cdef double* values = traits.staggered.values[row]
     cdef double* k
-    cdef double value, scale = end.inward/tile.pencil.dx[tile.axis]
+    cdef double value, scale = 1.0/tile.pencil.dx[tile.axis]
     cdef Term* term
     for c in range(tile.run.equations):
         k = &tile.cross[c][end.cell]
@@ -63,13 +73,13 @@ cdef void replace_flux(Tile* tile, Row* z, LayerEnd end, Index number) noexcept 
     for e in range(traits.term_count):
         term, k = &traits.terms[e], &tile.coefficients[e][0]
         value = k[end.cell] + from_cell(values, count, k + end.cell, end.inward)
-        tile.gradient_flux[term.row][face] -= scale*near(0.5*(k[face - 1] + k[face]), value, term.is_own)*from_cell(
-            traits.staggered.slopes[row], count, &z[term.column][end.cell], end.inward)
+        tile.gradient_flux[term.row][face] -= scale*near(0.5*(k[face - 1] + k[face]), value, term.is_own)*from_rises(
+            traits.staggered.slopes[row], count, tile.rises[term.column], end)
 
-cdef void close_layer(Tile* tile, Row* z, LayerEnd end) noexcept nogil:
+cdef void close_layer(Tile* tile, LayerEnd end) noexcept nogil:
     if not end.is_thin:
-        replace_flux(tile, z, end, 1)
-        replace_flux(tile, z, end, 3)
+        replace_flux(tile, end, 1)
+        replace_flux(tile, end, 3)
 
 cdef inline double at_end(Tile* tile, double* q, LayerEnd end) noexcept nogil:
     return q[end.cell] + from_cell(tile.run.traits.staggered.values[0], 1 if end.is_thin else 3, q + end.cell, end.inward)
@@ -78,12 +88,12 @@ cdef inline double cross_at_end(Tile* tile, Index c, LayerEnd end) noexcept nogi
     return at_end(tile, tile.cross[c], end) if tile.run.traits.has_cross else 0.0
 
 cdef inline double pull_at(Tile* tile, LayerEnd end) noexcept nogil:
-    # The inward slope at an end is this times (`level_at` - the node).
+    # The slope at an end is this times the rise between the node and the nearest cell, with its `lead`.
     return (2.0 if end.is_thin else tile.run.traits.staggered.pull)/tile.pencil.dx[tile.axis]
 
-cdef inline double level_at(Tile* tile, double* z, LayerEnd end) noexcept nogil:
+cdef inline double lead(Tile* tile, Index c, LayerEnd end) noexcept nogil:
     cdef Staggered* weights = &tile.run.traits.staggered
-    return z[end.cell] + from_cell(weights.slopes[0], 1 if end.is_thin else 3, z + end.cell, end.inward)/weights.pull
+    return from_rises(weights.slopes[0], 1 if end.is_thin else 3, tile.rises[c], end)/weights.pull
 
 cdef inline double conductance(Tile* tile, Index e, LayerEnd end) noexcept nogil:
     cdef double* k = tile.coefficients[e]
@@ -105,8 +115,8 @@ cdef void solve_for_nodes(Tile* tile, double* system) noexcept nogil:
     for r in range(n):
         system[r] = system[r*(n + 1) + n] if is_finite(system[r*(n + 1) + n]) else 0.0
 
-cdef void join_layers(Tile* tile, Row* z, Index face) noexcept nogil:
-    # The node lies where the two layers' fluxes agree. It is sought from midway between their levels.
+cdef void join_layers(Tile* tile, Index face) noexcept nogil:
+    # The node lies where the two layers' fluxes agree. It is sought from where each has half of the rise.
     cdef Traits* traits = tile.run.traits
     cdef LayerEnd low = layer_end(tile, face - 1, -1), high = layer_end(tile, face, 1)
     cdef Index c, e, n = traits.equations
@@ -116,7 +126,7 @@ cdef void join_layers(Tile* tile, Row* z, Index face) noexcept nogil:
     cdef Term* term
     memset(system, 0, n*(n + 1)*sizeof(double))
     for c in range(n):
-        half[c] = 0.5*(level_at(tile, z[c], high) - level_at(tile, z[c], low))
+        half[c] = 0.5*(lead(tile, c, low) + tile.rises[c][face] + lead(tile, c, high))
         tile.gradient_flux[c][face] = -cross_at_end(tile, c, low)
         system[c*(n + 1) + n] = cross_at_end(tile, c, high) + tile.gradient_flux[c][face]
     for e in range(traits.term_count):
@@ -127,8 +137,8 @@ cdef void join_layers(Tile* tile, Row* z, Index face) noexcept nogil:
     for e in range(traits.term_count):
         term = &traits.terms[e]
         tile.gradient_flux[term.row][face] -= conductance(tile, e, low)*(half[term.column] + system[term.column])
-    close_layer(tile, z, low)
-    close_layer(tile, z, high)
+    close_layer(tile, low)
+    close_layer(tile, high)
 
 cdef inline double boundary_coefficient(Tile* tile, Index e, Index end) noexcept nogil:
     # Where D vanishes at the state that is held, the cell beside it must still drain.
@@ -137,7 +147,10 @@ cdef inline double boundary_coefficient(Tile* tile, Index e, Index end) noexcept
     cdef double least = (1.0 - COEFFICIENT_RANGE)*k[0]
     return least if tile.run.traits.terms[e].is_own and fabs(k[-side.inward]) < fabs(least) else k[-side.inward]
 
-cdef void close_boundary(Tile* tile, Row* z, Index end) noexcept nogil:
+cdef inline double diffused_parity(Traits* traits, Side* kind, Index c) noexcept nogil:
+    return kind.rows[c].primitive_parity if traits.diffuses_primitives else kind.rows[c].parity
+
+cdef void close_boundary(Tile* tile, Index end) noexcept nogil:
     # A condition gives an equation's flux or holds its node. The nodes that are not held follow from the fluxes.
     cdef Traits* traits = tile.run.traits
     cdef Side* kind = side_of(tile, end)
@@ -146,17 +159,14 @@ cdef void close_boundary(Tile* tile, Row* z, Index end) noexcept nogil:
     cdef Index c, e, n = traits.equations, face = side.cell + end
     cdef double* system = tile.local
     cdef double* slope = system + n*(n + 1)
-    cdef double* node = side.state if traits.diffuses_primitives else side.phi
     cdef double cross, k
     cdef Term* term
     memset(system, 0, n*(n + 1)*sizeof(double))
     for c in range(n):
-        slope[c], cross = level_at(tile, z[c], layer), cross_at_end(tile, c, layer)
-        if kind.kind == CLOSURE:
-            slope[c] -= node[c]
-        elif (kind.rows[c].primitive_parity if traits.diffuses_primitives else kind.rows[c].parity) > 0.0:
-            slope[c] = 0.0
-        slope[c] *= side.inward*pull_at(tile, layer)
+        cross = cross_at_end(tile, c, layer)
+        slope[c] = pull_at(tile, layer)*(
+            tile.rises[c][face] + lead(tile, c, layer) if kind.kind == CLOSURE
+            else 0.5*tile.rises[c][face] + lead(tile, c, layer) if diffused_parity(traits, kind, c) < 0.0 else 0.0)
         tile.gradient_flux[c][face] = (
             -cross if kind.rows[c].is_open else side.viscous[c] if kind.kind == CLOSURE else 0.0)
         system[c*(n + 1) + n] = -tile.gradient_flux[c][face] - cross
@@ -172,7 +182,7 @@ cdef void close_boundary(Tile* tile, Row* z, Index end) noexcept nogil:
         if kind.rows[term.row].is_open:
             tile.gradient_flux[term.row][face] -= boundary_coefficient(tile, e, end)*(
                 slope[term.column] + system[term.column])
-    close_layer(tile, z, layer)
+    close_layer(tile, layer)
 
 
 cdef void swap_ghost(Tile* tile, Stage* q, Index end) noexcept nogil:
@@ -180,9 +190,11 @@ cdef void swap_ghost(Tile* tile, Stage* q, Index end) noexcept nogil:
     cdef Index c, ghost = side.cell - side.inward
     for c in range(tile.run.equations if tile.is_closed[end] and side_of(tile, end).kind == CLOSURE else 0):
         q.w[c][ghost], side.state[c] = side.state[c], q.w[c][ghost]
+        if tile.run.traits.has_primitives:
+            q.phi[c][ghost], side.phi[c] = side.phi[c], q.phi[c][ghost]
 
 cdef void find_coefficients(Tile* tile, Stage* q, double t, Span cells) noexcept nogil:
-    # The first ghost of a closure has those of the boundary's state.
+    # The first ghost of a closure holds the boundary's state meanwhile.
     cdef Run* run = tile.run
     cdef Side* kind
     cdef Boundary* side
@@ -190,7 +202,7 @@ cdef void find_coefficients(Tile* tile, Stage* q, double t, Span cells) noexcept
     cdef Index e, end
     swap_ghost(tile, q, 0)
     swap_ghost(tile, q, 1)
-    run.kernel.viscous_terms[tile.axis](&tile.pencil, t, q, tile.coefficients, tile.cross, cells)
+    run.kernel.viscous_terms[tile.axis](&tile.pencil, t, q, tile.coefficients, tile.rises, cells)
     for end in range(2):
         swap_ghost(tile, q, end)
         kind, side = side_of(tile, end), &tile.ends[end]
@@ -198,9 +210,8 @@ cdef void find_coefficients(Tile* tile, Stage* q, double t, Span cells) noexcept
             continue
         for e in range(run.traits.term_count):
             term = &run.traits.terms[e]
-            mirror(run, &tile.coefficients[e][side.cell], side.inward, kind.rows[term.row].parity*(
-                kind.rows[term.column].primitive_parity if run.traits.diffuses_primitives
-                else kind.rows[term.column].parity))
+            mirror(run, &tile.coefficients[e][side.cell], side.inward,
+                   kind.rows[term.row].parity*diffused_parity(run.traits, kind, term.column))
         for e in range(run.equations*run.traits.has_cross):
             mirror(run, &tile.cross[e][side.cell], side.inward, -kind.rows[e].parity)
 
@@ -213,10 +224,9 @@ cdef inline Span faces_near_layers(Tile* tile, Span faces, Index reach) noexcept
         tile.first if tile.is_closed[0] else faces.first - reach,
         tile.last + 1 if tile.is_closed[1] else end_of(faces) + reach)
 
-cdef void find_gradient_fluxes(Tile* tile, Stage* q, Span faces) noexcept nogil:
+cdef void find_gradient_fluxes(Tile* tile, Span faces) noexcept nogil:
     # This is F, for two faces more on either side.
     cdef Traits* traits = tile.run.traits
-    cdef Row* z = q.w if traits.diffuses_primitives else q.phi
     cdef Span wide = widened(faces, 2), searched = faces_near_layers(tile, faces, 5)
     cdef Term* term
     cdef Index i
@@ -225,16 +235,16 @@ cdef void find_gradient_fluxes(Tile* tile, Stage* q, Span faces) noexcept nogil:
         add_cross_term(tile.gradient_flux[i], tile.cross[i], wide)
     for i in range(traits.term_count):
         term = &traits.terms[i]
-        add_gradient_term(tile.gradient_flux[term.row], tile.coefficients[i], z[term.column], term.is_own,
+        add_gradient_term(tile.gradient_flux[term.row], tile.coefficients[i], tile.rises[term.column], term.is_own,
                           1.0/tile.pencil.dx[tile.axis], wide)
     for i in range(searched.first, end_of(searched)):
         if layers_of(tile)[i] != layers_of(tile)[i - 1]:
-            join_layers(tile, z, i)
+            join_layers(tile, i)
         elif layers_of(tile)[i] < 0.0:
-            replace_flux(tile, z, layer_end(tile, i - 1, 1), 1)
+            replace_flux(tile, layer_end(tile, i - 1, 1), 1)
     for i in range(2):
         if ends_in_node(tile, i):
-            close_boundary(tile, z, i)
+            close_boundary(tile, i)
 
 cdef void transpose_at_end(Tile* tile, double* out, double* flux, LayerEnd end) noexcept nogil:
     cdef Index k, face = end.cell + (end.inward < 0)
@@ -268,7 +278,7 @@ cdef void add_viscous_fluxes(Tile* tile, Stage* q, Rates* rates, double t, Span 
     cdef double* out = tile.temporary[0]
     cdef Index c, k
     find_coefficients(tile, q, t, widened(cells, 5 if run.traits.has_layers else 3))
-    find_gradient_fluxes(tile, q, faces)
+    find_gradient_fluxes(tile, faces)
     for c in range(run.equations):
         if not run.traits.variables[c].diffuses:
             continue

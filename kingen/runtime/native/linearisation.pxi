@@ -1,0 +1,82 @@
+# The parts of the operator's Jacobian at the start of a step, on one tile.
+#
+# The kernel has the source's blocks. Those of the transport are differences of the kernel's face fluxes, so they hold
+# for every condition, joint and limited face, and they conserve what the fluxes do.
+
+cdef double INCREMENT = 2.0**-26  # of a variable's magnitude: the root of the precision
+
+
+cdef inline double increment(Run* run, Index c) noexcept nogil:
+    return INCREMENT*(run.magnitudes[c] if run.magnitudes[c] > LEAST_SCALE else 1.0)
+
+cdef inline double implicit_weight(Run* run) noexcept nogil:
+    # A stage solves (1 - weight J) move = residual.
+    return run.dt*run.traits.esdirk.matrix[run.traits.esdirk.stages + 1]
+
+cdef loop perturb(Field u, double* pattern, double* capacity, double size, Span span) noexcept nogil:
+    cdef Index i
+    for i in range(padded_start(span), padded_end(span)):
+        u[i] += size*pattern[i]*capacity[i]
+
+cdef void find_perturbed_fluxes(Tile* tile, Rates* rates, Index k, double* pattern, double size) noexcept nogil:
+    cdef Run* run = tile.run
+    cdef Stage* q = last_stage(tile)
+    cdef Span cells = cells_within(tile, run.sizes.rhs_radius)
+    copy_rows(q.u, tile.start.u, run.equations, cells)
+    if pattern:
+        perturb(q.u[k], pattern, tile.cell_capacity[k], size, cells)
+    find_primitives(tile, q, run.clock.t, cells)
+    find_face_fluxes(tile, q, rates, run.clock.t, 0)
+
+cdef void begin_linearisation(Tile* tile) noexcept nogil:
+    load_stage(tile)
+    load_capacities(tile, tile.run.sizes.rhs_radius)
+    load_gradients(tile, False)
+    find_perturbed_fluxes(tile, &tile.rates[0], 0, NULL, 0.0)
+
+cdef loop find_response(Field moved, double* flux, double scale, Span span) noexcept nogil:
+    cdef Index i
+    for i in range(padded_start(span), padded_end(span)):
+        moved[i] = scale*(moved[i] - flux[i])
+
+cdef void respond(Tile* tile, Rates* response, Index k, double* pattern) noexcept nogil:
+    # This is how the fluxes change as the variable k's phi does by the pattern. Where that leaves the states that
+    # have fluxes, the difference is taken on the other side.
+    cdef Span faces = faces_of(own_cells(tile))
+    cdef double other, top = 0.0, size = increment(tile.run, k)
+    cdef Index c, i
+    find_perturbed_fluxes(tile, response, k, pattern, size)
+    for c in range(tile.run.equations):
+        find_response(response.flux[c], tile.rates[0].flux[c], 1.0/size, faces)
+        reduce_max(&top, response.flux[c], faces)
+    if is_finite(top):
+        return
+    find_perturbed_fluxes(tile, &tile.mean, k, pattern, -size)
+    for c in range(tile.run.equations):
+        for i in range(faces.first, end_of(faces)):
+            other = (tile.rates[0].flux[c][i] - tile.mean.flux[c][i])/size
+            if not is_finite(response.flux[c][i]):
+                response.flux[c][i] = other if is_finite(other) else 0.0
+
+cdef double* linearise_cell(Tile* tile, Index i) noexcept nogil:
+    # It returns the weight times ds/du. The kernel's derivatives are by the primitives if those are iterated for.
+    cdef Run* run = tile.run
+    cdef Index r, c, k, n = run.equations
+    cdef double* slope = tile.local
+    cdef double* capacity = slope + n*n
+    cdef double* unknowns = capacity + n*n
+    cdef double* system = unknowns + n
+    for c in range(n):
+        unknowns[c] = tile.start.w[c][i] if run.traits.has_newton else tile.start.u[c][i]
+    run.kernel.linearise_source(&tile.pencil, run.clock.t, i, unknowns, system, capacity, system, slope)
+    for r in range(n if run.traits.has_newton else 0):
+        for c in range(n):
+            for k in range(n):
+                system[c*(n + 1) + k] = capacity[k*n + c]
+            system[c*(n + 1) + n] = slope[r*n + c]
+        solve_dense(system, n)
+        for c in range(n):
+            slope[r*n + c] = system[c*(n + 1) + n] if is_finite(system[c*(n + 1) + n]) else 0.0
+    for k in range(n*n):
+        slope[k] *= implicit_weight(run)
+    return slope
