@@ -242,7 +242,7 @@ class Clock(Structure):
         ("accurate_step", c_double),  # the one that would meet the tolerance, or 0 before there is any
         ("path", c_double),  # the sum of the steps' changes, each over the variables' scales
         ("step_cap", c_double),  # after a step that failed; it rises again with each good one
-        ("rejections", c_double),  # a fading count of the steps that were shortened
+        ("rejections", c_double),  # the steps that have failed since the last that was not very short
         ("positivity_steps", c_int64),  # for so many more steps the positivity limiter stays on
         ("is_implicit", c_int64),
         ("iterations", c_int64),  # of Newton's method, in the last implicit step

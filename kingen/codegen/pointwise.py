@@ -123,6 +123,7 @@ class Pointwise:
         else:
             cell, value, capacity = blank.at(unknowns), unknowns, sp.eye(unknowns.rows)
             source, slope = cell.evaluate(s=physics.equation.source, S=physics.source_jacobian)
+        cell.write("pencil.denominators[{}]", *cell.evaluate(d=sp.Matrix(physics.denominators)))
         cell.write("u[{}]", value)
         cell.write("capacity[{}]", capacity)
         cell.write("s[{}]", source)

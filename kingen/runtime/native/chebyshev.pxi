@@ -4,17 +4,27 @@
 # Its matrix M has the source's blocks, and for each variable the three-point convection and diffusion that long
 # waves meet along each axis. An iteration costs a small part of an evaluation. Newton's method makes up the rest.
 
+cdef extern from *:
+    """
+    #ifdef __FP_FAST_FMA
+    #define fused fma
+    #else
+    #define fused(p, q, r) ((p)*(q) + (r))
+    #endif
+    """
+    double fused(double p, double q, double r) noexcept nogil
+
 cdef enum:
     STRETCH = 1024  # cells in one unit of an iteration
 
-cdef double DEGREE = 1.75  # times the root of the condition number, which leaves a tenth of every error
+cdef double DEGREE = 1.5  # times the root of the condition number, which leaves a sixth of every error
 cdef double MILD_SOURCE = 0.25  # of the transport's spectral radius; a faster source is solved for in each cell
 
 
-cdef inline double* neighbours_along(Run* run, Index axis) noexcept nogil:
-    # These are -M's entries for the cell before, in a row for each equation, and then for the cell after. Beyond a
-    # boundary the neighbour is the cell itself, and the entry is what leaves there.
-    return run.neighbours + 2*axis*run.equations*run.cells
+cdef inline double* neighbours_at(Run* run, Index side) noexcept nogil:
+    # These are -M's entries for the neighbours towards a side, in a row for each equation. Beyond a boundary the
+    # neighbour is the cell itself, and the entry is what leaves there.
+    return run.neighbours + side*vector_size(run)
 
 cdef void find_waves(Tile* tile, Span cells) noexcept nogil:
     # The patterns are the cosine and the sine of the longest periodic wave, in the cells and then at the faces.
@@ -52,7 +62,7 @@ cdef void find_entries(Tile* tile, Index c, double* from_low, double* from_high)
         tile.entries[c][i] = weight*from_low[i]/capacity[i - 1]
         tile.entries[n + c][i] = weight*from_high[i + 1]/capacity[i + 1]
         tile.entries[2*n + c][i] -= weight*(from_high[i] + from_low[i + 1])/capacity[i]
-        weight = smaller(tile.entries[c][i], 0.0) + smaller(tile.entries[n + c][i], 0.0) + tile.entries[2*n + c][i]
+        weight = smaller(tile.entries[c][i], 0.0) + smaller(tile.entries[n + c][i], 0.0) + tile.entries[2*n + c][i] + 1.0
         ranges_of(tile.found)[0] = larger(-2.0*weight, ranges_of(tile.found)[0])
 
 cdef void transport_task(Tile* tile) noexcept nogil:
@@ -63,14 +73,15 @@ cdef void transport_task(Tile* tile) noexcept nogil:
     if tile.axis:
         load(tile, tile.entries + 2*n, run.diagonal, n, 0)
     else:
-        fill(tile.entries + 2*n, n, 0.0, own_cells(tile))
+        fill(tile.entries + 2*n, n, -1.0, own_cells(tile))
     for c in range(n):
         respond(tile, &tile.rates[1], c, tile.patterns[0])
         respond(tile, &tile.rates[2], c, tile.patterns[1])
         split_response(tile.rates[1].flux[c], tile.rates[2].flux[c], tile.patterns + 2,
                        2.0*sin(M_PI/tile.pencil.cells), faces_of(own_cells(tile)))
         find_entries(tile, c, tile.rates[1].flux[c], tile.rates[2].flux[c])
-    store(tile, neighbours_along(run, tile.axis), tile.entries, 2*n)
+    for c in range(2):
+        store(tile, neighbours_at(run, 2*tile.axis + c), tile.entries + c*n, n)
     store(tile, run.diagonal, tile.entries + 2*n, n)
 
 cdef void source_blocks_task(Tile* tile) noexcept nogil:
@@ -84,7 +95,10 @@ cdef void source_blocks_task(Tile* tile) noexcept nogil:
     for i in range(tile.first, tile.last):
         slope, cell = linearise_cell(tile, i), tile.offset + tile.origin + i
         for k in range(n*n):
-            run.blocks[k*run.cells + cell] = slope[k]
+            if k % (n + 1):
+                run.blocks[k*run.cells + cell] = slope[k]
+            else:
+                run.diagonal[k//n*run.cells + cell] += slope[k]
         for k in range(n if run.has_inverses else 0):
             for r in range(n):
                 for c in range(n):
@@ -101,7 +115,8 @@ cdef void prepare_chebyshev(Run* run) noexcept nogil:
     forget_findings(run, run.found)
     for axis in range(run.axes):
         declare_start(run, True)
-        declare(run, neighbours_along(run, axis), 2*run.equations, WRITE)
+        declare(run, neighbours_at(run, 2*axis), run.equations, WRITE)
+        declare(run, neighbours_at(run, 2*axis + 1), run.equations, WRITE)
         declare(run, run.diagonal, run.equations, READ | WRITE if axis else WRITE)
         along(run, axis, transport_task)
     allreduce_max(run)
@@ -112,31 +127,62 @@ cdef void prepare_chebyshev(Run* run) noexcept nogil:
         cell_by_cell(run, source_blocks_task)
 
 
-cdef void gather(Run* run, double* row, double* x, Span cells, Index axis, Index step) noexcept nogil:
-    # The row takes each cell's neighbour, one step along the axis.
-    cdef Index other, length, shift, stride = 1, i = cells.first
-    for other in range(axis + 1, run.axes):
-        stride *= run.grids[other].cells
-    cdef Index block = stride*run.grids[axis].cells, place = i % block
-    cdef Index edge = stride if step < 0 else block - stride
-    cdef Index beyond = step*(stride - block)*(run.traits.sides[2*axis].kind == PERIODIC)
-    while i < end_of(cells):
-        length = min((edge if place < edge else block) - place, end_of(cells) - i)
-        shift = beyond if (place < edge) == (step < 0) else step*stride
-        memcpy(row + i - cells.first, x + i + shift, length*sizeof(double))
-        i, place = i + length, 0 if place + length == block else place + length
-
-cdef loop begin_residual(Field residual, double share, double* given, double* diagonal, double* y,
-                         Index count) noexcept nogil:
-    cdef Index i
-    for i in range(count):
-        residual[i] = share*given[i]
-        residual[i] += (diagonal[i] - 1.0)*y[i]
+# The matrix along the last two axes, and the vectors, of one equation.
+cdef struct Stencil:
+    double* given
+    double share  # of it
+    double* y
+    double* diagonal
+    double* entries  # for the four neighbours,
+    Index apart  # in rows this far apart
+    Index below  # from a cell to those on the neighbouring lines
+    Index above
 
 cdef loop add_products(Field total, double* p, double* q, Index count) noexcept nogil:
     cdef Index i
     for i in range(count):
         total[i] += p[i]*q[i]
+
+cdef inline Index to_neighbour(Run* run, Index axis, Index index, Index step) noexcept nogil:
+    # This is how many cells along the axis the neighbour is, from the cell of this index.
+    cdef Index cells = run.grids[axis].cells
+    return step if 0 <= index + step < cells else step*(1 - cells)*(run.traits.sides[2*axis].kind == PERIODIC)
+
+cdef inline double residual_at(Stencil* m, Index i, Index before, Index after) noexcept nogil:
+    # One product at a time is added, so that a cell's result is the same in a vector and alone.
+    cdef double total = m.diagonal[i]*m.y[i]
+    total = fused(m.share, m.given[i], total)
+    total = fused(m.entries[i], m.y[i + m.below], total)
+    total = fused(m.entries[i + m.apart], m.y[i + m.above], total)
+    total = fused(m.entries[i + 2*m.apart], m.y[i + before], total)
+    return fused(m.entries[i + 3*m.apart], m.y[i + after], total)
+
+cdef loop find_residuals(Field residual, Stencil m, Index first, Index count) noexcept nogil:
+    cdef Index i
+    for i in range(count):
+        residual[i] = residual_at(&m, first + i, -1, 1)
+
+cdef void find_line_residuals(Tile* tile, Index line, Span cells, Index first) noexcept nogil:
+    # The cells are those of a line along the last axis. The rows of residuals start at the cell `first`.
+    cdef Run* run = tile.run
+    cdef Index c, k, at, last = run.axes - 1, length = run.grids[last].cells, lines = run.grids[last - 1].cells
+    cdef Index size = vector_size(run), index = line % lines
+    cdef double* residual
+    cdef Stencil m
+    m.share, m.apart = run.job.weights[2], size
+    m.below, m.above = length*to_neighbour(run, last - 1, index, -1), length*to_neighbour(run, last - 1, index, 1)
+    for c in range(run.equations):
+        at, residual = c*run.cells, &tile.entries[c][0] - first
+        m.given, m.y, m.diagonal = run.job.base + at, run.job.stage + at, run.diagonal + at
+        m.entries = neighbours_at(run, 2*last - 2) + at
+        find_residuals(residual + cells.first, m, cells.first, cells.count)
+        if cells.first == line*length:
+            residual[cells.first] = residual_at(&m, cells.first, to_neighbour(run, last, 0, -1), 1)
+        if end_of(cells) == (line + 1)*length:
+            residual[end_of(cells) - 1] = residual_at(&m, end_of(cells) - 1, -1, to_neighbour(run, last, length - 1, 1))
+        for k in range(2 if run.axes == 3 else 0):
+            add_products(residual + cells.first, neighbours_at(run, k) + at + cells.first,
+                         m.y + cells.first + lines*length*to_neighbour(run, 0, line//lines, 2*k - 1), cells.count)
 
 cdef loop relax(Field older, double* y, double* residual, double momentum, double weight, Index count) noexcept nogil:
     cdef Index i
@@ -149,18 +195,16 @@ cdef void visit_iteration(Tile* tile, Index unit) noexcept nogil:
     # target = y + momentum (y - target) + weight (share vector - M y), with those three in the job's weights.
     cdef Run* run = tile.run
     cdef Span cells = between(unit*STRETCH, min((unit + 1)*STRETCH, run.cells))
-    cdef Index c, k, at, n = run.equations, size = run.cells, first = cells.first, count = cells.count
+    cdef Index c, k, line, length = run.grids[run.axes - 1].cells, n = run.equations, size = run.cells, first = cells.first, count = cells.count
     cdef Row* residual = tile.entries
     cdef double* y = run.job.stage
     cdef double* row = tile.temporary[0]
-    for c in range(n):
-        at = c*size + first
-        begin_residual(residual[c], run.job.weights[2], run.job.base + at, run.diagonal + at, y + at, count)
-        for k in range(2*run.axes):
-            gather(run, row, y + c*size, cells, k//2, 2*(k % 2) - 1)
-            add_products(residual[c], run.neighbours + k*n*size + at, row, count)
-        for k in range(n*run.traits.has_reaction):
-            add_products(residual[c], run.blocks + (c*n + k)*size + first, y + k*size + first, count)
+    for line in range(first//length, (end_of(cells) - 1)//length + 1):
+        find_line_residuals(tile, line, common(cells, between(line*length, (line + 1)*length)), first)
+    for c in range(n*run.traits.has_reaction):
+        for k in range(n):
+            if k != c:
+                add_products(residual[c], run.blocks + (c*n + k)*size + first, y + k*size + first, count)
     for c in range(n):
         if run.has_inverses:
             memset(row, 0, count*sizeof(double))
@@ -186,7 +230,7 @@ cdef void leakage_task(Tile* tile) noexcept nogil:
             for i in range(cells.first, end_of(cells)):
                 at = c*run.cells + tile.offset + tile.origin + i
                 budget_term(tile, side)[c] += (
-                    (1 - 2*(side % 2))*volume*tile.volume[i]*run.neighbours[side*n*run.cells + at]*run.job.stage[at])
+                    (1 - 2*(side % 2))*volume*tile.volume[i]*neighbours_at(run, side)[at]*run.job.stage[at])
 
 cdef inline Index chebyshev_degree(double top) noexcept nogil:
     return <Index>smaller(DEGREE*sqrt(top - 1.0), 1e9) + 1
@@ -194,7 +238,7 @@ cdef inline Index chebyshev_degree(double top) noexcept nogil:
 cdef void solve_chebyshev(Run* run, double* vector) noexcept nogil:
     # The spectrum is taken to start so that the polynomial's first root is 1, the eigenvalue of the totals. The iterates
     # are then held as share*vector + (1 - M) y, which ends with the share 1, and so the budget follows from y alone.
-    cdef Index k, size = run.equations*run.cells, degree = chebyshev_degree(run.spectrum_top)
+    cdef Index k, size = vector_size(run), degree = chebyshev_degree(run.spectrum_top)
     cdef double root = square(sin(0.25*M_PI/degree)), low = (1.0 - root*run.spectrum_top)/(1.0 - root)
     cdef double centre = 0.5*(run.spectrum_top + low), radius = 0.5*(run.spectrum_top - low)
     cdef double momentum, weight = 2.0/centre, share = 1.0/centre, earlier = 0.0

@@ -7,9 +7,8 @@ cdef double OVERSHOOT = 0.05  # of the largest speed or diffusivity: how far a s
 cdef double STABLE_SLACK = 1.15  # speeds may grow within a step by the safety margin and a little more
 cdef double FIRST_STEP_GAIN = 3.0  # the waves that a jump makes may be faster than any at the start, by this share
 cdef double CAP_GROWTH = 1.25  # three good steps undo one halving
-cdef double REJECTION_MEMORY = 0.998  # the count of rejections fades over some 500 steps
-cdef double MOST_REJECTIONS = 60.0  # with more than these,
-cdef double CREEPING = 1e-7  # and steps under this share of the horizon, a run creeps along a state it cannot pass
+cdef double CREEPING = 1e-7  # a run whose steps stay under this share of the horizon,
+cdef double MOST_REJECTIONS = 200.0  # while so many of them fail, creeps along a state that it cannot pass
 cdef double SHORTEST = 1e-10  # of the chosen step, below which a rejected one is not halved again
 cdef double TIME_ROUND_OFF = 4e-16  # two units in the last place of t
 cdef double DISCOUNT_FROM = 0.3  # an error under this share of what is allowed does not shorten the next step
@@ -280,7 +279,7 @@ cdef Fault take_step(Run* run, double t_stop) noexcept nogil:
     clock.limited_faces += <long long>run.sums[budget_size(run)]
     clock.path += moved if run.estimate else 0.0
     clock.step_cap *= CAP_GROWTH
-    clock.rejections *= REJECTION_MEMORY
+    clock.rejections *= run.dt < CREEPING*run.control.horizon
     plan_step(run)
     return choose_step(run) if change_stepping(run, moved/run.dt) else NONE
 

@@ -10,6 +10,9 @@ cdef enum:
     UNSETTLED_ITERATIONS = 3  # a variable that starts at 0 may only now begin to move
 
 cdef double NEWTON_SHARE = 0.01  # of the tolerance; that is about the true error of a step whose estimate meets it
+# Chebyshev's iteration leaves mostly short waves, which the step damps. They contract slowly, but are hidden at first.
+cdef double ROUGH_SHARE = 0.05
+cdef double ROUGH_CONTRACTION = 0.25
 cdef double CONTRACTION_GROWTH = 4.0  # from a stage to the next, which lies farther from the Jacobian's state
 
 
@@ -32,7 +35,7 @@ cdef bint solve_stage(Run* run, Instant* instant, bint is_last) noexcept nogil:
     # With the contraction q, the error that is left is q/(1 - q) times the last move (Hairer and Wanner, 1996). The
     # last stage measures q anew.
     cdef double[3] residual = [1.0, -1.0, implicit_weight(run)]
-    cdef double size, one = 1.0, tolerance = NEWTON_SHARE*step_tolerance(run)
+    cdef double size, one = 1.0, tolerance = (NEWTON_SHARE if run.axes == 1 else ROUGH_SHARE)*step_tolerance(run)
     cdef double contraction = 1.0 if is_last else CONTRACTION_GROWTH*run.contraction
     cdef Index iteration, most = EXACT_ITERATIONS if run.axes == 1 else ROUGH_ITERATIONS
     for iteration in range(most):
@@ -49,9 +52,11 @@ cdef bint solve_stage(Run* run, Instant* instant, bint is_last) noexcept nogil:
         size = error_ratio(run, run.errors, tolerance)
         if iteration:
             contraction = run.contraction = size/error_ratio(run, run.earlier_errors, tolerance)
+        if run.axes > 1:
+            contraction = larger(contraction, ROUGH_CONTRACTION)
         if size <= 1.0 or size*contraction <= 1.0 - contraction:
             return True
-        if not is_finite(size) or (iteration >= UNSETTLED_ITERATIONS and size*pow(contraction, most - iteration) > 1.0):
+        if not is_finite(size) or (iteration >= UNSETTLED_ITERATIONS and size*pow(run.contraction, most - iteration) > 1.0):
             return False
     return False
 

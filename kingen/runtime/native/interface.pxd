@@ -72,6 +72,7 @@ cdef struct Pencil:
     double* data  # the parameters and the boundary's numbers
     double* tables  # where in `data` each table starts
     double* boundary_data  # the parts of the conditions that depend on t
+    double* denominators  # of the source, which `linearise_source` leaves here
     double* size  # the largest |u| of each equation
     double* slack  # how far each may be beyond a bound, besides round-off, and yet be clipped
     double branch_time  # at which the switches in t are decided

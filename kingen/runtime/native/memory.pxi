@@ -75,6 +75,7 @@ cdef void lay_out_explicit(Run* run, Arena* arena) noexcept nogil:
 cdef void lay_out_implicit(Run* run, Arena* arena) noexcept nogil:
     cdef Index n = run.equations*run.cells, blocks = run.equations*n*run.traits.has_reaction
     cdef Index unknowns = run.parts[0].total*run.equations
+    take(arena, -<Index>(arena.base//sizeof(double) + arena.used) & 7 if arena.base else 7)  # to a cache line
     run.vectors = take(arena, (SLOPES + ESDIRK_STAGES)*vector_size(run))
     if run.sizes.is_fused:
         lay_out_frozen(run, arena)
@@ -84,7 +85,8 @@ cdef void lay_out_implicit(Run* run, Arena* arena) noexcept nogil:
         run.pivots = <Pivot*>take_bytes(arena, unknowns*sizeof(Pivot))
         run.boundary_rows = take(arena, 4*flux_radius(run)*run.equations*run.equations)
     else:
-        run.unknowns, run.neighbours, run.diagonal = take(arena, 2*n), take(arena, 2*run.axes*n), take(arena, n)
+        run.unknowns, run.neighbours = take(arena, 2*vector_size(run)), take(arena, 2*run.axes*vector_size(run))
+        run.diagonal = take(arena, vector_size(run))
         run.blocks, run.inverses = take(arena, blocks), take(arena, blocks)
 
 cdef Index lay_out_work(Run* run, void* base) noexcept nogil:
@@ -142,6 +144,7 @@ cdef Index lay_out_tile(Run* run, Tile* tile) noexcept nogil:
     tile.weights.stretches = <Span*>take_bytes(memory, (WIDTH//16 + 2)*sizeof(Span))
     tile.found = tile.own_findings = <Findings*>take(memory, findings_size(run))
     tile.local = take(memory, coupled*(coupled + 3) + 3*n*(n + 2))
+    pencil.denominators = take(memory, 2*run.traits.denominators)
     tile.samples = take(memory, (SAMPLES + 1)*run.traits.boundary_data)
     pencil.boundary_data = tile.samples + SAMPLES*run.traits.boundary_data
     lay_out_boundary(run, memory, &tile.ends[0])

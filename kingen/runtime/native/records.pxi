@@ -257,7 +257,8 @@ cdef inline Index budget_size(Run* run) noexcept nogil:
     return (1 + 2*run.axes)*run.equations
 
 cdef inline Index vector_size(Run* run) noexcept nogil:
-    return run.equations*run.cells + budget_size(run)
+    # It is an odd number of cache lines, so that vectors do not compete for the same sets of the cache.
+    return (run.equations*run.cells + budget_size(run) + 7) & -8 | 8
 
 cdef inline double* budget_of(Run* run, double* vector) noexcept nogil:
     return vector + run.equations*run.cells

@@ -15,8 +15,10 @@ cdef double KINK_CHANGE = 1e-3  # of a variable's size: the most that a first-or
 cdef inline double stage_time(Run* run, Index stage) noexcept nogil:
     return run.clock.t + run.traits.correction.nodes[stage]*run.dt
 
-cdef double linearise_stages(Tile* tile, Index i, double* unknowns, double* system, bint is_euler) noexcept nogil:
-    # This fills Newton's matrix, with the residuals as its last column, and returns their size.
+cdef double linearise_stages(Tile* tile, Index i, double* unknowns, double* system, bint is_euler,
+                             bint is_confined) noexcept nogil:
+    # This fills Newton's matrix, with the residuals as its last column, and returns their size. If the unknowns are
+    # confined, that is infinite where a denominator has another sign than at the start.
     cdef Run* run = tile.run
     cdef Method* method = &run.traits.correction
     cdef Index j, k, r, c, n = run.equations, stages = run.sizes.stages, size = stages*n
@@ -25,12 +27,16 @@ cdef double linearise_stages(Tile* tile, Index i, double* unknowns, double* syst
     cdef double* capacity = source + n
     cdef double* jacobian = capacity + n*n
     cdef double* row
+    cdef double* signs = tile.pencil.denominators + run.traits.denominators
     cdef double weight, residual = 0.0
     for j in range(stages):
         for r in range(n):
             system[(j*n + r)*(size + 1) + size] = -tile.stages[j].u[r][i]
     for k in range(stages):
         run.kernel.linearise_source(&tile.pencil, stage_time(run, k), i, &unknowns[k*n], u, capacity, source, jacobian)
+        for j in range(run.traits.denominators*is_confined):
+            signs[j] = signs[j] if signs[j] != 0.0 else sign(tile.pencil.denominators[j])
+            residual = INFINITY if signs[j]*tile.pencil.denominators[j] < 0.0 else residual
         for j in range(stages):
             weight = run.dt*((method.nodes[j] if j == k else 0.0) if is_euler else method.matrix[j*stages + k])
             for r in range(n):
@@ -42,7 +48,7 @@ cdef double linearise_stages(Tile* tile, Index i, double* unknowns, double* syst
         residual += fabs(system[r*(size + 1) + size])
     return residual
 
-cdef bint solve_cell(Tile* tile, Index i, double* unknowns, bint is_euler) noexcept nogil:
+cdef bint iterate_cell(Tile* tile, Index i, double* unknowns, bint is_euler, bint is_confined) noexcept nogil:
     cdef Run* run = tile.run
     cdef Index iteration, j, c, k, n = run.equations, stages = run.sizes.stages, size = stages*n
     cdef double* move = unknowns + size
@@ -54,8 +60,9 @@ cdef bint solve_cell(Tile* tile, Index i, double* unknowns, bint is_euler) noexc
             unknowns[j*n + c], move[j*n + c] = tile.start.w[c][i] if in_primitives else tile.start.u[c][i], 0.0
             total += fabs(unknowns[j*n + c]) if in_primitives else run.size[c]
             scale += run.size[c]
-    for iteration in range(EULER_ITERATIONS if is_euler else STAGE_ITERATIONS):
-        residual = linearise_stages(tile, i, unknowns, system, is_euler)
+    memset(tile.pencil.denominators, 0, 2*run.traits.denominators*sizeof(double))
+    for iteration in range(EULER_ITERATIONS if is_euler or is_confined else STAGE_ITERATIONS):
+        residual = linearise_stages(tile, i, unknowns, system, is_euler, is_confined)
         if residual < (INFINITY if iteration < FREE_ITERATIONS else least):
             least, is_done = residual, True
             solve_dense(system, size)
@@ -74,6 +81,11 @@ cdef bint solve_cell(Tile* tile, Index i, double* unknowns, bint is_euler) noexc
         if is_done:
             return True
     return False
+
+cdef bint solve_cell(Tile* tile, Index i, double* unknowns, bint is_euler) noexcept nogil:
+    # The root is sought first on the start's side of every pole that the source may have.
+    return ((tile.run.traits.denominators and iterate_cell(tile, i, unknowns, is_euler, True))
+            or iterate_cell(tile, i, unknowns, is_euler, False))
 
 cdef bint solve_at_kink(Tile* tile, Index i, double* unknowns) noexcept nogil:
     # Where a source such as -sqrt(u) dies out, the stages may have no solution. Backward Euler has one, and will do
