@@ -110,7 +110,10 @@ class Method(Structure):
         *_counts("stages sweeps"),
         ("matrix", Doubles),
         ("nodes", Doubles),
-        ("guesses", Doubles),  # rows like the matrix's: where Newton starts each stage, or the estimate's own stage
+        (
+            "guesses",
+            Doubles,
+        ),  # rows like the matrix's: where Newton starts each stage, or the estimate's own stage
         ("instants", POINTER(Instant)),
     )
 
@@ -173,6 +176,10 @@ class Sizes(Structure):
             "work_rows",
             c_int64,
         ),  # that every step writes; the limiters have more, which a smooth run does not touch
+        (
+            "implicit_rows",
+            c_int64,
+        ),  # that implicit steps write; in one dimension, of the whole grid on each process
         ("buffer_rows", c_int64),  # of each pencil of a batch
     )
 
@@ -220,7 +227,10 @@ class Control(Structure):
         ("damping", c_double),
         ("upwinds_waves", c_int64),
         ("tolerance", c_double),  # of the run's error in time; with 0 the steps are fixed
-        ("follows_grid", c_int64),  # it is the default, which leaves the error of explicit transport to the grid
+        (
+            "follows_grid",
+            c_int64,
+        ),  # it is the default, which leaves the error of explicit transport to the grid
         ("stepping", c_int64),
         ("horizon", c_double),  # between the breakpoints that the present step lies within
         ("forcing_count", c_int64),  # of the times that show how large the terms and conditions in t become
@@ -288,7 +298,10 @@ class Record(Structure):
         ("moments", c_void_p),  # [copy][row][cell]
         ("fields", c_void_p),  # what depends on x alone: [field][cell], with the two sides as last cells
         ("budget", c_void_p),  # [sum or its rounding error][term][equation]
-        ("ranges", c_void_p),  # [equation][the largest −φ and φ so far, and what the forcing may add in a step]
+        (
+            "ranges",
+            c_void_p,
+        ),  # [equation][the largest −φ and φ so far, and what the forcing may add in a step]
         ("work", c_void_p),  # what a step keeps of the whole grid, of which a run touches only what it needs
         ("scratch", c_void_p),  # the tiles, which hold nothing between calls
         ("weights", c_void_p * 3),  # of the cells along each axis of the whole grid, or null without layers
@@ -347,7 +360,8 @@ def filled(kind: Any, value: Any) -> Any:
 
 def declarations() -> str:
     """Return the Cython text of these records and enumerations."""
-    records = Variable, SideRow, Unknown, Side, Closure, Staggered, Term, Instant, Method, Limits, Traits, Sizes
+    of_space = Variable, SideRow, Unknown, Side, Closure, Staggered, Term
+    records = *of_space, Instant, Method, Limits, Traits, Sizes
     lines = ["cdef enum:", f"    SAMPLES = {SAMPLES}"]
     lines += [f"    {name} = {index}" for index, name in enumerate(BOUNDS)]
     for kind in SideKind, RuleKind, Stepping, BudgetTerm, Collective, Fault:

@@ -29,7 +29,7 @@ from kingen.planning.plan import Plan, require_room_for_walls, sample_initial
 from kingen.planning.stop import Stop
 from kingen.planning.timeline import breakpoints, forcing_times, is_forced, time_intervals
 from kingen.runtime.loop import Interval, Reached, begin, march, take_up
-from kingen.runtime.memory import require_memory
+from kingen.runtime.memory import fits, require_memory
 from kingen.runtime.restart import assign
 from kingen.runtime.state import Kernel, State, Stopped
 from kingen.runtime.stopping import Margin
@@ -101,6 +101,7 @@ class Host:
         saved = times * size * (waves + (1 if plan.equation.is_plain else 2))
         require_memory(plan.cells, size, saved)
         conserved = earlier.state.moments[:1][0] if earlier else sample_initial(plan, self.points)
+        plan = self.plan = within_memory(plan, plan.cells, saved)
         self.state = initial_state(plan, conserved, self.points, self._may_fuse)
         if work := self.state.kernel.sizes.work_rows:  # These arrays are allocated, but not yet touched.
             require_memory(plan.cells, size, work + saved)
@@ -111,13 +112,25 @@ class Host:
 
     def margin(self, stop: Stop) -> Margin:
         evaluate = grid_function(self.plan, stop.margin, self.points)
-        return lambda state: float(np.fmax.reduce(evaluate(state.clock.t, primitives_of(self.plan, state)), None))
+        return lambda state: float(
+            np.fmax.reduce(evaluate(state.clock.t, primitives_of(self.plan, state)), None)
+        )
 
     def recorder(self, capacity: int) -> Recorder:
         return Recorder(self.plan, self.points, capacity)
 
     def explain(self, fault: Fault) -> RunError:
         return explain(fault, Snapshot(self.plan, self.state))
+
+
+def within_memory(plan: Plan, cells: int, saved: int) -> Plan:
+    """Keep a run explicit if the work arrays of implicit steps, for so many cells, would not fit."""
+    sizes, size = load_kernel(plan.specification).sizes, plan.equation.size
+    fields = saved + sizes.work_rows + sizes.implicit_rows
+    if plan.stepping == "implicit":
+        require_memory(cells, size, fields)
+    is_too_large = plan.stepping == "auto" and sizes.implicit_rows and not fits(cells, size, fields)
+    return replace(plan, stepping="explicit") if is_too_large else plan
 
 
 def initial_state(plan: Plan, conserved: Array, points: Points, may_fuse: bool = True) -> State:

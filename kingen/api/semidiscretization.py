@@ -106,7 +106,9 @@ def semidiscrete(
     setting, method = problem._setting(parameters), read_method(order, stencil, None, False, limiter)
     shape, times = read_shape(cells, problem.cells, len(setting.intervals)), [setting.t_start, setting.t_end]
     infinite = Speeds(None, None, None)
-    return Semidiscretization(Plan(problem, setting, shape, times, method, infinite, read_threads(threads), stepping="explicit"))
+    return Semidiscretization(
+        Plan(problem, setting, shape, times, method, infinite, read_threads(threads), stepping="explicit")
+    )
 
 
 def _as_array(given: Any) -> Array | None:

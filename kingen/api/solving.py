@@ -133,7 +133,15 @@ def solve(
     saved = read_times(times, setting.t_start, setting.t_end)
     shape = (0,) * dimension if tolerance else read_shape(cells, problem.cells, dimension)
     plan = Plan(
-        problem, setting, shape, saved, scheme, speeds, read_threads(threads), read_max_step(max_step), *stepping
+        problem,
+        setting,
+        shape,
+        saved,
+        scheme,
+        speeds,
+        read_threads(threads),
+        read_max_step(max_step),
+        *stepping,
     )
     extrapolate = extrapolate is not None and flag("extrapolate", extrapolate)
     request = read_request(plan, stop, probes, output, checkpoint, checkpoint_interval)

@@ -72,7 +72,11 @@ def _steps_in_words(found: Mapping[str, float]) -> str:
     kind = "kinetic" if np.isfinite(found["kinetic_speed"]) else "explicit"
     counts = {kind: found["explicit_steps"], "implicit": found["implicit_steps"]}
     taken = " and ".join(f"{count:.0f} {name}" for name, count in counts.items() if count) or "none"
-    control = f"time tolerance: {found['time_tolerance']:.1g}" if found["time_tolerance"] else "of a fixed CFL number"
+    control = (
+        f"time tolerance: {found['time_tolerance']:.1g}"
+        if found["time_tolerance"]
+        else "of a fixed CFL number"
+    )
     return f"steps: {taken}, {found['rejected_steps']:.0f} rejected; {control}"
 
 

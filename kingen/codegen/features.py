@@ -50,7 +50,9 @@ def features(specification: Specification) -> Features:
     layers = bool(coefficients_of(equation).branches) and diffusion and not relaxation
     terms = sp.Tuple(*equation.source)
     has_end_weights = any(map(boundary.corrects_weights, boundary.walls))
-    staggering = layers or (diffusion and not relaxation and has_end_weights and not _suits_closure(specification))
+    staggering = layers or (
+        diffusion and not relaxation and has_end_weights and not _suits_closure(specification)
+    )
     return Features(
         primitives=not equation.is_plain,
         newton=kernel_physics(equation).along(0).closed_inverse is None,
@@ -86,7 +88,9 @@ def _suits_closure(specification: Specification) -> bool:
     equation = specification.equation
     matrices = sp.Tuple(*sum(equation.diffusion, ()))
     is_constant = equation.is_plain and not matrices.has(*equation.primitives, *equation.axes)
-    is_simple = _diffuses_singly(equation) and not (equation.has_cross_terms or specification.boundary.geometry)
+    is_simple = _diffuses_singly(equation) and not (
+        equation.has_cross_terms or specification.boundary.geometry
+    )
     return is_constant and is_simple and any(map(any, equation.flux))
 
 

@@ -62,7 +62,8 @@ def limits_of(specification: Specification, has: Features) -> dict[str, float]:
 
 
 def _stable_limits(specification: Specification, has: Features) -> StepLimits:
-    limits, boundary = step_limits(specification.scheme, has.finite_speed, has.staggering), specification.boundary
+    limits = step_limits(specification.scheme, has.finite_speed, has.staggering)
+    boundary = specification.boundary
     if limits.transport == 0:
         raise OptionError(
             f"Order {specification.order} with stencil={specification.stencil} and iterations="

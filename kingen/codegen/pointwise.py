@@ -16,7 +16,6 @@ from kingen.codegen.transport import rates_of_totals, write_moments_along_pencil
 from kingen.model.pairing import own_primitives
 from kingen.symbolic.calculus import jacobian
 
-
 _GAUSS_NODES = 0.5 - 12**-0.5, 0.5 + 12**-0.5
 
 
@@ -160,12 +159,16 @@ def _viscous_terms(specification: Specification, diffused: str) -> Listing:
     cell, equation, terms = blank.of_stage(), blank.physics.equation, viscous_terms(specification)
     matrix, before = equation.diffusion[0][0].as_mutable(), blank.of_stage(index="i - 1").primitives
     rises = blank.read("rise", f"{diffused}[{{0}}][i] - {diffused}[{{0}}][i - 1]")
-    for column, z in enumerate(equation.primitives if equation.diffuses_primitives or equation.is_plain else ()):
+    for column, z in enumerate(
+        equation.primitives if equation.diffuses_primitives or equation.is_plain else ()
+    ):
         parts = [sp.factor_terms(entry).as_independent(z, as_Add=False) for entry in matrix[:, column]]
         factors = {factor for rest, factor in parts if rest * factor != 0}
         if len(factors) == 1 and (factor := factors.pop()).free_symbols - {*equation.parameters} == {z}:
             matrix[:, column] = sp.Matrix([rest for rest, _ in parts])
-            states = (blank.with_primitives(before + node * (cell.primitives - before)) for node in _GAUSS_NODES)
+            states = (
+                blank.with_primitives(before + node * (cell.primitives - before)) for node in _GAUSS_NODES
+            )
             rises[column] *= sum(state.evaluate(k=sp.Matrix([factor]))[0][0] for state in states) / 2
     (values,) = cell.evaluate(D=matrix)
     crossed = cell.cross_flux("pencil.across[{}][i]") if specification.equation.has_cross_terms else []

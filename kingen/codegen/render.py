@@ -46,7 +46,8 @@ def render(specification: Specification) -> tuple[str, dict[str, Any]]:
         along, suffix = replace(specification, axis=index), f"_{axis.name}" * (len(equation.axes) > 1)
         axes.append(_Axis(index, suffix, Pointwise(along, has), bounds_of(along, has)))
     sides = [
-        SideCode(specification, index, side, data, has.staggering) for index, side in specification.boundary.walls.items()
+        SideCode(specification, index, side, data, has.staggering)
+        for index, side in specification.boundary.walls.items()
     ]
     bounds = [name for name in BOUNDS if any(name in axis.bounds.names for axis in axes)]
     held = len(specification.waves or TWO_WAVES) if has.relaxation else 1  # moments along an axis, u included

@@ -60,7 +60,9 @@ def clip(specification: Specification) -> Listing:
             bound = let("bound", bound * values[carrier])
             slack = 4 * SUM_ROUND_OFF * sp.Abs(bound)
         beyond = let("beyond", sign * (bound - values[row]))
-        values[row] = let("u", select(beyond, 0, select(beyond, slack + given, values[row], bound), values[row]))
+        values[row] = let(
+            "u", select(beyond, 0, select(beyond, slack + given, values[row], bound), values[row])
+        )
         blank.program.write(f"u[{row}][i]", values[row])
     return blank.program.listing()
 

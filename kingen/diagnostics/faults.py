@@ -151,7 +151,9 @@ def fastest_term(snapshot: Snapshot) -> Term | None:
             slope = jacobian([term], equation.primitives) * physics_of(equation).dw_du[:, row]
             with np.errstate(all="ignore"):
                 values, slopes = snapshot.evaluate(sp.ImmutableMatrix([term, *slope]))[:, :, 0].T
-                rates = np.nan_to_num(abs(values) / (sizes[row] or np.inf), nan=np.inf) + np.nan_to_num(abs(slopes))
+                rates = np.nan_to_num(abs(values) / (sizes[row] or np.inf), nan=np.inf) + np.nan_to_num(
+                    abs(slopes)
+                )
             found.append(Term(term, name, cell := int(rates.argmax()), values[cell], rates[cell]))
     fastest = max(found, key=lambda term: term.rate, default=None)
     is_stable = state.clock.step < _FAR_BELOW * state.clock.stable_step

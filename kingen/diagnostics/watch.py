@@ -128,7 +128,7 @@ class _Forecast:
 
 
 def _awaits_implicit_steps(state: State) -> bool:
-    """A run that diffusion or its source holds back starts with explicit steps, until its first transient has spread."""
+    """A stiff run starts with explicit steps, until its first transient has spread."""
     clock, maxima, dx = state.clock, state.maxima, min(grid.dx for grid in state.grids)
     is_stiff = 2 * maxima.diffusivity / dx + maxima.source_rate * dx > maxima.speed
     return state.control.stepping == Stepping.AUTOMATIC and is_stiff and clock.steps < _TRANSIENT

@@ -1,7 +1,6 @@
 """Stand on rank 0 for the arrays and the state of the whole grid, whose blocks lie on the ranks."""
 
 import math
-import math
 import weakref
 from collections.abc import Callable
 from ctypes import addressof, memmove

@@ -18,7 +18,7 @@ from kingen.mpi.subdomain import Subdomain, on_blocks
 from kingen.mpi.workers import Workers
 from kingen.output.recorder import Recorder
 from kingen.output.request import OutputRequest
-from kingen.pipeline import Host
+from kingen.pipeline import Host, within_memory
 from kingen.planning.plan import Plan
 from kingen.planning.stop import Stop
 from kingen.runtime.memory import require_memory
@@ -43,6 +43,9 @@ class DistributedHost(Host):
                 f"{spare} of the {workers.size} ranks will idle: {shape_text(plan.shape)} cells go best into "
                 f"{shape_text(counts)} blocks, of at least {fewest} cells across. Use {workers.size - spare} ranks."
             )
+        # In one dimension every rank holds the whole band matrix. In more, the ranks may have many machines.
+        cells = plan.cells * workers.size if len(plan.shape) == 1 else plan.cells // workers.size
+        plan = self.plan = within_memory(plan, cells, 0)
         workers.subdomain = Subdomain(plan)
         workers.ask(_receive, _packed(plan))
         workers.ask(_join, counts)

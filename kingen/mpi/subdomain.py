@@ -56,7 +56,15 @@ class Subdomain:
         halos = HaloExchange(self.communicator, self.block, kernel.sizes.halo)
         data, fields = run_data(specification, plan.setting.data), self._fields(kernel.sizes.halo)
         self.state = BlockState(
-            kernel, halos, equations, plan.setting.t_start, self.grids, control, data, fields, layer_weights(plan)
+            kernel,
+            halos,
+            equations,
+            plan.setting.t_start,
+            self.grids,
+            control,
+            data,
+            fields,
+            layer_weights(plan),
         )
 
     def sample_initial(self) -> None:

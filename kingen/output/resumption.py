@@ -69,9 +69,7 @@ def _require_same(earlier: Checkpoint, problem: Problem, given: Mapping[str, Any
     found = [
         *_differences(earlier.facts["problem"], describe(problem, setting)),
         *_differences({name: values.get(name, "absent") for name in values | asked}, asked),
-        *_differences(
-            {name: stored.get(name, _UNSTORED.get(name)) for name in chosen}, chosen
-        ),
+        *_differences({name: stored.get(name, _UNSTORED.get(name)) for name in chosen}, chosen),
     ]
     if found:
         raise OptionError(

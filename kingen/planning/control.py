@@ -34,14 +34,17 @@ def choose_control(plan: Plan, grids: Sequence[Grid], duration: float, traits: T
         speed_ratio=speeds.speed_ratio or speed_ratio,
         diffusion_ratio=diffusion_ratio,
         least_speed=least_speed,
-        cfl=speeds.cfl or (_published_cfl(method.order, traits.limits.transport) if method.published else 0.0),
+        cfl=speeds.cfl
+        or (_published_cfl(method.order, traits.limits.transport) if method.published else 0.0),
         safety=SAFETY,
         max_step=min(plan.max_step or math.inf, longest),
         damping=0.0 if traits.has_staggering else _damping(method, cells),
         upwinds_waves=method.published or method.has_own_waves,
         tolerance=tolerance,
         follows_grid=plan.time_tolerance is None,
-        stepping=_STEPPINGS.get(plan.stepping, Stepping.EXPLICIT) if traits.esdirk.stages else Stepping.EXPLICIT,
+        stepping=_STEPPINGS.get(plan.stepping, Stepping.EXPLICIT)
+        if traits.esdirk.stages
+        else Stepping.EXPLICIT,
     )
 
 

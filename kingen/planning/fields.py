@@ -49,12 +49,12 @@ def sample_fields(
     values, branches = np.split(rows, [len(coefficients.values)])
     if not len(branches):
         return values
-    rows = list(values)
+    fields = list(values)
     for axis in range(len(places)):
         is_periodic = boundary.is_periodic(axis)
         layers = _layers(_joints(np.moveaxis(branches, 1 + axis, 1)[:, :-2], is_periodic), is_periodic)
-        rows.append(np.moveaxis(np.concatenate([layers, layers[[0, -1]]]), 0, axis))
-    return np.ascontiguousarray(rows)
+        fields.append(np.moveaxis(np.concatenate([layers, layers[[0, -1]]]), 0, axis))
+    return np.ascontiguousarray(fields)
 
 
 def _with_walls(centres: Array, interval: tuple[float, float], cells: int) -> Array:
@@ -105,12 +105,15 @@ def layer_weights(plan: Plan) -> list[Array]:
         return []
     found = []
     for axis, cells in enumerate(plan.shape):
-        places = [centres(grid)[:: 1 if k == axis else -(-grid.cells // _LINES)] for k, grid in enumerate(plan.grids)]
+        places = [
+            centres(grid)[:: 1 if k == axis else -(-grid.cells // _LINES)]
+            for k, grid in enumerate(plan.grids)
+        ]
         rows = _function(equation)(*np.ix_(*places), *setting.data[: len(equation.parameters)])[-count:]
         branches = np.array([np.broadcast_to(row, [*map(len, places)]) for row in rows])
         is_periodic = boundary.is_periodic(axis)
-        joints = _joints(np.moveaxis(branches, 1 + axis, 1), is_periodic).reshape(cells, -1).all(axis=1)
-        ends = [(cell - back, 1 - 2 * back) for cell in np.flatnonzero(joints) for back in (0, 1)]
+        joints = _joints(np.moveaxis(branches, 1 + axis, 1), is_periodic).reshape(cells, -1).min(axis=1)
+        ends = [(cell - back, 1 - 2 * back) for cell in np.flatnonzero(joints).tolist() for back in (0, 1)]
         ends += [(-end, 1 - 2 * end) for end in (0, 1) if boundary.corrects_weights(2 * axis + end)]
         layers, weights = _layers(joints, is_periodic), np.ones(cells)
         for cell, inward in ends:

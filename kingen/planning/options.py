@@ -135,7 +135,9 @@ def read_stepping(given: Any, method: Method, speeds: Speeds) -> str:
         raise OptionError(f"`method` cannot be {given!r}. {choices(str(given), STEPPINGS)}")
     kinetic = vars(speeds) | {"populations": method.populations, "waves": method.has_own_waves}
     for name in (name for name, value in kinetic.items() if value and given in ("explicit", "implicit")):
-        raise OptionError(f"`{name}` belongs to the kinetic method, but `method` is {given!r}. Drop one of them.")
+        raise OptionError(
+            f"`{name}` belongs to the kinetic method, but `method` is {given!r}. Drop one of them."
+        )
     own = {"order": method.order != 4, "tableau": method.tableau, "iterations": method.iterations != 4}
     for name in (name for name, value in own.items() if value and given == "implicit"):
         raise OptionError(

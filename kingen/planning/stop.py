@@ -72,7 +72,11 @@ def _margin(condition: sp.Basic, moving: set[sp.Symbol]) -> sp.Expr:
         return sp.Piecewise((_HUGE, condition), (-_HUGE, True))
     if isinstance(condition, sp.Rel):
         gap = condition.gts - condition.lts
-        return gap if condition.rel_op in "<>" else sp.Piecewise((_TINY, sp.Eq(gap, 0, evaluate=False)), (gap, True))
+        return (
+            gap
+            if condition.rel_op in "<>"
+            else sp.Piecewise((_TINY, sp.Eq(gap, 0, evaluate=False)), (gap, True))
+        )
     parts = (_margin(part, moving) for part in condition.args)
     return (sp.Min if isinstance(condition, sp.And) else sp.Max)(*parts, evaluate=False)
 

@@ -47,7 +47,13 @@ class _TimeDependence:
     reads: list[bool]  # It says which of the data matter.
 
 
-def breakpoints(equation: Equation, boundary: Boundary, setting: Setting, points: Points, time_tolerance: float | None = None) -> list[Breakpoint]:
+def breakpoints(
+    equation: Equation,
+    boundary: Boundary,
+    setting: Setting,
+    points: Points,
+    time_tolerance: float | None = None,
+) -> list[Breakpoint]:
     """Return the breakpoints in order, strictly between the start and the end. `points` are the centres."""
     forcing = _forcing(equation, boundary)
     if forcing is None or setting.t_start == setting.t_end:

@@ -65,6 +65,7 @@ def march(
             if clock.t >= interval.end:
                 break
             started, last = perf_counter(), clock.steps + burst
+            before: Saved | None
             if lookout:
                 before = _watched_steps(state, lookout, interval.end, pending[0], started + _BURST)
             else:

@@ -9,10 +9,18 @@ from kingen.errors import RunError
 _ALWAYS_FITS = 1e8  # Below so many bytes, the system is not asked.
 
 
-def require_memory(cells: int, equations: int, saved_fields: int) -> None:
-    """Count two copies of u and v, the points and their weights, the initial state, and all that is saved."""
-    needed = 8 * cells * (5 * equations + 5 + saved_fields)
-    if needed > _ALWAYS_FITS and needed > (available := _available()):
+def _needed(cells: int, equations: int, fields: int) -> int:
+    """Count two copies of u and v, the points and their weights, the initial state, and so many more fields."""
+    return 8 * cells * (5 * equations + 5 + fields)
+
+
+def fits(cells: int, equations: int, fields: int) -> bool:
+    return (needed := _needed(cells, equations, fields)) <= _ALWAYS_FITS or needed <= _available()
+
+
+def require_memory(cells: int, equations: int, fields: int) -> None:
+    if not fits(cells, equations, fields):
+        needed, available = _needed(cells, equations, fields), _available()
         raise RunError(
             f"A grid of {cells:,} cells cannot fit in memory: with its saved times it needs "
             f"{needed / 2**30:,.1f} GiB, and {available / 2**30:,.1f} GiB are free. Use fewer cells or times."

@@ -11,7 +11,8 @@ Margin = Callable[[State], float]  # It is positive where the condition holds, a
 
 _HALVINGS = 36  # They locate a stop to about 1e-11 of the last step.
 _MOST_PROBES = 48  # A margin that needs more within one step only grazes 0.
-_STEEPENING = 2.0  # A margin is taken to be concave, but for a slope that may grow by this from a step to the next.
+# A margin is taken to be concave, but for a slope that may grow by this from a step to the next.
+_STEEPENING = 2.0
 
 
 class _Point(NamedTuple):

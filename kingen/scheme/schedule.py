@@ -75,7 +75,8 @@ def esdirk() -> dict[str, Any]:
         known = [0, *range(max(stage - 2, 1), stage)]
         powers = np.vander(nodes[[*known, stage]], len(known))
         guesses[stage] = powers[-1] @ np.linalg.solve(powers[:-1], matrix[known])
-    errors, terms = matrix[-1] - _ESDIRK_EMBEDDED, np.linalg.matrix_power(matrix, ESDIRK_ORDER - 1).sum(axis=1)
+    errors = matrix[-1] - _ESDIRK_EMBEDDED
+    terms = np.linalg.matrix_power(matrix, ESDIRK_ORDER - 1).sum(axis=1)
     errors *= abs(5 * (matrix[-1] @ matrix @ terms - 1 / 120) / (errors @ terms))
     return {
         "stages": stages,

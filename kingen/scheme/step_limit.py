@@ -38,7 +38,11 @@ def step_limits(scheme: Scheme, finite_speed: bool = True, is_staggered: bool = 
         return StepLimits(0.0, 0.0, 0.0)
     diffusion, speed = _DIFFUSIVE_SHARES, 1 - _DIFFUSIVE_SHARES
     gradient = staggered.symbol(_WAVES) if is_staggered else scheme.stencil.symbol(_WAVES).imag
-    growth = partial(growth_factor, scheme, _LARGE_SPEED) if finite_speed else partial(_limit_growth, scheme, gradient)
+    growth = (
+        partial(growth_factor, scheme, _LARGE_SPEED)
+        if finite_speed
+        else partial(_limit_growth, scheme, gradient)
+    )
     # The dissipation σ lies between c and c + D, or is c beside the staggered operator.
     sigmas = [speed] if is_staggered else [speed, speed + diffusion]
     limits = np.min([_largest_step(growth, speed, diffusion, sigma) for sigma in sigmas], axis=0)

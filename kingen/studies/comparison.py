@@ -1,8 +1,8 @@
 """Estimate the error of the finest of three runs from their differences alone, after Richardson (1911)."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from contextlib import suppress
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -122,7 +122,9 @@ def estimate(
     model = (quantities.difference(slower, solutions[-1]) / scale).max() / 4 if slower else 0.0
     is_regular = highest - 0.5 <= observed[worst] <= fastest - 1 or errors[worst] < ROUND_OFF
     time, is_settled = float((in_time / scale).max()), not diverges.any()
-    return Estimate(float(errors[worst]), float(order[worst]), float(model), time, bool(is_regular), is_settled)
+    return Estimate(
+        float(errors[worst]), float(order[worst]), float(model), time, bool(is_regular), is_settled
+    )
 
 
 def _highest_order(plan: Plan) -> int:
@@ -148,7 +150,9 @@ class _Quantities:
         """Compare by row and time, at the coarse centres. The initial state is exact on every grid."""
         fields = self._fields(coarse) - on_grid(self._fields(fine), coarse, self._plan.problem)
         fluxes = abs(self._fluxes(coarse) - self._fluxes(fine)).reshape(-1, len(coarse.t))
-        return np.vstack([_root_mean_square(fields, coarse.weights), fluxes]) * (coarse.t > self._plan.setting.t_start)
+        return np.vstack([_root_mean_square(fields, coarse.weights), fluxes]) * (
+            coarse.t > self._plan.setting.t_start
+        )
 
     def scale(self, solutions: Sequence[Solution], difference: Array, round_off: Array) -> Array:
         """Return each row's own norm, however small, or the largest variable's for one that is zero.
@@ -159,7 +163,9 @@ class _Quantities:
         sizes = [_root_mean_square(self._fields(solution), solution.weights) for solution in solutions]
         size, shape = sizes[-1], finest.weights.shape
         initial = sample_initial(plan, points_of(uniform_grids(plan.setting.intervals, shape)))
-        largest = max(size[: len(self.variables)].max(), _root_mean_square(initial, np.ones(shape)).max()) or 1.0
+        largest = (
+            max(size[: len(self.variables)].max(), _root_mean_square(initial, np.ones(shape)).max()) or 1.0
+        )
         is_noise = size <= NOISE * largest
         for row, own in enumerate(own_primitives(plan.equation)):
             primitive = self._names.index(plan.equation.primitives[own].name)
@@ -171,7 +177,8 @@ class _Quantities:
         return np.vstack([scale, self._flux_scale(finest, scale[: plan.equation.size].max(axis=1))])
 
     def _flux_scale(self, solution: Solution, sizes: Array) -> Array:
-        fluxes, setting = abs(self._fluxes(solution)) * (solution.t > self._plan.setting.t_start), self._plan.setting
+        setting = self._plan.setting
+        fluxes = abs(self._fluxes(solution)) * (solution.t > setting.t_start)
         lengths = np.diff(setting.intervals)
         carried = sizes * lengths.prod() / (solution.t[-1] - setting.t_start or 1.0)
         least = np.maximum(_LEAST_FLUX * fluxes.max(axis=(1, 2), initial=0), _NO_FLUX * carried)
@@ -182,4 +189,6 @@ class _Quantities:
 
     def _fluxes(self, solution: Solution) -> Array:
         """They have the shape (equations, walls, times)."""
-        return np.array([np.asarray(solution._fluxes[name])[self._walls] for name in self._plan.equation.names])
+        return np.array(
+            [np.asarray(solution._fluxes[name])[self._walls] for name in self._plan.equation.names]
+        )

@@ -16,12 +16,18 @@ from kingen.solution import Solution
 from kingen.studies.comparison import NOISE
 
 _OVERHEAD = 2e4  # So much work takes as long as setting up a run.
-_IMPLICIT_STEP = {1: 20, 2: 150, 3: 150}  # By the dimension, one takes about as long as so many explicit ones.
+_IMPLICIT_STEP = {
+    1: 20,
+    2: 150,
+    3: 150,
+}  # By the dimension, one takes about as long as so many explicit ones.
 
 
 def effort(solution: Solution) -> float:
     """Return the number of explicit steps that would take as long as a run did."""
-    return solution.steps + (_IMPLICIT_STEP[solution.weights.ndim] - 1) * solution.diagnostics["implicit_steps"]
+    return (
+        solution.steps + (_IMPLICIT_STEP[solution.weights.ndim] - 1) * solution.diagnostics["implicit_steps"]
+    )
 
 
 def _magnitudes(snapshot: Snapshot) -> Array:
@@ -30,7 +36,10 @@ def _magnitudes(snapshot: Snapshot) -> Array:
     rate = 1 / state.clock.stable_step + state.maxima.source_rate
     duration = state.clock.t - plan.setting.t_start
     with np.errstate(all="ignore"):
-        terms = snapshot.evaluate(physics_of(plan.equation).term_sizes) @ [*(1 / dx for dx in plan.spacings), 1]
+        terms = snapshot.evaluate(physics_of(plan.equation).term_sizes) @ [
+            *(1 / dx for dx in plan.spacings),
+            1,
+        ]
     largest = np.nan_to_num(terms, posinf=0).max(axis=0) * duration / max(rate * duration, 1)
     initial = abs(sample_initial(plan, points_of(plan.grids))).reshape(len(largest), -1).max(axis=1)
     # The ranges leave out a capacity that depends on the position.
@@ -50,7 +59,9 @@ class Runs:
         self._reported = 0.0
         self._expected = 0.0
         self._made: dict[tuple[Method, int, Speeds, float | None], Solution] = {}
-        self.round_off = np.zeros(plan.equation.size)  # A conserved variable under this size may be nothing else.
+        self.round_off = np.zeros(
+            plan.equation.size
+        )  # A conserved variable under this size may be nothing else.
 
     def __len__(self) -> int:
         return len(self._made)

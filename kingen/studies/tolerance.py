@@ -35,9 +35,10 @@ _AGREEMENT = 1.5  # Estimates on two grids confirm each other if they agree with
 _RESOLVED = 0.01  # A run with a larger error is too rough to choose a from.
 _NEGLIGIBLE = 0.01  # What a grid misses of the data does not matter below this share of the target.
 _LOW_ORDER = 1.5  # An error that falls more slowly points to a jump or an unresolved layer.
-_TIME_SHARE = 0.1  # The error in time is kept under this share of the grid's, or of the target, to leave its order clear.
+# The error in time is kept under this share of the grid's, or of the target, which leaves the grid's order clear.
+_TIME_SHARE = 0.1
 _SHARPER = 16  # A run at so many times less time tolerance measures that error.
-_LOST = 0.05  # With an error in time above this, a run has lost its phase, and a tighter one need not do better.
+_LOST = 0.05  # A run with more of that error has lost its phase, and a tighter one need not do better.
 _PATIENCE = 2  # An output or a flux that does not converge is given so many more grids to begin to.
 _WIDE_STENCIL = 9  # A smooth periodic solution gets the stencil of this order.
 _BUILD = 2e8  # So much work takes as long as building a kernel.
@@ -70,7 +71,10 @@ def solve_to_tolerance(
     )
     if trial.solution.settings.get("extrapolate"):
         diagnostics = amend(diagnostics, model_error=trial.estimate.model)
-    return replace(trial.solution, diagnostics=amend(diagnostics, grid_error=trial.estimate.grid, time_error=trial.estimate.time))
+    return replace(
+        trial.solution,
+        diagnostics=amend(diagnostics, grid_error=trial.estimate.grid, time_error=trial.estimate.time),
+    )
 
 
 class _Search:
@@ -159,13 +163,20 @@ class _Search:
             self._runs.plan = plan
 
     def _set_time_tolerance(self, tolerance: float) -> None:
-        self._runs.plan = replace(self._runs.plan, time_tolerance=max(tolerance, _SHARPER * LEAST_TIME_TOLERANCE))
+        self._runs.plan = replace(
+            self._runs.plan, time_tolerance=max(tolerance, _SHARPER * LEAST_TIME_TOLERANCE)
+        )
 
     def _tighten(self, found: Estimate) -> bool:
         """Lower the time tolerance if its error matters and has answered to it so far, and say whether it did."""
         tolerance, wanted = self._runs.plan.time_tolerance or 0.0, _TIME_SHARE * max(self.target, found.grid)
         answers = found.time < self._time_error / 2 or found.time > _LOST
-        if not (self._may_tighten and answers and found.time > wanted and tolerance > _SHARPER * LEAST_TIME_TOLERANCE):
+        if not (
+            self._may_tighten
+            and answers
+            and found.time > wanted
+            and tolerance > _SHARPER * LEAST_TIME_TOLERANCE
+        ):
             return False
         self._set_time_tolerance(tolerance * max(_TIME_SHARE * self.target / found.time / 2, _SHARPER**-2))
         self._time_error = found.time

@@ -87,3 +87,23 @@ def space():
     }
     initial = exp(-20 * (z - 0.5) ** 2) * Piecewise((1, x + y < 1), (0, True))
     return Problem(model, ((0, 1),) * 3, initial, sides, 0.02), {"cells": (13, 41, 43)}
+
+
+def implicit_line():
+    return load("reacting_species").problem().replace(t_end=0.02), {"cells": 253, "method": "implicit"}
+
+
+def implicit_ring():
+    problem = load("burgers").problem("sine").replace(exact=None, parameters={"nu": 0.5}, t_end=0.05)
+    return problem, {"cells": 253, "times": [0.01, 0.05]}
+
+
+def implicit_plane():
+    """The source is stiff, and the run changes its method."""
+    w = symbols("w", real=True)
+    diffusion = {(a, a): [[1 + u * u, 0], [0, Piecewise((0.1, x < 0.5), (1, True))]] for a in (x, y)}
+    model = Model([u, w], diffusion=diffusion, source=[1e7 * (w - u), 1e7 * (u - w) - w * w])
+    sides = {"left": Dirichlet(1), "right": Neumann(0), "bottom": "periodic", "top": "periodic"}
+    initial = 1 + x * (2 - x) * sin(2 * pi * y)
+    problem = Problem(model, ((0, 1), (0, 1)), {u: initial, w: initial}, sides, 2e-3)
+    return problem, {"cells": (42, 37), "time_tolerance": 1e-2}

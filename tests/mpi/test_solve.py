@@ -10,7 +10,7 @@ from kingen.errors import OptionError
 from tests.mpi.launching import check, needs_mpi
 
 CASES = [
-    "plane",
+    *("plane", "implicit_line", "implicit_ring", "implicit_plane"),
     *("line", "shock_tube", "finite_speed", "layers", "cylinder", "soil"),
     *("plane_at_a_finite_speed", "plane_probes", "plane_from_array", "dry_bed", "gas_in_a_box", "space"),
 ]

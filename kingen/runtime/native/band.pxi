@@ -83,8 +83,8 @@ cdef void exchange_rows(double* p, double* q, Index first, Index last) noexcept 
         p[k], q[k] = q[k], p[k]
 
 cdef void factor_band(Run* run) noexcept nogil:
-    # The multipliers stay below the diagonal. That takes its own reciprocal, by which the rest of its row is multiplied.
-    # Zeros at the band's edges cost nothing.
+    # The multipliers stay below the diagonal. That takes its own reciprocal, by which the rest of its row is
+    # multiplied. Zeros at the band's edges cost nothing.
     cdef Index j, r, k, best, last, lowest, radius = band_radius(run), size = run.parts[0].total*run.equations
     cdef Index stride = 3*radius, widest = 0
     cdef double* top

@@ -50,7 +50,7 @@ cdef loop split_response(Field from_low, Field from_high, Row* face, double angl
 cdef void find_entries(Tile* tile, Index c, double* from_low, double* from_high) noexcept nogil:
     cdef Index i, first = tile.first, last = tile.last - 1, n = tile.run.equations
     cdef double* capacity = tile.cell_capacity[c]
-    cdef double weight, courant = implicit_weight(tile.run)/tile.pencil.dx[tile.axis]
+    cdef double own, weight, courant = implicit_weight(tile.run)/tile.pencil.dx[tile.axis]
     if tile.is_closed[0]:
         from_low[first], from_high[first] = smaller(from_low[first] - from_high[first], 0.0), 0.0
         capacity[first - 1] = capacity[first]
@@ -62,8 +62,8 @@ cdef void find_entries(Tile* tile, Index c, double* from_low, double* from_high)
         tile.entries[c][i] = weight*from_low[i]/capacity[i - 1]
         tile.entries[n + c][i] = weight*from_high[i + 1]/capacity[i + 1]
         tile.entries[2*n + c][i] -= weight*(from_high[i] + from_low[i + 1])/capacity[i]
-        weight = smaller(tile.entries[c][i], 0.0) + smaller(tile.entries[n + c][i], 0.0) + tile.entries[2*n + c][i] + 1.0
-        ranges_of(tile.found)[0] = larger(-2.0*weight, ranges_of(tile.found)[0])
+        own = smaller(tile.entries[c][i], 0.0) + smaller(tile.entries[n + c][i], 0.0) + tile.entries[2*n + c][i] + 1.0
+        ranges_of(tile.found)[0] = larger(-2.0*own, ranges_of(tile.found)[0])
 
 cdef void transport_task(Tile* tile) noexcept nogil:
     cdef Run* run = tile.run
@@ -195,7 +195,8 @@ cdef void visit_iteration(Tile* tile, Index unit) noexcept nogil:
     # target = y + momentum (y - target) + weight (share vector - M y), with those three in the job's weights.
     cdef Run* run = tile.run
     cdef Span cells = between(unit*STRETCH, min((unit + 1)*STRETCH, run.cells))
-    cdef Index c, k, line, length = run.grids[run.axes - 1].cells, n = run.equations, size = run.cells, first = cells.first, count = cells.count
+    cdef Index c, k, line, n = run.equations, size = run.cells, first = cells.first, count = cells.count
+    cdef Index length = run.grids[run.axes - 1].cells
     cdef Row* residual = tile.entries
     cdef double* y = run.job.stage
     cdef double* row = tile.temporary[0]
@@ -236,8 +237,8 @@ cdef inline Index chebyshev_degree(double top) noexcept nogil:
     return <Index>smaller(DEGREE*sqrt(top - 1.0), 1e9) + 1
 
 cdef void solve_chebyshev(Run* run, double* vector) noexcept nogil:
-    # The spectrum is taken to start so that the polynomial's first root is 1, the eigenvalue of the totals. The iterates
-    # are then held as share*vector + (1 - M) y, which ends with the share 1, and so the budget follows from y alone.
+    # The spectrum is taken to start so that the polynomial's first root is 1, the eigenvalue of the totals. The
+    # iterates are held as share*vector + (1 - M) y. The last has the share 1, so its budget follows from y alone.
     cdef Index k, size = vector_size(run), degree = chebyshev_degree(run.spectrum_top)
     cdef double root = square(sin(0.25*M_PI/degree)), low = (1.0 - root*run.spectrum_top)/(1.0 - root)
     cdef double centre = 0.5*(run.spectrum_top + low), radius = 0.5*(run.spectrum_top - low)

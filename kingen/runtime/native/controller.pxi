@@ -155,7 +155,7 @@ cdef bint take_stages(Run* run) noexcept nogil:
         prepare_norm(run)
         return step_implicitly(run)
     run.estimate = (NOT_ESTIMATED if not has_explicit_estimate(run)
-                    else BY_DOUBLING if run.is_stiff or not run.traits.runge_kutta.guesses
+                    else BY_DOUBLING if run.is_stiff or not has_embedded_method(run.traits)
                     else OF_SOURCES if run.control.follows_grid else OF_RATES)
     cdef bint has_converged = run.estimate != BY_DOUBLING or step_in_halves(run)
     if run.estimate == OF_SOURCES or run.estimate == OF_RATES:

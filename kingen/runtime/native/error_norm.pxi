@@ -15,12 +15,13 @@ cdef double IMPLICIT_AT_FRONT = 0.02  # and of an implicit step in which the fro
 cdef Row* load_capacities(Tile* tile, Index reach) noexcept nogil:
     # The start's u and phi are loaded too.
     cdef Run* run = tile.run
+    cdef Span cells = cells_within(tile, reach)
     if run.kernel.capacities:
         load_start(tile, reach)
-        run.kernel.cell_capacities(&tile.pencil, run.clock.t, &tile.start, tile.cell_capacity, cells_within(tile, reach))
+        run.kernel.cell_capacities(&tile.pencil, run.clock.t, &tile.start, tile.cell_capacity, cells)
     else:
         load(tile, tile.start.u, run.start, run.equations, reach)
-        fill(tile.cell_capacity, run.equations, 1.0, cells_within(tile, reach))
+        fill(tile.cell_capacity, run.equations, 1.0, cells)
     return tile.cell_capacity
 
 cdef loop divide_difference(Field q, double* less, double* by, Span span) noexcept nogil:
@@ -149,7 +150,8 @@ cdef double motion(Run* run) noexcept nogil:
     return most
 
 
-cdef loop find_grid_errors(Field out, double* u, double rough, double fourths, double seconds, Span span) noexcept nogil:
+cdef loop find_grid_errors(Field out, double* u, double rough, double fourths, double seconds,
+                           Span span) noexcept nogil:
     cdef Index i
     cdef double second, fourth
     for i in range(padded_start(span), padded_end(span)):

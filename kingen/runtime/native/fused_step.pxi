@@ -7,7 +7,7 @@ cdef inline bint may_wrap(Run* run) noexcept nogil:
 
 cdef inline Index first_reach(Run* run) noexcept nogil:
     # This is how far beyond its own cells a tile takes its first stage.
-    cdef Index for_estimate = 0 if run.control.follows_grid or not run.traits.runge_kutta.guesses else run.sizes.rhs_radius
+    cdef Index for_estimate = run.sizes.rhs_radius*(not run.control.follows_grid and has_embedded_method(run.traits))
     return (0 if may_wrap(run) or not run.is_fused
             else run.sizes.overlap + for_estimate + (ROUNDS if run.clock.positivity_steps else 0))
 

@@ -12,8 +12,8 @@ cdef void evaluate_grid(Tile* tile, Index stage, Index slot, Instant* instant, d
         run.job.stage, run.job.instant = stage_array(run, stage), instant
         cell_by_cell(run, source_error_task)
     else:
-        find_rates(run, stage_array(run, stage), NULL if slot == NO_SLOT else run.rates + slot*run.sizes.staged*run.cells,
-                   instant, share)
+        find_rates(run, stage_array(run, stage),
+                   NULL if slot == NO_SLOT else run.rates + slot*run.sizes.staged*run.cells, instant, share)
 
 cdef void visit_combination(Tile* tile, Index unit) noexcept nogil:
     cdef Pass* job = &tile.run.job
@@ -33,7 +33,8 @@ cdef void combine_arrays(Run* run, double* target, double* base, double* first, 
 
 cdef void update_grid(Tile* tile, Index stage, double* weights, Index terms, Index later) noexcept nogil:
     cdef Run* run = tile.run
-    combine_arrays(run, stage_array(run, stage), run.start, run.rates, run.sizes.staged*run.cells, weights, terms, run.dt)
+    combine_arrays(run, stage_array(run, stage), run.start, run.rates, run.sizes.staged*run.cells, weights, terms,
+                   run.dt)
 
 cdef void cells_task(Tile* tile) noexcept nogil:
     cdef Run* run = tile.run

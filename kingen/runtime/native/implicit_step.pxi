@@ -56,7 +56,8 @@ cdef bint solve_stage(Run* run, Instant* instant, bint is_last) noexcept nogil:
             contraction = larger(contraction, ROUGH_CONTRACTION)
         if size <= 1.0 or size*contraction <= 1.0 - contraction:
             return True
-        if not is_finite(size) or (iteration >= UNSETTLED_ITERATIONS and size*pow(run.contraction, most - iteration) > 1.0):
+        if not is_finite(size) or (
+                iteration >= UNSETTLED_ITERATIONS and size*pow(run.contraction, most - iteration) > 1.0):
             return False
     return False
 

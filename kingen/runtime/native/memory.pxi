@@ -13,7 +13,7 @@ cdef void derive_sizes(Record* record) noexcept nogil:
         sizes.rhs_radius = max(traits.radius, 5 if traits.has_layers else 3)
     sizes.overlap = sizes.is_fused*(max(traits.runge_kutta.stages, traits.correction.sweeps) - 1)*sizes.rhs_radius
     sizes.halo = sizes.overlap + max(sizes.rhs_radius, <Index>SENSOR_RADIUS) + sizes.is_fused*(
-        traits.has_limiter*ROUNDS + (traits.runge_kutta.guesses != NULL)*sizes.rhs_radius)
+        traits.has_limiter*ROUNDS + has_embedded_method(traits)*sizes.rhs_radius)
     # The halo of a process must not reach the cells whose stencils a boundary closes.
     sizes.fewest_cells = sizes.halo + (8 if sizes.is_fused else 2)
     sizes.margin = (sizes.halo + 7)//8*8 + 16  # leaves room for the loops to run on to whole vectors
@@ -22,6 +22,8 @@ cdef void derive_sizes(Record* record) noexcept nogil:
     cdef Index cells = (2048 if n == 1 else 1024 if n <= 3 else 512) >> traits.has_relaxation if axes == 1 else 512
     sizes.tile_cells = min(max(cells, 4*sizes.margin), WIDTH - 2*sizes.margin - 8)
     sizes.buffer_rows = sizes.rows + 2*sizes.staged + traits.fields + (axes + 3)*n
+    sizes.implicit_rows = (traits.esdirk.stages > 0)*n*(SLOPES + ESDIRK_STAGES + (
+        6 + 3*(2*max(sizes.rhs_radius, 3) + 1)*n if axes == 1 else 4 + 2*axes + 2*n*traits.has_reaction))
     sizes.work_rows = (0 if sizes.is_fused
                        else (sizes.slots + sizes.stages - 1)*sizes.staged + axes*(1 + n*traits.has_cross))
 

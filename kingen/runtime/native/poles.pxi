@@ -10,7 +10,8 @@ cdef void move_along_step(Tile* tile, Index i, double share) noexcept nogil:
     cdef Index c
     for c in range(run.equations):
         tile.trial.w[c][i] = tile.start.w[c][i] + share*(last_stage(tile).w[c][i] - tile.start.w[c][i])
-    run.kernel.denominators(&tile.pencil, t, &tile.trial, tile.denominators + 2*run.traits.denominators, between(i, i + 1))
+    run.kernel.denominators(&tile.pencil, t, &tile.trial, tile.denominators + 2*run.traits.denominators,
+                            between(i, i + 1))
     run.kernel.sources(&tile.pencil, t, &tile.trial, tile.trial.f, between(i, i + 1))
 
 cdef bint is_pole(Tile* tile, Index i, Index k) noexcept nogil:

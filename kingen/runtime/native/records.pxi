@@ -241,6 +241,9 @@ cdef struct Run:
     double* chunk_sums
 
 
+cdef inline bint has_embedded_method(Traits* traits) noexcept nogil:
+    return traits.runge_kutta.guesses != NULL
+
 cdef inline Tile* tile_of(Run* run, Index thread) noexcept nogil:
     return <Tile*>(run.tiles + thread*run.tile_size)
 

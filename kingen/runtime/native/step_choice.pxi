@@ -26,7 +26,7 @@ cdef inline double plain_step(Run* run) noexcept nogil:
     return 1.0/(1.0/(run.control.safety*run.clock.stable_step) + run.maxima.source_rate/DECAY_LIMIT)
 
 cdef inline double plain_cost(Run* run) noexcept nogil:
-    return EXPLICIT_COST*(1.0 if run.traits.runge_kutta.guesses else 3.0)
+    return EXPLICIT_COST*(1.0 if has_embedded_method(run.traits) else 3.0)
 
 cdef double explicit_step(Run* run, double wanted) noexcept nogil:
     wanted = smaller(wanted, run.longest_explicit)

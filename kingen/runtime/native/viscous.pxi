@@ -82,7 +82,8 @@ cdef void close_layer(Tile* tile, LayerEnd end) noexcept nogil:
         replace_flux(tile, end, 3)
 
 cdef inline double at_end(Tile* tile, double* q, LayerEnd end) noexcept nogil:
-    return q[end.cell] + from_cell(tile.run.traits.staggered.values[0], 1 if end.is_thin else 3, q + end.cell, end.inward)
+    q += end.cell
+    return q[0] + from_cell(tile.run.traits.staggered.values[0], 1 if end.is_thin else 3, q, end.inward)
 
 cdef inline double cross_at_end(Tile* tile, Index c, LayerEnd end) noexcept nogil:
     return at_end(tile, tile.cross[c], end) if tile.run.traits.has_cross else 0.0
@@ -248,8 +249,10 @@ cdef void find_gradient_fluxes(Tile* tile, Span faces) noexcept nogil:
 
 cdef void transpose_at_end(Tile* tile, double* out, double* flux, LayerEnd end) noexcept nogil:
     cdef Index k, face = end.cell + (end.inward < 0)
-    for k in range(1 if end.is_thin else 3):
-        out[face + k*end.inward] = flux[face] + from_cell(tile.run.traits.staggered.fluxes[k], 4, flux + face, end.inward)
+    out[face] = flux[face]
+    for k in range(1, 1 if end.is_thin else 3):
+        out[face + k*end.inward] = flux[face] + from_cell(
+            tile.run.traits.staggered.fluxes[k], 4, flux + face, end.inward)
 
 cdef void transpose_gradients(Tile* tile, double* out, double* flux, Span faces) noexcept nogil:
     # This is H.
