@@ -232,7 +232,7 @@ class Control(Structure):
             c_int64,
         ),  # it is the default, which leaves the error of explicit transport to the grid
         ("stepping", c_int64),
-        ("horizon", c_double),  # between the breakpoints that the present step lies within
+        ("duration", c_double),  # of the run, which only tells how short a step may be
         ("forcing_count", c_int64),  # of the times that show how large the terms and conditions in t become
         ("forcing_times", c_double * FORCING_TIMES),
         ("branch_time", c_double),  # at which the switches in t are decided
@@ -248,7 +248,7 @@ class Clock(Structure):
         ("t_before", c_double),  # the time of the other copy
         ("kinetic_speed", c_double),
         ("stable_step", c_double),  # the von Neumann limit
-        ("step", c_double),  # the one that is chosen
+        ("step", c_double),  # the one that is chosen, unless a time to stop at cuts it short
         ("accurate_step", c_double),  # the one that would meet the tolerance, or 0 before there is any
         ("path", c_double),  # the sum of the steps' changes, each over the variables' scales
         ("step_cap", c_double),  # after a step that failed; it rises again with each good one

@@ -55,7 +55,10 @@ def run(
                 settle_kinetic_speed(Snapshot(plan, state))
                 watch.at_start(state)
             writer.at_start()
-            for time in march(state, intervals, plan.times, writer.after_burst, stop):
+            before_end = (
+                writer.before_end if isinstance(writer, StreamWriter) and not plan.has_fixed_steps else None
+            )
+            for time in march(state, intervals, plan.times, writer.after_burst, stop, before_end):
                 writer.keep(time)
         except Reached:
             writer.stopped_at = state.clock.t

@@ -81,7 +81,8 @@ def _require_same(earlier: Checkpoint, problem: Problem, given: Mapping[str, Any
 
 def _times(earlier: Checkpoint, setting: Setting, given: Any) -> list[float]:
     """Return the times to save, of which those that have passed stay as they are."""
-    now, planned, end = earlier.state.clock["t"], earlier.settings["times"], setting.t_end
+    now = earlier.contents.arrays["t"].values[:].max(initial=earlier.state.clock["t"])
+    planned, end = earlier.settings["times"], setting.t_end
     if end < now:
         raise OptionError(f"{earlier.path} is at t = {now:g}, which is past t_end = {end:g}. Raise `t_end`.")
     passed = [time for time in planned if time <= now]

@@ -26,7 +26,7 @@ from kingen.output.resumption import describe, digests
 from kingen.results.result import Field, Origin
 from kingen.results.selection import at_probes, placed_at
 from kingen.runtime.interruptions import Interruptions
-from kingen.runtime.restart import capture, numbers_of
+from kingen.runtime.restart import Saved, capture, numbers_of
 from kingen.runtime.state import State
 from kingen.solution import Solution
 from kingen.storage.contents import Contents, Entry
@@ -35,6 +35,7 @@ from kingen.storage.destination import beside, cannot_write, is_same
 from kingen.storage.files import reading, write
 from kingen.storage.frames import FrameFile
 
+_STEPS_TO_REPEAT = 256  # A run that is extended takes at most so many of its last steps again.
 _SMALL = 2**22  # A result of more numbers, 32 MB, reads them from the disk on demand.
 
 
@@ -145,6 +146,7 @@ class StreamWriter(ProbeWriter):
         self._signals = Interruptions()
         self._started = monotonic() - (earlier.facts.get("seconds", 0) if earlier else 0)
         self._due = 0.0
+        self._before_end: Saved | None = None
 
     def __exit__(self, *_: Any) -> None:
         if self._store:
@@ -183,6 +185,11 @@ class StreamWriter(ProbeWriter):
         if self._signals.pending:
             self._signals.release()
             self._signals.hold()  # The program's own handler has let the run go on.
+
+    def before_end(self, state: Saved) -> None:
+        """A run that is extended goes on from where its end first changed a step, and so as an unbroken one does."""
+        if not self._before_end or state.clock["steps"] > self._before_end.clock["steps"] + _STEPS_TO_REPEAT:
+            self._before_end = state
 
     def finish(self) -> Solution:
         if self._output:  # A failure to assemble the result must cost no step.
@@ -261,7 +268,10 @@ class StreamWriter(ProbeWriter):
             "seconds": monotonic() - self._started,
             "finished": finished,
         }
-        return restart_group(capture(self._state), facts)
+        state = self._before_end if finished and self.stopped_at is None else None
+        if not state or self._state.clock.steps > state.clock["steps"] + _STEPS_TO_REPEAT:
+            state = capture(self._state)
+        return restart_group(state, facts)
 
     def _relative(self, path: Path) -> str:
         """Paths are relative to the checkpoint, so that their folder can be moved."""

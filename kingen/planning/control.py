@@ -41,6 +41,7 @@ def choose_control(plan: Plan, grids: Sequence[Grid], duration: float, traits: T
         damping=0.0 if traits.has_staggering else _damping(method, cells),
         upwinds_waves=method.published or method.has_own_waves,
         tolerance=tolerance,
+        duration=duration,
         follows_grid=plan.time_tolerance is None,
         stepping=_STEPPINGS.get(plan.stepping, Stepping.EXPLICIT)
         if traits.esdirk.stages

@@ -176,18 +176,12 @@ def time_intervals(
 ) -> list[Interval]:
     """Cut a run at its breakpoints and at these times, the last of which ends it.
 
-    >>> [(i.end, i.branch_time, i.horizon) for i in time_intervals(0, 4, [3], [Breakpoint(1, True)])]
-    [(1, 0.5, 1), (3, 2.5, 3)]
+    >>> [(i.end, i.branch_time) for i in time_intervals(0, 4, [3], [Breakpoint(1, True)])]
+    [(1, 0.5), (3, 2.5)]
     """
     switches = [start, *(point.time for point in breaks if point.is_switch), end]
-    edges = [start, *(point.time for point in breaks), end]
-
-    def around(times: list[float], time: float) -> list[float]:
-        following = min(max(bisect_left(times, time), 1), len(times) - 1)
-        return times[following - 1 : following + 1]
-
     found = []
     for time in sorted({*stops, *(point.time for point in breaks if point.time < stops[-1])}):
-        low, high = around(edges, time)
-        found.append(Interval(time, sum(around(switches, time)) / 2, high - low))
+        following = min(max(bisect_left(switches, time), 1), len(switches) - 1)
+        found.append(Interval(time, (switches[following - 1] + switches[following]) / 2))
     return found

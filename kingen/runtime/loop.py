@@ -20,8 +20,7 @@ class Interval:
     """A step must end on the end of each interval of time, and no switch lies inside one."""
 
     end: float
-    branch_time: float  # `kingen.layout.Control` explains this and the next.
-    horizon: float
+    branch_time: float  # The switches in t are decided at this time.
 
 
 class Reached(Exception):
@@ -46,17 +45,19 @@ def march(
     times: Sequence[float],
     after_burst: Callable[[State], None],
     stop: Margin | None = None,
+    before_end: Callable[[Saved], None] | None = None,
 ) -> Iterator[float]:
     """Advance the state through the intervals, and yield each of the times while the state is at it.
 
     A time that a step passes is reached by a side step, which is then dropped. It raises `Reached` where `stop`
-    first holds.
+    first holds. `before_end` is given each state whose step the end of the run cuts short.
     """
     clock, pending, lookout = state.clock, deque(times), stop and Lookout(stop, state)
     if lookout and lookout.holds:
         raise Reached
     equations, cells = state.moments.shape[1], math.prod(state.shape)
     burst = max(1, int(_FIRST_BURST / (cells * equations**2)))
+    last_free = math.nextafter(times[-1], -math.inf) if before_end else math.inf
     for interval in intervals:
         _enter(state, interval)
         while True:
@@ -69,7 +70,9 @@ def march(
             if lookout:
                 before = _watched_steps(state, lookout, interval.end, pending[0], started + _BURST)
             else:
-                before = _free_steps(state, burst, interval.end, pending[0])
+                before = _free_steps(state, burst, interval.end, min(pending[0], last_free))
+            if before_end and before and before.clock["t"] + before.clock["step"] > times[-1] == interval.end:
+                before_end(before)
             if clock.steps == last:
                 burst = max(1, int(burst * min(_MOST_GROWTH, _BURST / (perf_counter() - started))))
             if before and pending[0] < clock.t:
@@ -80,7 +83,7 @@ def march(
 
 
 def _enter(state: State, interval: Interval) -> None:
-    state.control.branch_time, state.control.horizon = interval.branch_time, interval.horizon
+    state.control.branch_time = interval.branch_time
 
 
 def _free_steps(state: State, burst: int, end: float, saved: float) -> Saved | None:

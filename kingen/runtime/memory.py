@@ -1,12 +1,30 @@
-"""Refuse a run that cannot fit in memory, before the system would kill it."""
+"""Reserve a run's work arrays, and refuse a run that cannot fit in memory before the system would kill it."""
 
+import mmap
 import os
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
+
 from kingen.errors import RunError
+from kingen.grid.axes import Array
 
 _ALWAYS_FITS = 1e8  # Below so many bytes, the system is not asked.
+_MAPPED = 2**20  # An array of fewer numbers is cheaper to take from the heap.
+
+
+def reserve(size: int) -> Array:
+    """Return room for so many numbers. Of a large array, only the pages that are touched ever take memory."""
+    if size < _MAPPED:
+        return np.empty(size)
+    try:
+        pages = mmap.mmap(-1, 8 * size, flags=mmap.MAP_PRIVATE)
+    except OSError:
+        raise MemoryError from None
+    with suppress(AttributeError, OSError):  # Only Linux has these, as an option.
+        pages.madvise(mmap.MADV_HUGEPAGE)
+    return np.frombuffer(pages)
 
 
 def _needed(cells: int, equations: int, fields: int) -> int:

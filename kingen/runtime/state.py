@@ -13,6 +13,7 @@ import numpy as np
 
 from kingen.grid.axes import Array
 from kingen.layout import Clock, Control, Fault, Grid, Maxima, Part, Record, Sizes, Traits
+from kingen.runtime.memory import reserve
 from kingen.runtime.threads import scratch
 
 
@@ -68,7 +69,7 @@ class State:
         clock = Clock(t=time, t_before=time, step_cap=np.inf)
         pointers = kernel.module.address, addressof(kernel.traits), *map(_address, self._arrays)
         self._record = Record(grids, parts, control, clock, Maxima(), kernel.sizes, *pointers)
-        self._arrays.append(np.empty(kernel.runtime.work_size(addressof(self._record))))
+        self._arrays.append(reserve(kernel.runtime.work_size(addressof(self._record))))
         self._record.work = _address(self._arrays[-1])
         self._arrays += weights
         self._record.weights[: len(weights)] = list(map(_address, weights))

@@ -90,8 +90,8 @@ def test_breakpoints_follow_data_along_a_side():
     assert [point.time for point in found if point.is_switch] == pytest.approx([0.25]) and len(found) > 2
 
 
-def test_jumps_are_flagged_along_their_own_axis():
-    model = Model(conserved=[u], diffusion={(x, x): 1, (y, y): 1 + Heaviside(y - 0.5)})
-    *_, along_x, along_y = sample_fields(*parts(Problem(model, SQUARE, 0, OPEN, 1), (8, 12)), 4)
-    assert along_x.shape == (10, 14) and not along_x.any()
-    assert (along_y == np.isin(np.arange(14), range(3, 9))).all()
+def test_layers_are_numbered_along_their_own_axis():
+    model = Model(conserved=[u], diffusion={(x, x): 1, (y, y): 1 + Heaviside(y - 0.25)})
+    *_, along_x, along_y = sample_fields(*parts(Problem(model, SQUARE, 0, OPEN, 1), (8, 12)))
+    assert along_x.shape == (10, 14) and (along_x == 1).all()
+    assert (along_y == [-1] * 3 + [2] * 9 + [-1, 2]).all()

@@ -53,7 +53,9 @@ def test_order_with_diffusion_against_the_kinetic_system(order, published, diffu
     assert observed_order(error, 2048 if order == 2 else 512) == pytest.approx(order, abs=0.2)
 
 
-@pytest.mark.parametrize("options", [{}, {"published": True, "speed_ratio": 3}], ids=["default", "published"])
+@pytest.mark.parametrize(
+    "options", [{"method": "explicit"}, {"published": True, "speed_ratio": 3}], ids=["default", "published"]
+)
 @pytest.mark.parametrize(
     ("model", "t_end", "parameters", "conserved"),
     [

@@ -25,12 +25,14 @@ def transient(values, time, cells=2000):
     return points, steady + modes @ (np.exp(-rates * time) * (modes.T @ (root * (293 - steady)))) / root
 
 
-@pytest.mark.parametrize("options", [{}, slow({"limiter": False}), slow({"kinetic_speed": 1e3})])
+@pytest.mark.parametrize(
+    "options", [{}, {"method": "explicit"}, slow({"limiter": False}), slow({"kinetic_speed": 1e3})]
+)
 @pytest.mark.parametrize("ratio", [100, 0.01])
 def test_uniform_temperature_stays_uniform(ratio, options):
     problem = WALL.replace(boundary={"left": Dirichlet(293), "right": Dirichlet(293)}, t_end=600)
     solution = solve(problem, 80, parameters={"C_brick": 4e4 * ratio}, **options)
-    assert solution.steps > 100
+    assert solution.steps > 100 or solution.diagnostics["implicit_steps"]
     assert solution["T"] == pytest.approx(293, rel=1e-12)
 
 

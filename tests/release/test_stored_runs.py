@@ -53,10 +53,10 @@ def test_an_interrupted_run_ends_where_that_release_did(name):
 
 
 def test_every_stored_number_finds_its_field():
-    """The speed at the start no longer steers a run."""
+    """Three no longer steer a run."""
     with find_checkpoint(Path("line.checkpoint")) as found:
-        assert set(found.state.clock) ^ set(numbers_of(Clock())) == {"first_speed", "current"}
-        assert set(found.state.maxima) == set(numbers_of(Maxima()))
+        assert set(found.state.clock) - set(numbers_of(Clock())) == {"first_speed"}
+        assert set(found.state.maxima) ^ set(numbers_of(Maxima())) == {"source_growth", "source_time"}
 
 
 @pytest.mark.parametrize("name", ["line", "plane"])

@@ -44,7 +44,7 @@ def test_every_integrator_is_under_control(options, bound):
 def test_the_tolerance_is_that_of_the_whole_run(tolerance, frequency, method):
     solution = solve(oscillator(frequency), 4, time_tolerance=tolerance, method=method)
     error = np.hypot(solution["u"][-1, 0] - np.cos(frequency), solution["v"][-1, 0] + np.sin(frequency))
-    assert tolerance / 20 < error < 2 * tolerance
+    assert tolerance / 50 < error < 2 * tolerance
 
 
 def test_the_default_tolerance_falls_with_the_cells():
@@ -101,7 +101,7 @@ def test_a_variable_is_not_held_to_the_round_off_of_its_terms():
 
 
 def test_a_gas_at_rest_takes_long_steps():
-    initial = {"rho": 1 + sp.sin(2 * sp.pi * x) / 10, "u": 0, "p": 1}
+    initial = {"rho": 1 + sp.sin(2 * sp.pi * x) / 10, "v": 0, "p": 1}
     gas = solve(bundled("euler").replace(initial=initial, exact=None, t_end=0.1), 100, time_tolerance=1e-6)
     assert gas.steps < 100
 

@@ -144,7 +144,7 @@ def test_a_bound_holds_where_nothing_has_arrived(dimension):
     sides = dict.fromkeys(SIDES[: 2 * dimension], Flux(0)) | {"left": Dirichlet(1)}
     model = Model(w, diffusion={(a, a): 1 for a in axes})
     problem = Problem(model, ((0, 100), (0, 1)) if dimension == 2 else (0, 100), 0, sides, 10)
-    solution = solve(problem, 4000 if dimension == 1 else (1000, 10), times=[0.01, 1, 10])
+    solution = solve(problem, 4000 if dimension == 1 else (1000, 10), times=[0, 0.01, 1, 10])
     assert solution["w"].min() >= 0 and imbalance(solution) < 1e-11
     assert solution.steps < 1500
 
@@ -169,7 +169,7 @@ def test_a_shock_takes_no_implicit_step():
 @pytest.mark.parametrize(("dimension", "cells"), [(2, 96), slow(3, 32)])
 def test_more_dimensions_have_no_parabolic_limit(dimension, cells):
     one, two = (solve(plate(dimension, 0.05), cells, threads=threads) for threads in (1, 2))
-    assert one.error("u")[-1] < 1e-5 and one.steps < 60 and imbalance(one) < 1e-11
+    assert one.error("u")[-1] < 2 / cells**3 and one.steps < 60 and imbalance(one) < 1e-11
     assert_same(one, two)
 
 

@@ -75,7 +75,7 @@ def slow_clock(monkeypatch):
 @pytest.mark.parametrize(
     ("problem", "options", "reason"),
     [
-        (HEAT, {}, "Diffusion limits the step"),
+        (HEAT, {"method": "explicit"}, "Diffusion limits the step"),
         (HEAT, {"kinetic_speed": 1}, "kinetic speed a = 1 limits"),
         (HEAT, {"kinetic_speed": 1e3, "cfl": 1}, "The step is cfl"),
         (ADVECTION, {"parameters": {"alpha": 0}}, "wave speed c = 10 limits"),

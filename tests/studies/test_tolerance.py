@@ -96,13 +96,13 @@ def test_a_steady_layer_between_walls():
     check(solve(layer.replace(initial=layer.exact, t_end=1), tolerance=1e-5), 1e-5)
 
 
-def test_diffusion_from_a_jump_takes_a_moderate_speed_and_far_fewer_steps():
+@pytest.mark.parametrize("options", [{}, {"extrapolate": True, "method": "explicit"}])
+def test_diffusion_from_a_jump_takes_far_fewer_steps_than_explicit_ones(options):
     problem = periodic(HEAT, top_hat(0.25, 0.75), 1)
-    solution = solve(problem, tolerance=1e-5)
+    solution = solve(problem, tolerance=1e-5, **options)
     check(solution, 1e-5)
-    assert solution.settings["extrapolate"]
-    assert solution.steps < solve(problem, len(solution.x)).steps / 2
-    assert not solve(problem, tolerance=1e-5, extrapolate=False).settings.get("extrapolate")
+    assert solution.settings.get("extrapolate") == options.get("extrapolate")
+    assert solution.steps < solve(problem, len(solution.x), method="explicit").steps / 2
     np.testing.assert_array_equal(solve(problem, **solution.settings)["u"], solution["u"])
 
 

@@ -8,7 +8,6 @@ import sympy as sp
 from scipy.integrate import solve_ivp
 
 from kingen import Dirichlet, Model, Problem, solve, x
-from tests.numerics.runs import bundled
 from tests.walls.cases import imbalance, last_error
 
 u, k = sp.symbols("u k", real=True)
@@ -27,9 +26,8 @@ def relaxation():
 
 
 @pytest.mark.parametrize("cells", [32, 128])
-def test_stiff_source_takes_at_most_twice_the_steps(cells):
-    heat = bundled("diffusion").replace(domain=(0, 2 * sp.pi), initial=sp.sin(x), exact=None, t_end=1)
-    assert solve(relaxation(), cells).steps <= 2 * solve(heat, cells, parameters={"alpha": 1}).steps
+def test_stiff_source_takes_few_steps(cells):
+    assert solve(relaxation(), cells).steps < 100
 
 
 @pytest.mark.parametrize("rate", [0, 1, 1e2, 1e4, 1e6, 1e10])

@@ -30,9 +30,9 @@ def from_noise(pair, c, peclet, crossings):
     return linear(BOUNDARIES[pair](D), noise(CELLS), crossings / (CELLS + D * CELLS**2), c=c, D=D)
 
 
-def test_eigenvalues_of_the_default_step(pair, order, c, peclet):
+def test_eigenvalues_of_the_explicit_step(pair, order, c, peclet):
     problem = from_noise(pair, c, peclet, crossings=2000)
-    step = problem.t_end / solve(problem, CELLS, order=order, limiter=False).steps
+    step = problem.t_end / solve(problem, CELLS, order=order, limiter=False, method="explicit").steps
     columns = [
         solve(problem.replace(initial=unit, t_end=step), CELLS, order=order, limiter=False)
         for unit in np.eye(CELLS)

@@ -11,6 +11,7 @@ cdef double CREEPING = 1e-7  # a run whose steps stay under this share of the ho
 cdef double MOST_REJECTIONS = 200.0  # while so many of them fail, creeps along a state that it cannot pass
 cdef double SHORTEST = 1e-10  # of the chosen step, below which a rejected one is not halved again
 cdef double TIME_ROUND_OFF = 4e-16  # two units in the last place of t
+cdef double LANDING = 1e-9  # a step is stretched by up to this share to end on a given time
 cdef double DISCOUNT_FROM = 0.3  # an error under this share of what is allowed does not shorten the next step
 
 
@@ -38,7 +39,7 @@ cdef void sense_task(Tile* tile) noexcept nogil:
 
 cdef void sense_grid(Run* run) noexcept nogil:
     cdef Index axis
-    run.is_fused = run.sizes.is_fused and not run.clock.is_implicit
+    run.is_fused = run.sizes.is_fused != 0 and not run.is_implicit
     measure_scales(run)
     forget_findings(run, run.found)
     for axis in range(run.axes):
@@ -93,6 +94,12 @@ cdef Fault choose_kinetic_speed(Run* run, double dx) noexcept nogil:
         run.clock.stable_step = limits.transport*dx/a
     return NONE
 
+cdef void replan(Run* run) noexcept nogil:
+    # The two kinds of step keep what is sensed in different places.
+    plan_step(run)
+    if run.sizes.is_fused and run.is_fused == run.is_implicit:
+        sense_grid(run)
+
 cdef Fault choose_step(Run* run) noexcept nogil:
     # The present copy of the state is sensed and judged, and bounds the next step.
     cdef Clock* clock = run.clock
@@ -116,7 +123,7 @@ cdef Fault choose_step(Run* run) noexcept nogil:
     if run.traits.has_limiter and monotone < step:
         step = 1.0/lerp(1.0/step, 1.0/monotone, 1.0 if clock.positivity_steps else run.maxima.roughness)
     run.longest_explicit = run.control.cfl*dx/run.a if run.control.cfl > 0.0 else step
-    plan_step(run)
+    replan(run)
     return NONE
 
 
@@ -149,14 +156,15 @@ cdef bint take_stages(Run* run) noexcept nogil:
     cdef Clock* clock = run.clock
     cdef Index size = run.equations*run.cells
     cdef double minus = -1.0
-    run.is_stiff = not clock.is_implicit and is_stiff_step(run, run.dt)
-    if clock.is_implicit:
+    run.is_stiff = not run.is_implicit and is_stiff_step(run, smaller(run.dt, run.step))
+    if run.is_implicit:
         run.estimate, run.sums[budget_size(run)], clock.positivity_steps = BY_ESDIRK, 0.0, 0
+        run.positivity = 0
         prepare_norm(run)
         return step_implicitly(run)
     run.estimate = (NOT_ESTIMATED if not has_explicit_estimate(run)
                     else BY_DOUBLING if run.is_stiff or not has_embedded_method(run.traits)
-                    else OF_SOURCES if run.control.follows_grid else OF_RATES)
+                    else OF_SOURCES if trusts_transport(run) else OF_RATES)
     cdef bint has_converged = run.estimate != BY_DOUBLING or step_in_halves(run)
     if run.estimate == OF_SOURCES or run.estimate == OF_RATES:
         memset(run.error, 0, size*sizeof(double))
@@ -182,13 +190,13 @@ cdef double estimated_error(Run* run) noexcept nogil:
 cdef inline void exchange_copies(Clock* clock) noexcept nogil:
     clock.current, clock.t, clock.t_before = 1 - clock.current, clock.t_before, clock.t
 
-cdef inline double end_of_step(Run* run, double t_stop) noexcept nogil:
-    return t_stop if t_stop - run.clock.t <= (1.0 + LANDING)*run.clock.step else run.clock.t + run.clock.step
+cdef inline double end_of_step(Run* run, double step) noexcept nogil:
+    return run.t_stop if run.t_stop - run.clock.t <= (1.0 + LANDING)*step else run.clock.t + step
 
-cdef Fault try_step(Run* run, double t_stop, double growth, double* moved) noexcept nogil:
+cdef Fault try_step(Run* run, double growth, double* moved) noexcept nogil:
     # It goes from the present copy of the state into the other, which becomes the present one and is judged.
     cdef Clock* clock = run.clock
-    cdef double ratio = 0.0, t_next = end_of_step(run, t_stop), accurate_step = clock.accurate_step
+    cdef double ratio = 0.0, t_next = end_of_step(run, run.step), accurate_step = clock.accurate_step
     cdef Fault fault = NONE
     run.dt = t_next - clock.t
     if not take_stages(run):
@@ -197,7 +205,7 @@ cdef Fault try_step(Run* run, double t_stop, double growth, double* moved) noexc
         ratio = estimated_error(run)
         moved[0] = motion(run)
     if fault == NONE and run.estimate and is_finite(ratio):
-        adapt_step(run, ratio, growth)
+        adapt_step(run, ratio, growth, t_next == run.t_stop or run.step < clock.step)
         fault = INACCURATE if ratio > 1.0 else NONE
     cdef bint is_past_pole = fault == NONE and run.estimate and crosses_pole(run)
     if fault != NONE:  # the state that it led to is of no use
@@ -207,7 +215,7 @@ cdef Fault try_step(Run* run, double t_stop, double growth, double* moved) noexc
     fault = choose_step(run)
     if fault == NONE:
         fault = (PAST_POLE if is_past_pole else STEP_REJECTED if not is_finite(ratio) or (
-            not clock.is_implicit and run.control.cfl == 0.0 and run.dt > STABLE_SLACK*clock.stable_step) else NONE)
+            run.estimate != BY_ESDIRK and run.control.cfl == 0.0 and run.dt > STABLE_SLACK*clock.stable_step) else NONE)
     if fault != NONE:
         clock.accurate_step = accurate_step
     return fault
@@ -223,14 +231,14 @@ cdef bint prepare_retry(Run* run, Fault fault, double shortest) noexcept nogil:
     if not (run.traits.has_limiter or is_too_long or run.estimate):
         return False
     # In a gas, a speed that leaps is the sign of a cell that is nearly empty.
-    if (run.traits.has_limiter and run.positivity < EVERYWHERE and not clock.is_implicit
+    if (run.traits.has_limiter and run.positivity < EVERYWHERE and run.estimate != BY_ESDIRK
             and (not is_too_long or (fault == STEP_REJECTED and run.has_divisors))):
         run.positivity += 1
         return True
     clock.step_cap = 0.5*run.dt
     clock.rejections += 1.0
     return (clock.step_cap > shortest
-            and not (clock.rejections > MOST_REJECTIONS and run.dt < CREEPING*run.control.horizon))
+            and not (clock.rejections > MOST_REJECTIONS and run.dt < CREEPING*run.control.duration))
 
 cdef void accumulate_budget(Run* run) noexcept nogil:
     # The summation of Kahan (1965) is needed, as a steady flux would round the same way at every step.
@@ -243,23 +251,23 @@ cdef void accumulate_budget(Run* run) noexcept nogil:
         total = totals[k] + term
         errors[k], totals[k] = (total - totals[k]) - term, total
 
-cdef Fault take_step(Run* run, double t_stop) noexcept nogil:
+cdef Fault take_step(Run* run) noexcept nogil:
     # After a fault, the present copy of the state is the one that has it, or the last good one.
     cdef Clock* clock = run.clock
     cdef double t = clock.t, moved = 0.0, growth = STEP_CHANGE[1]
-    cdef double shortest = larger(SHORTEST*smaller(clock.step, run.control.horizon), TIME_ROUND_OFF*fabs(t))
+    cdef double shortest = larger(SHORTEST*smaller(run.step, run.control.duration), TIME_ROUND_OFF*fabs(t))
     cdef Fault fault
-    if not t + clock.step > t:
+    if not t + run.step > t:
         return STALLED
     if not clock.steps and run.control.forcing_count and run.control.tolerance > 0.0:
-        measure_forcing(run, smaller(plain_step(run), run.control.horizon))
+        measure_forcing(run, smaller(plain_step(run), run.control.duration))
         choose_step(run)
     if not clock.steps and run.maxima.roughness > 0.0 and run.control.cfl == 0.0:
         clock.step_cap = run.longest_explicit/(1.0 + FIRST_STEP_GAIN*run.maxima.roughness)
-        plan_step(run)
-    run.positivity = AT_FAILURES if clock.positivity_steps and not clock.is_implicit else 0
+        replan(run)
+    run.positivity = AT_FAILURES if clock.positivity_steps else 0
     while True:
-        fault = try_step(run, t_stop, growth, &moved)
+        fault = try_step(run, growth, &moved)
         if fault == NONE:
             break
         if not prepare_retry(run, fault, shortest):
@@ -272,22 +280,25 @@ cdef Fault take_step(Run* run, double t_stop) noexcept nogil:
             exchange_copies(clock)
         choose_step(run)
         if leave_implicit(run):
-            choose_step(run)
+            replan(run)
     accumulate_budget(run)
     clock.steps += 1
-    clock.implicit_steps += clock.is_implicit
+    clock.implicit_steps += run.estimate == BY_ESDIRK
     clock.limited_faces += <long long>run.sums[budget_size(run)]
     clock.path += moved if run.estimate else 0.0
     clock.step_cap *= CAP_GROWTH
-    clock.rejections *= run.dt < CREEPING*run.control.horizon
+    clock.rejections *= run.dt < CREEPING*run.control.duration
     plan_step(run)
-    return choose_step(run) if change_stepping(run, moved/run.dt) else NONE
+    change_stepping(run, moved/run.dt)
+    replan(run)
+    return NONE
 
 cdef Fault march(Run* run, double t_stop, long long max_steps, double t_pause) noexcept nogil:
     run.clock.is_implicit |= run.control.stepping == IMPLICIT
+    run.t_stop, run.is_implicit = t_stop, run.clock.is_implicit
     cdef Fault fault = choose_step(run)
     while (fault == NONE and run.clock.t < t_stop and max_steps > 0 and not run.maxima.beyond_table
-           and end_of_step(run, t_stop) <= t_pause):
-        fault = take_step(run, t_stop)
+           and end_of_step(run, run.clock.step) <= t_pause):
+        fault = take_step(run)
         max_steps -= 1
     return OUTSIDE_TABLE if fault == NONE and run.maxima.beyond_table else fault

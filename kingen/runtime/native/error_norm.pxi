@@ -182,13 +182,18 @@ cdef void discount_task(Tile* tile) noexcept nogil:
         discount(tile.trial.f[c], grid, capacity[c], own_cells(tile))
     store(tile, run.error, tile.trial.f, run.equations)
 
+cdef inline bint trusts_transport(Run* run) noexcept nogil:
+    # Within its stable step, explicit transport errs in time at the order at which the grid does in space. That will
+    # do for the default tolerance, and beside the grid's error at a shock.
+    return run.control.follows_grid or run.maxima.roughness >= 1.0
+
 cdef bint discount_grid_error(Run* run) noexcept nogil:
     # Where the grid does not resolve the state, its own error in a step is of the order of the state's differences.
-    # An error in time means nothing below that. Step doubling also counts the transport of a smooth state, whose error
-    # the default tolerance leaves to the grid. It returns whether there was anything to discount.
-    cdef bint follows_grid = run.control.follows_grid and not run.clock.is_implicit
+    # An error in time means nothing below that. Step doubling cannot leave out the transport that is trusted, so its
+    # error is discounted on a smooth state too. It returns whether there was anything to discount.
+    cdef bint follows_grid = trusts_transport(run) and not run.is_implicit
     cdef double courant = smaller(run.dt/run.clock.stable_step, 1.0)
-    cdef double front = IMPLICIT_AT_FRONT if run.clock.is_implicit else EXPLICIT_AT_FRONT
+    cdef double front = IMPLICIT_AT_FRONT if run.is_implicit else EXPLICIT_AT_FRONT
     cdef double smooth = courant*(follows_grid and run.estimate == BY_DOUBLING)
     cdef double[3] weights = [courant*front*(1.0 if follows_grid else run.maxima.roughness), smooth,
                               smooth*(run.traits.order <= 2)]

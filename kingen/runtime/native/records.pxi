@@ -201,6 +201,9 @@ cdef struct Run:
     double least_sigma
     double damping
     double dt
+    double t_stop
+    double step  # the next, which is the clock's,
+    bint is_implicit  # and of its kind, unless explicit steps reach t_stop for less
     double longest_explicit  # step that the transport allows
     bint is_stiff
     Index estimate

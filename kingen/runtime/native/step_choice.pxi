@@ -4,7 +4,6 @@
 
 cdef double DECAY_LIMIT = 1.8  # dt times a source's rate: every explicit method is stable up to 2
 cdef double STIFF_FROM = 0.2  # above this, a step that no estimate checks takes the source implicitly
-cdef double LANDING = 1e-9  # a step is stretched by up to this share to end on a given time
 cdef double STEP_SAFETY = 0.9  # of the step that would just meet the tolerance
 cdef double[2] STEP_CHANGE = [0.1, 5.0]  # the range of one step over the last
 
@@ -18,8 +17,7 @@ cdef double PATIENCE_GROWTH = 1.25  # with each look, so that a run takes few
 
 
 cdef inline bint has_explicit_estimate(Run* run) noexcept nogil:
-    # Without a source, a stable explicit step errs in time at the order at which the grid does in space.
-    return run.control.tolerance > 0.0 and (run.kernel.sources != NULL or not run.control.follows_grid)
+    return run.control.tolerance > 0.0 and (run.kernel.sources != NULL or not trusts_transport(run))
 
 cdef inline double plain_step(Run* run) noexcept nogil:
     # This is the longest that is stable with an explicit source.
@@ -37,24 +35,13 @@ cdef double explicit_step(Run* run, double wanted) noexcept nogil:
 cdef bint is_stiff_step(Run* run, double dt) noexcept nogil:
     if run.control.tolerance == 0.0:
         return dt*run.maxima.source_rate > STIFF_FROM
-    return run.maxima.source_rate > 0.0 and dt > smaller(run.longest_explicit, plain_step(run))*(1.0 + 2.0*LANDING)
+    return run.maxima.source_rate > 0.0 and dt > smaller(run.longest_explicit, plain_step(run))
 
-cdef void plan_step(Run* run) noexcept nogil:
-    # A run's first estimate is taken from a step in which nothing can change much.
-    cdef Clock* clock = run.clock
-    cdef double least = NOISE*(fabs(clock.t) + run.control.horizon)
-    if clock.accurate_step == 0.0:
-        clock.accurate_step = (larger(smaller(plain_step(run), run.control.horizon), least)
-                               if clock.is_implicit or has_explicit_estimate(run) else INFINITY)
-    clock.step = smaller(smaller(clock.accurate_step, clock.step_cap), run.control.max_step)
-    if not clock.is_implicit:
-        clock.step = explicit_step(run, clock.step)
-
-cdef void adapt_step(Run* run, double ratio, double growth) noexcept nogil:
+cdef void adapt_step(Run* run, double ratio, double growth, bint is_cut_short) noexcept nogil:
     # The estimate grows as a power of the step. One that was cut short says nothing against a longer one.
     cdef Clock* clock = run.clock
     cdef double factor = STEP_SAFETY*pow(ratio, -1.0/(run.traits.order + (run.estimate == BY_DOUBLING)))
-    if ratio <= 1.0 and run.dt < (1.0 - LANDING)*clock.step:
+    if ratio <= 1.0 and is_cut_short:
         return
     clock.accurate_step = smaller(run.dt*larger(factor, STEP_CHANGE[0]), growth*larger(run.dt, clock.accurate_step))
 
@@ -70,8 +57,24 @@ cdef double implicit_cost(Run* run, double dt) noexcept nogil:
 
 cdef double explicit_pace(Run* run, double wanted) noexcept nogil:
     # This is the time that explicit steps would cover for each evaluation.
-    cdef double step = explicit_step(run, smaller(wanted, run.control.horizon))
+    cdef double step = explicit_step(run, wanted)
     return step/(STIFF_COST if is_stiff_step(run, step) else EXPLICIT_COST)
+
+cdef inline bint implicit_pays(Run* run, double step) noexcept nogil:
+    return run.control.stepping == IMPLICIT or step/implicit_cost(run, step) >= explicit_pace(run, step)
+
+cdef void plan_step(Run* run) noexcept nogil:
+    # A run's first estimate is taken from a step in which nothing can change much.
+    cdef Clock* clock = run.clock
+    cdef double wanted, left = run.t_stop - clock.t
+    if clock.accurate_step == 0.0:
+        clock.accurate_step = larger(plain_step(run), NOISE*(fabs(clock.t) + run.control.duration))
+    wanted = smaller(clock.step_cap, run.control.max_step)
+    if clock.is_implicit or has_explicit_estimate(run):
+        wanted = smaller(wanted, clock.accurate_step)
+    run.is_implicit = clock.is_implicit and (not 0.0 < left < wanted or implicit_pays(run, left))
+    run.step = wanted if run.is_implicit else explicit_step(run, wanted)
+    clock.step = wanted if clock.is_implicit else run.step
 
 cdef inline bint looks_at_implicit(Run* run) noexcept nogil:
     return run.control.stepping == AUTOMATIC and not run.clock.is_implicit and run.clock.wait <= 0.0
@@ -79,39 +82,35 @@ cdef inline bint looks_at_implicit(Run* run) noexcept nogil:
 cdef bint leave_implicit(Run* run) noexcept nogil:
     # It returns whether explicit steps are the cheaper. Each trial in vain doubles the wait for the next.
     cdef Clock* clock = run.clock
-    cdef double step = smaller(clock.step, run.control.horizon), cost = implicit_cost(run, step)
-    if not clock.is_implicit or run.control.stepping != AUTOMATIC or step/cost >= explicit_pace(run, step):
+    if not clock.is_implicit or clock.step == INFINITY or implicit_pays(run, clock.step):
         return False
+    cdef double cost = implicit_cost(run, clock.step)
     clock.is_implicit, clock.step_cap, clock.iterations = False, INFINITY, 0
     clock.wait = clock.patience = larger(2.0*clock.patience, cost/EXPLICIT_COST)
-    clock.accurate_step = clock.accurate_step if has_explicit_estimate(run) else INFINITY
     return True
 
-cdef bint enter_implicit(Run* run, double speed) noexcept nogil:
-    # It returns whether an implicit step is worth a trial. The state moves by its own scale in 1/speed.
+cdef void consider_implicit(Run* run, double speed) noexcept nogil:
+    # An implicit step is tried if it may pay. The state moves by its own scale in 1/speed.
     cdef Clock* clock = run.clock
     cdef double pace = explicit_pace(run, clock.step), trial = clock.step
     cdef Index k
     for k in range(4):  # the cost grows at most as the root of the step
         trial = TRIAL_GAIN*pace*implicit_cost(run, trial)
-    if (trial > smaller(run.control.horizon, run.control.max_step) or clock.step < NEAR_LIMIT*plain_step(run)
+    if (not trial < run.control.max_step or clock.step < NEAR_LIMIT*plain_step(run)
             or trial*speed > TRIAL_MOTION*pow(step_tolerance(run), 0.25)):
         if not has_explicit_estimate(run):  # or else a look costs nothing
             clock.wait = clock.patience = larger(PATIENCE_GROWTH*clock.patience, LEAST_PATIENCE)
-        return False
-    clock.is_implicit, clock.accurate_step, clock.step_cap = True, trial, INFINITY
-    return True
+    else:
+        clock.is_implicit, clock.accurate_step, clock.step_cap = True, trial, INFINITY
 
-cdef bint change_stepping(Run* run, double speed) noexcept nogil:
-    # After a good step, it returns whether the next is of the other kind.
+cdef void change_stepping(Run* run, double speed) noexcept nogil:
+    # After a good step, the next may be of the other kind.
     cdef Clock* clock = run.clock
     if clock.is_implicit:
-        clock.iterations = run.iterations
-        if leave_implicit(run):
-            return True
-        clock.patience *= 0.5
-        return False
-    if looks_at_implicit(run):
-        return enter_implicit(run, speed)
-    clock.wait -= 1.0
-    return False
+        clock.iterations = run.iterations if run.estimate == BY_ESDIRK else clock.iterations
+        if not leave_implicit(run):
+            clock.patience *= 0.5
+    elif looks_at_implicit(run):
+        consider_implicit(run, speed)
+    else:
+        clock.wait -= 1.0
