@@ -58,7 +58,9 @@ def run(
             before_end = (
                 writer.before_end if isinstance(writer, StreamWriter) and not plan.has_fixed_steps else None
             )
-            for time in march(state, intervals, plan.times, writer.after_burst, stop, before_end):
+            # A run that is extended repeats its last steps, but what it has saved stands.
+            saved = earlier.contents.arrays["t"].values[:].max(initial=-np.inf) if earlier else -np.inf
+            for time in march(state, intervals, plan.times, writer.after_burst, stop, before_end, saved):
                 writer.keep(time)
         except Reached:
             writer.stopped_at = state.clock.t

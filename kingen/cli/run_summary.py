@@ -52,9 +52,8 @@ def in_words(facts: Mapping[str, Any]) -> str:
         else "kinetic speed a: infinite, so the Knudsen number and the model error are 0",
     ]
     if "tolerance" in found:
-        lines.append(
-            f"estimated error: {found['estimated_error']:.1e}, for the tolerance {found['tolerance']:g}"
-        )
+        error = found.get("output_error", found["estimated_error"])
+        lines.append(f"estimated error: {error:.1e}, for the tolerance {found['tolerance']:g}")
     lines += [
         f"relative L2 error of {one_line(name)}: {error:.3e}" for name, error in facts["errors"].items()
     ]

@@ -72,7 +72,7 @@ def bounds_of(specification: Specification, has: Features) -> Bounds:
     }
     found = always | {name: value for name, value in others.items() if value != 0}
     if has.smoothing:
-        found["smoothing"] = -_largest([-pair.mean for pair in diffusivities])
+        found["smoothing"] = -_largest([_real_root(pair) - pair.mean for pair in diffusivities])
     for name, value in found.items():
         cell.program.write(f"bound[{name.upper()}][i]", value)
     blocks = [*_fill(cell, waves, "speed"), *_fill(cell, physics.diffusivities, own), *crossed]

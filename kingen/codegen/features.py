@@ -9,6 +9,7 @@ from kingen.codegen.specification import Specification
 from kingen.model.coefficients import coefficients_of
 from kingen.model.equation import Equation
 from kingen.model.pairing import own_primitives
+from kingen.model.physics import by_axis
 from kingen.symbolic.calculus import switches
 from kingen.symbolic.forms import has_slots
 from kingen.symbolic.lookups import Tabulated
@@ -36,7 +37,7 @@ class Features:
     upwinding: bool  # in the stencil
     dissipation: bool  # from that, or from the limiter
     limiter: bool
-    smoothing: bool  # every variable diffuses by itself, which may spare the limiter its work
+    smoothing: bool  # every variable diffuses, which may spare the limiter its work
     two_point_flux: bool
     finite_speed: bool
     relaxation: bool  # v is part of the state
@@ -73,7 +74,7 @@ def features(specification: Specification) -> Features:
         upwinding=upwinding,
         dissipation=limiter or upwinding,
         limiter=limiter,
-        smoothing=limiter and _diffuses_singly(equation) and not _reads_tables_of_state(equation),
+        smoothing=limiter and _diffuses_wholly(equation) and not _reads_tables_of_state(equation),
         two_point_flux=diffusion and not relaxation and limiter,
         finite_speed=specification.finite_speed,
         relaxation=relaxation,
@@ -97,6 +98,12 @@ def _suits_closure(specification: Specification) -> bool:
 def _reads_tables_of_state(equation: Equation) -> bool:
     """If it does, even a brief overshoot may end the run."""
     return any(read.has(*equation.primitives) for read in equation.terms.atoms(Tabulated))
+
+
+def _diffuses_wholly(equation: Equation) -> bool:
+    """The least diffusivity must have a closed form."""
+    is_solved = not any(physics.diffusivities.unsolved for physics in by_axis(kernel_physics(equation)))
+    return is_solved and len(equation.diffusing_rows) == equation.size
 
 
 def _diffuses_singly(equation: Equation) -> bool:

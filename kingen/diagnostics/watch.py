@@ -110,8 +110,8 @@ class _Forecast:
         if state.clock.is_implicit or state.clock.step < _FAR_BELOW * state.clock.stable_step:
             return (
                 f"The time tolerance of {state.control.tolerance:.1g}, the source, whose rate is "
-                f"{state.maxima.source_rate:.3g}, or steps that fail limit the step: {state.clock.retried_steps} were "
-                "retried. Raise `time_tolerance`, or check the source, `admissible` and the units of `t_end`."
+                f"{state.maxima.source_rate:.3g}, or steps that fail limit the step: {state.clock.rejected_steps} were "
+                "rejected. Raise `time_tolerance`, or check the source, `admissible` and the units of `t_end`."
             )
         if dimension == 1 and state.clock.stable_step * a <= _AT_LIMIT * self._transport_limit * dx:
             return f"The kinetic speed a = {a:.3g} limits the step, as Δx/a. Use a smaller a or fewer cells."

@@ -160,8 +160,8 @@ class DistributedState(State):
     def start(self, at_maxwellian: bool) -> None:
         self.ask(_start, at_maxwellian)
 
-    def advance(self, t_stop: float, max_steps: int, t_pause: float = math.inf) -> Fault:
-        faults, limited_faces = zip(*self.ask(_advance, t_stop, max_steps, t_pause), strict=True)
+    def advance(self, t_stop: float, effort: float, t_pause: float = math.inf) -> Fault:
+        faults, limited_faces = zip(*self.ask(_advance, t_stop, effort, t_pause), strict=True)
         self.clock.limited_faces = sum(limited_faces)
         return faults[0]
 
@@ -193,9 +193,9 @@ def _start(subdomain: Subdomain, at_maxwellian: bool) -> None:
         subdomain.state.start(at_maxwellian)
 
 
-def _advance(subdomain: Subdomain, t_stop: float, max_steps: int, t_pause: float) -> tuple[Fault, int]:
+def _advance(subdomain: Subdomain, t_stop: float, effort: float, t_pause: float) -> tuple[Fault, int]:
     with all_or_none(subdomain.communicator):
-        fault = subdomain.state.advance(t_stop, max_steps, t_pause)
+        fault = subdomain.state.advance(t_stop, effort, t_pause)
     return fault, subdomain.state.clock.limited_faces
 
 

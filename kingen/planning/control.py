@@ -54,7 +54,11 @@ def default_tolerance(cells: int, order: int = 4) -> float:
     >>> [f"{default_tolerance(cells):.0e}" for cells in (20, 256, 400, 4000)]
     ['1e-05', '6e-07', '1e-07', '3e-08']
     """
-    return max(_TOLERANCE * min(_CELLS / cells, 1) ** order, _FLOOR)
+    return max(min(falling_tolerance(cells, order), _TOLERANCE), _FLOOR)
+
+
+def falling_tolerance(cells: int, order: int = 4) -> float:
+    return _TOLERANCE * (_CELLS / cells) ** order
 
 
 def _own_tolerance(cells: int, traits: Traits) -> float:

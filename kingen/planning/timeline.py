@@ -14,7 +14,7 @@ from kingen.model.boundary import SIDES, Boundary
 from kingen.model.coordinates import AXES, Points, axes_of, shape_of, t
 from kingen.model.equation import Equation
 from kingen.model.setting import Setting
-from kingen.planning.control import default_tolerance
+from kingen.planning.control import falling_tolerance
 from kingen.planning.crossings import SWITCHES, Indicator, Indicators, Search, require_few
 from kingen.planning.resolution import resolving_times
 from kingen.runtime.loop import Interval
@@ -25,7 +25,7 @@ _ENDS = sp.symbols(SIDES, cls=sp.Dummy, real=True)  # These stand for the positi
 _SAMPLED_TIMES = 2**14  # The search for switches and for fast data starts from so many times.
 _SAMPLED_POINTS = 16  # Terms that depend on the position are judged at so many points for each dimension.
 _STRIDES = (1, 7, 11)  # They are coprime to the number of points, so each axis visits all of its coordinates.
-_BEST_FIT = 1e-12  # No cubic follows the data better, for round-off.
+_BEST_FIT, _WORST_FIT = 1e-12, 1e-3  # No cubic follows the data better than the first, for round-off.
 _MERGED_ULPS = 4  # Switches that are this close are one switch, rounded in two ways.
 
 
@@ -61,7 +61,7 @@ def breakpoints(
     # A sweep or a fit over other parameters finds them in the cache.
     numbers = zip((*setting.data, *sum(setting.intervals, ())), forcing.reads, strict=True)
     data = tuple(number if is_read else 0.0 for number, is_read in numbers)
-    tolerance = max(time_tolerance or default_tolerance(max(shape_of(points))), _BEST_FIT)
+    tolerance = max(time_tolerance or min(falling_tolerance(max(shape_of(points))), _WORST_FIT), _BEST_FIT)
     return list(_breakpoints(forcing, data, setting.t_start, setting.t_end, _positions(points), tolerance))
 
 

@@ -6,12 +6,14 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from time import perf_counter
 
+from kingen.layout import Fault
 from kingen.runtime.restart import Saved, capture, restore, side_step
-from kingen.runtime.state import State
+from kingen.runtime.state import State, Stopped
 from kingen.runtime.stopping import Lookout, Margin
 
 _BURST = 0.1  # Ctrl-C is answered within so many seconds.
 _MOST_GROWTH = 4.0  # The timing of a short burst is too rough to trust further.
+_NEAR = 1.001  # A step may be stretched a little, to land on the end of its interval.
 _FIRST_BURST = 2e6  # So many cells × equations² × explicit steps take some tens of milliseconds.
 
 
@@ -46,15 +48,15 @@ def march(
     after_burst: Callable[[State], None],
     stop: Margin | None = None,
     before_end: Callable[[Saved], None] | None = None,
+    watch_from: float = -math.inf,
 ) -> Iterator[float]:
     """Advance the state through the intervals, and yield each of the times while the state is at it.
 
     A time that a step passes is reached by a side step, which is then dropped. It raises `Reached` where `stop`
-    first holds. `before_end` is given each state whose step the end of the run cuts short.
+    first holds, from `watch_from` on. `before_end` is given each state whose step the end of the run cuts short.
     """
-    clock, pending, lookout = state.clock, deque(times), stop and Lookout(stop, state)
-    if lookout and lookout.holds:
-        raise Reached
+    clock, pending, lookout = state.clock, deque(times), Lookout(stop, state, watch_from) if stop else None
+    _may_go_on(state, lookout)
     equations, cells = state.moments.shape[1], math.prod(state.shape)
     burst = max(1, int(_FIRST_BURST / (cells * equations**2)))
     last_free = math.nextafter(times[-1], -math.inf) if before_end else math.inf
@@ -65,21 +67,28 @@ def march(
                 yield pending.popleft()
             if clock.t >= interval.end:
                 break
-            started, last = perf_counter(), clock.steps + burst
+            started = perf_counter()
             before: Saved | None
             if lookout:
                 before = _watched_steps(state, lookout, interval.end, pending[0], started + _BURST)
-            else:
-                before = _free_steps(state, burst, interval.end, min(pending[0], last_free))
+            elif not (before := _free_steps(state, burst, interval.end, min(pending[0], last_free))):
+                growth = min(
+                    _MOST_GROWTH if clock.t < interval.end else 1, _BURST / (perf_counter() - started)
+                )
+                burst = max(1, int(burst * growth))
             if before_end and before and before.clock["t"] + before.clock["step"] > times[-1] == interval.end:
                 before_end(before)
-            if clock.steps == last:
-                burst = max(1, int(burst * min(_MOST_GROWTH, _BURST / (perf_counter() - started))))
             if before and pending[0] < clock.t:
                 yield from _passed_times(state, before, pending)
-            if lookout and lookout.holds:
-                raise Reached
+            _may_go_on(state, lookout)
             after_burst(state)
+
+
+def _may_go_on(state: State, lookout: Lookout | None) -> None:
+    if lookout and lookout.holds:
+        raise Reached
+    if state.maxima.beyond_table:
+        raise Stopped(Fault.OUTSIDE_TABLE)
 
 
 def _enter(state: State, interval: Interval) -> None:
@@ -88,28 +97,34 @@ def _enter(state: State, interval: Interval) -> None:
 
 def _free_steps(state: State, burst: int, end: float, saved: float) -> Saved | None:
     """Take a burst of steps. If the last may pass the saved time, return the state before it."""
-    clock, last = state.clock, state.clock.steps + burst
+    clock = state.clock
     state.step(end, burst, saved)
-    if clock.steps == last or clock.t >= min(end, saved):
-        return None
-    before = capture(state)
-    state.step(end, 1)
-    return before
+    is_near = clock.t <= saved < min(end, clock.t + _NEAR * clock.step)
+    return _one_step(state, end) if is_near else None
 
 
 def _watched_steps(state: State, lookout: Lookout, end: float, saved: float, deadline: float) -> Saved:
     """Take one step at a time, as the condition may hold only briefly. Return the state before the last."""
     while True:
-        before = capture(state)
-        state.step(end, 1)
+        before = _one_step(state, end)
         lookout.examine(before, is_last=state.clock.t >= end)
-        if lookout.holds or state.clock.t >= min(end, saved) or perf_counter() > deadline:
+        is_over = lookout.holds or state.maxima.beyond_table or state.clock.t >= min(end, saved)
+        if is_over or perf_counter() > deadline:
             return before
+
+
+def _one_step(state: State, end: float) -> Saved:
+    """Return the state before it. It may leave a table, since a saved time or a stop may come before that."""
+    before = capture(state)
+    if (fault := state.advance(end, 1)) not in (Fault.NONE, Fault.OUTSIDE_TABLE):
+        raise Stopped(fault)
+    return before
 
 
 def _passed_times(state: State, before: Saved, pending: deque[float]) -> Iterator[float]:
     after = capture(state)
     while pending and pending[0] < after.clock["t"]:
         side_step(state, before, pending[0])
+        _may_go_on(state, None)
         yield pending.popleft()
     restore(state, after)

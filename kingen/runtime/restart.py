@@ -1,13 +1,14 @@
 """A copy of all that the next step reads, as named arrays and named numbers."""
 
-import sys
+import math
 from collections.abc import Mapping
 from ctypes import Structure
 from dataclasses import dataclass
 from typing import Any
 
 from kingen.grid.axes import Array
-from kingen.runtime.state import State
+from kingen.layout import Fault
+from kingen.runtime.state import State, Stopped
 
 
 @dataclass(frozen=True)
@@ -35,9 +36,12 @@ def restore(state: State, saved: Saved) -> None:
 
 
 def side_step(state: State, before: Saved, time: float) -> None:
-    """Go back to a state, and on to a time that its next step passes."""
+    """Go back to a state, and on to a time that its next step passes. Its caller looks after the tables' ranges."""
     restore(state, before)
-    state.step(time, sys.maxsize)
+    if (fault := state.advance(time, math.inf)) and not (
+        fault == Fault.OUTSIDE_TABLE and state.clock.t == time
+    ):
+        raise Stopped(fault)
 
 
 def numbers_of(record: Structure) -> dict[str, Any]:

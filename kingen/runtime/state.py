@@ -112,13 +112,13 @@ class State:
         if self.kernel.traits.has_relaxation:
             self.kernel.runtime.start(self._attached(), 0.0 if at_maxwellian else 1.0)
 
-    def advance(self, t_stop: float, max_steps: int, t_pause: float = math.inf) -> Fault:
-        """Step to `t_stop`, or for so many steps, or until the next would pass `t_pause`."""
-        return Fault(self.kernel.runtime.advance(self._attached(), t_stop, max_steps, t_pause))
+    def advance(self, t_stop: float, effort: float, t_pause: float = math.inf) -> Fault:
+        """Step to `t_stop`, or for the effort of so many explicit steps, or until the next would pass `t_pause`."""
+        return Fault(self.kernel.runtime.advance(self._attached(), t_stop, effort, t_pause))
 
-    def step(self, t_stop: float, max_steps: int, t_pause: float = math.inf) -> None:
+    def step(self, t_stop: float, effort: float, t_pause: float = math.inf) -> None:
         """Advance, and raise any fault."""
-        if fault := self.advance(t_stop, max_steps, t_pause):
+        if fault := self.advance(t_stop, effort, t_pause):
             raise Stopped(fault)
 
     def rhs(self, moments: Array, sensed: Array) -> Array:

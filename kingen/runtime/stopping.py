@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from kingen.runtime.restart import Saved, capture, restore, side_step
-from kingen.runtime.state import State
+from kingen.runtime.state import State, Stopped
 
 Margin = Callable[[State], float]  # It is positive where the condition holds, and rises towards that.
 
@@ -23,8 +23,8 @@ class _Point(NamedTuple):
 class Lookout:
     """It sees every step. Within one it takes side steps, which have the scheme's accuracy."""
 
-    def __init__(self, margin: Margin, state: State) -> None:
-        self._margin, self._state = margin, state
+    def __init__(self, margin: Margin, state: State, start: float) -> None:
+        self._margin, self._state, self._start = margin, state, start
         self._points = [self._here()]  # These are the ends of the last step.
 
     @property
@@ -50,7 +50,16 @@ class Lookout:
                 self._bisect(before, low)
 
     def _here(self) -> _Point:
-        return _Point(self._state.clock.t, self._margin(self._state))
+        time = self._state.clock.t
+        return _Point(time, self._margin(self._state) if time >= self._start else -math.inf)
+
+    def _at(self, before: Saved, time: float) -> _Point:
+        """The condition does not hold where a side step fails, which does not end a run whose own step has passed."""
+        try:
+            side_step(self._state, before, time)
+        except Stopped:
+            return _Point(time, -math.inf)
+        return self._here()
 
     def _probe(self, before: Saved, points: list[_Point], index: int) -> float | None:
         """Halve each stretch in which the condition may hold. If it does, stay there and return the stretch's start."""
@@ -59,8 +68,7 @@ class Lookout:
                 index += 1
             if index == len(points) - 1:
                 break
-            side_step(self._state, before, (points[index].t + points[index + 1].t) / 2)
-            points.insert(index + 1, self._here())
+            points.insert(index + 1, self._at(before, (points[index].t + points[index + 1].t) / 2))
             if points[index + 1].margin > 0:
                 return points[index].t
         return None
@@ -71,8 +79,7 @@ class Lookout:
         for _ in range(_HALVINGS):
             if not low < (middle := (low + high.t) / 2) < high.t:
                 break
-            side_step(self._state, before, middle)
-            if (point := self._here()).margin > 0:
+            if (point := self._at(before, middle)).margin > 0:
                 high, found = point, capture(self._state)
             else:
                 low = middle
@@ -87,4 +94,5 @@ def _may_rise_above_zero(points: list[_Point], index: int) -> bool:
     for near, far in (low, points[max(index - 1, 0) : index]), (high, points[index + 2 : index + 3]):
         slopes = ((near.margin - other.margin) / abs(near.t - other.t) for other in far)
         bounds += [near.margin + _STEEPENING * max(slope, 0) * (high.t - low.t) for slope in slopes]
-    return min(bounds) > 0 and low.t < (low.t + high.t) / 2 < high.t
+    is_defined = math.isfinite(low.margin) or math.isfinite(high.margin)
+    return is_defined and min(bounds) > 0 and low.t < (low.t + high.t) / 2 < high.t

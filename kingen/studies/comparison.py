@@ -79,6 +79,7 @@ class Estimate:
     order: float
     model: float
     time: float
+    of_variables: float  # It is the sum of those three without the outputs and the fluxes.
     is_regular: bool  # The differences fall as the scheme's order says.
     is_settled: bool  # No output or flux is left out because it does not converge.
 
@@ -122,8 +123,9 @@ def estimate(
     model = (quantities.difference(slower, solutions[-1]) / scale).max() / 4 if slower else 0.0
     is_regular = highest - 0.5 <= observed[worst] <= fastest - 1 or errors[worst] < ROUND_OFF
     time, is_settled = float((in_time / scale).max()), not diverges.any()
+    own = float((errors + in_time / scale)[: len(quantities.variables)].max() + model)
     return Estimate(
-        float(errors[worst]), float(order[worst]), float(model), time, bool(is_regular), is_settled
+        float(errors[worst]), float(order[worst]), float(model), time, own, bool(is_regular), is_settled
     )
 
 

@@ -67,7 +67,11 @@ def solve_to_tolerance(
             f"{search.obstacle} Ask for a larger tolerance, or give `cells`."
         )
     diagnostics = amend(
-        trial.solution.diagnostics, estimated_error=error, tolerance=tolerance, runs=len(runs)
+        trial.solution.diagnostics,
+        estimated_error=trial.estimate.of_variables,
+        output_error=error,
+        tolerance=tolerance,
+        runs=len(runs),
     )
     if trial.solution.settings.get("extrapolate"):
         diagnostics = amend(diagnostics, model_error=trial.estimate.model)
@@ -108,7 +112,7 @@ class _Search:
             return False
         if found.is_regular or self._runs.work > _CHEAP:
             return True
-        if earlier is None:
+        if earlier is None or fewest_cells(earlier.solution) == fewest_cells(trial.solution):
             return False
         coarsening = fewest_cells(earlier.solution) / fewest_cells(trial.solution)
         expected = earlier.estimate.grid * coarsening**found.order
@@ -149,7 +153,7 @@ class _Search:
             unseen = self._sampling.unseen(
                 self._runs.shape(grids[-2]), self._runs.shape(grids[-1]), negligible=_NEGLIGIBLE * self.target
             )
-            found = replace(found, grid=max(found.grid, unseen))
+            found = replace(found, grid=max(found.grid, unseen), of_variables=max(found.of_variables, unseen))
         return _Trial(solutions[-1], found)
 
     def _sharper(self, cells: int) -> Solution | None:

@@ -61,6 +61,7 @@ def test_the_kernel_is_compiled_once(tmp_path):
 @pytest.mark.slow
 def test_an_interrupted_job_resumes_on_other_ranks(tmp_path):
     output, options = tmp_path / "a.nc", ["burgers", "--cells", 1000, "-o", tmp_path / "a.nc"]
+    options += ["--method", "explicit"]
     job = start(2, "-m", "kingen", "run", *options, "--t-end", 1e4, OMPI_MCA_odls_base_sigkill_timeout="3")
     while job.poll() is None and not (tmp_path / "a.nc.checkpoint").exists():
         time.sleep(0.01)
@@ -70,7 +71,7 @@ def test_an_interrupted_job_resumes_on_other_ranks(tmp_path):
         assert found.state.clock["steps"] > 0
         end = found.state.clock["t"] + 0.01
     assert command(3, *options, "--resume", "--t-end", end).returncode == 0
-    expected = solve(load("burgers").problem().replace(t_end=end), 1000)
+    expected = solve(load("burgers").problem().replace(t_end=end), 1000, method="explicit")
     np.testing.assert_array_equal(open_solution(output)["u"], expected["u"])
 
 

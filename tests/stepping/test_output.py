@@ -30,7 +30,7 @@ def test_the_last_state_is_the_same_however_much_is_saved(problem, cells, tmp_pa
 
 
 def test_states_between_steps_are_as_good_as_the_others():
-    solution = solve(rod(), 200, times=[0, *np.linspace(0.01, 0.1, 500)])
+    solution = solve(rod(), 200, times=[0, *np.linspace(0.02, 0.1, 500)])
     assert solution.diagnostics["implicit_steps"] < 500 and imbalance(solution) < 1e-11
     assert (
         max(

@@ -2,7 +2,6 @@
 
 import warnings
 from functools import cache
-from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -16,7 +15,7 @@ from tests.stepping.cases import uniform
 a, b, c, p, q = sp.symbols("a b c p q", real=True)
 _heat = a * sp.exp(p * (1 - 1 / b))
 SOURCES = {
-    "decay": [-p * a, p * a - q * b * abs(b), q * b * b],
+    "decay": [-p * a, p * a - q * b * sp.Max(b, 0), q * b * b],
     "oscillation": [p * b, q * (1 - a * a) * b - p * a, a * a],
     "ignition": [-_heat, q * _heat + 1 - b, _heat],
     "robertson": [1e4 * b * c - p * a, p * a - 1e4 * b * c - q * b * b, q * b * b],
@@ -46,12 +45,15 @@ def model_of(kind, dimension):
 
 
 def reference(kind, rate, other, start, t_end):
-    rates = sp.lambdify([a, b, c], sp.Tuple(*SOURCES[kind]).subs({p: rate, q: other}))
-    ends = [0, t_end] if kind != "switch" else [0, 0.5 - start[0], 1 - start[0], t_end]
-    least = 1e-13 if kind == "switch" else 1e-22 * max(start)
-    for span in pairwise(ends):
-        start = solve_ivp(lambda _, w: rates(*w), span, start, "Radau", rtol=1e-11, atol=least).y[:, -1]
-    return start
+    if kind == "switch":
+        lit = t_end - 0.5 + start[0]
+        return 1 + rate * (lit - 0.5), other * (1 - np.exp(-lit)), other * (lit - 1 + np.exp(-lit))
+    source = sp.Matrix(SOURCES[kind]).subs({p: rate, q: other})
+    rates, jacobian = (
+        sp.lambdify([[a, b, c]], terms) for terms in (list(source), source.jacobian([a, b, c]))
+    )
+    options = {"rtol": 1e-10, "atol": 1e-22 * max(start), "jac": lambda _, w: jacobian(w)}
+    return solve_ivp(lambda _, w: rates(w), (0, t_end), start, "Radau", **options).y[:, -1]
 
 
 @pytest.mark.parametrize(

@@ -29,7 +29,8 @@ cdef inline Index first_read(Run* run, Index end) noexcept nogil:
     return face - radius if run.traits.sides[0].kind == PERIODIC else max(face - 2*radius, 0)
 
 cdef void enter_column(Tile* tile, Row* response, Index k, Index cell) noexcept nogil:
-    # A face reads `radius` cells on either side, and beside a boundary as many in all.
+    # A face reads `radius` cells on either side, and beside a boundary as many in all. What the fourth face from a
+    # boundary reads beyond those only slows Newton's iteration.
     cdef Run* run = tile.run
     cdef Index c, i, end, radius = flux_radius(run), origin = tile.pencil.origin
     cdef Index first = tile.first if tile.is_closed[0] and cell < tile.first + 2*radius else cell - radius + 1

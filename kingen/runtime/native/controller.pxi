@@ -225,7 +225,8 @@ cdef bint prepare_retry(Run* run, Fault fault, double shortest) noexcept nogil:
     cdef Clock* clock = run.clock
     cdef bint is_too_long = fault in (NOT_CONVERGED, STEP_REJECTED, PAST_POLE)
     if fault == INACCURATE:
-        return clock.accurate_step > TIME_ROUND_OFF*fabs(clock.t) + TINY
+        return (clock.accurate_step > TIME_ROUND_OFF*fabs(clock.t) + TINY
+                and clock.t + clock.accurate_step < clock.t + run.dt)
     if fault == SUBCHARACTERISTIC or fault == NO_WAVE_SPEED or (run.control.cfl > 0.0 and fault == NOT_FINITE):
         return False
     if not (run.traits.has_limiter or is_too_long or run.estimate):
@@ -254,7 +255,7 @@ cdef void accumulate_budget(Run* run) noexcept nogil:
 cdef Fault take_step(Run* run) noexcept nogil:
     # After a fault, the present copy of the state is the one that has it, or the last good one.
     cdef Clock* clock = run.clock
-    cdef double t = clock.t, moved = 0.0, growth = STEP_CHANGE[1]
+    cdef double t = clock.t, moved = 0.0, growth = STEP_CHANGE[1], planned = clock.step
     cdef double shortest = larger(SHORTEST*smaller(run.step, run.control.duration), TIME_ROUND_OFF*fabs(t))
     cdef Fault fault
     if not t + run.step > t:
@@ -273,13 +274,14 @@ cdef Fault take_step(Run* run) noexcept nogil:
         if not prepare_retry(run, fault, shortest):
             clock.t_before = t
             return fault
-        clock.retried_steps += 1
+        clock.retried_steps += fault != INACCURATE and not (fault == NOT_CONVERGED and run.is_implicit)
         clock.rejected_steps += fault == INACCURATE or clock.step_cap < run.dt
         clock.positivity_steps, growth = POSITIVITY_STEPS if run.positivity else 0, 1.0
         if clock.t != t:
             exchange_copies(clock)
         choose_step(run)
         if leave_implicit(run):
+            clock.step_cap = planned  # the caller may count on a step that is no longer
             replan(run)
     accumulate_budget(run)
     clock.steps += 1
@@ -293,12 +295,14 @@ cdef Fault take_step(Run* run) noexcept nogil:
     replan(run)
     return NONE
 
-cdef Fault march(Run* run, double t_stop, long long max_steps, double t_pause) noexcept nogil:
-    run.clock.is_implicit |= run.control.stepping == IMPLICIT
+cdef Fault march(Run* run, double t_stop, double effort, double t_pause) noexcept nogil:
+    # The effort is counted in explicit steps.
+    if run.control.stepping != AUTOMATIC:
+        run.clock.is_implicit = run.control.stepping == IMPLICIT
     run.t_stop, run.is_implicit = t_stop, run.clock.is_implicit
     cdef Fault fault = choose_step(run)
-    while (fault == NONE and run.clock.t < t_stop and max_steps > 0 and not run.maxima.beyond_table
+    while (fault == NONE and run.clock.t < t_stop and effort > 0.0 and not run.maxima.beyond_table
            and end_of_step(run, run.clock.step) <= t_pause):
         fault = take_step(run)
-        max_steps -= 1
+        effort -= larger(implicit_cost(run, run.dt)/EXPLICIT_COST, 1.0) if run.estimate == BY_ESDIRK else 1.0
     return OUTSIDE_TABLE if fault == NONE and run.maxima.beyond_table else fault

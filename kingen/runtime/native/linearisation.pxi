@@ -30,7 +30,7 @@ cdef void find_perturbed_fluxes(Tile* tile, Rates* rates, Index k, double* patte
 
 cdef void begin_linearisation(Tile* tile) noexcept nogil:
     load_stage(tile)
-    load_capacities(tile, tile.run.sizes.rhs_radius)
+    load_capacities(tile, flux_radius(tile.run))
     load_gradients(tile, False)
     find_perturbed_fluxes(tile, &tile.rates[0], 0, NULL, 0.0)
 

@@ -69,13 +69,13 @@ def scratch_size(size_t record):
     return measure_scratch(<Record*>record)
 
 
-def advance(size_t record, double t_stop, long long max_steps, double t_pause):
-    """Step to t_stop, or for max_steps, or until the next step would pass t_pause; or to a fault, which is returned."""
+def advance(size_t record, double t_stop, double effort, double t_pause):
+    """Step to t_stop, or for this effort, or until the next step would pass t_pause; or to a fault, and return it."""
     cdef Run run
     cdef Fault fault
     with nogil:
         attach(&run, <Record*>record)
-        fault = march(&run, t_stop, max_steps, t_pause)
+        fault = march(&run, t_stop, effort, t_pause)
         dismiss_threads(&run)
     return fault
 
