@@ -254,6 +254,7 @@ class Clock(Structure):
         ("step_cap", c_double),  # after a step that failed; it rises again with each good one
         ("rejections", c_double),  # the steps that have failed since the last that was not very short
         ("positivity_steps", c_int64),  # for so many more steps the positivity limiter stays on
+        ("guards_bounds", c_int64),  # an implicit step has passed a bound, so fluxes are monotone near those
         ("is_implicit", c_int64),
         ("iterations", c_int64),  # of Newton's method, in the last implicit step
         ("wait", c_double),  # explicit steps until an implicit one is considered,

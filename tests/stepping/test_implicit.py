@@ -188,3 +188,21 @@ def test_a_resumed_run_ends_on_the_same_bits(problem, cells, tmp_path):
     interrupt(problem(), at=0.4, **options, checkpoint=tmp_path / "c")
     assert_same(resume(tmp_path / "c", problem()), whole)
     assert whole.diagnostics["implicit_steps"] > 0
+
+
+@pytest.mark.parametrize("method", ["auto", "implicit"])
+def test_a_fast_reaction_between_species_that_cannot_be_negative(method):
+    """They meet in a plane, where each has a kink at its bound. Hatta's (1932) film then takes up D_a a + D_b b/2."""
+    a, b = sp.symbols("a b", nonnegative=True)
+    model = Model([a, b], diffusion=sp.diag(1.8e-9, 3e-9), source=[-1e4 * a * b, -2e4 * a * b])
+    ends = {"left": {a: Dirichlet(30), b: Flux(0)}, "right": Dirichlet([0, 100])}
+    solution = solve(Problem(model, (0, 1e-4), {a: 0, b: 100}, ends, 20), 100, method=method)
+    assert solution.flux(a, "left")[-1] == pytest.approx((1.8e-9 * 30 + 3e-9 * 50) / 1e-4, rel=1e-6)
+    assert solution.steps < 10_000 and min(solution[a].min(), solution[b].min()) >= 0
+
+
+def test_implicit_steps_from_a_bound():
+    model = Model(sp.Symbol("u", nonnegative=True), diffusion=1)
+    solution = solve(rod().replace(model=model), 100, method="implicit")
+    assert solution["u"][-1] == pytest.approx(cases.heated_rod(solution.x, 0.1), abs=1e-4)
+    assert solution.diagnostics["implicit_steps"] > 0 and imbalance(solution) < 1e-11

@@ -221,7 +221,8 @@ cdef Fault try_step(Run* run, double growth, double* moved) noexcept nogil:
     return fault
 
 cdef bint prepare_retry(Run* run, Fault fault, double shortest) noexcept nogil:
-    # An explicit step turns the positivity limiter on, then up, and then is halved. A given CFL number stands.
+    # An explicit step turns the positivity limiter on, then up, and then is halved. A given CFL number stands. An
+    # implicit step guards the bounds, then is halved, and at last gives way to explicit ones.
     cdef Clock* clock = run.clock
     cdef bint is_too_long = fault in (NOT_CONVERGED, STEP_REJECTED, PAST_POLE)
     if fault == INACCURATE:
@@ -231,8 +232,12 @@ cdef bint prepare_retry(Run* run, Fault fault, double shortest) noexcept nogil:
         return False
     if not (run.traits.has_limiter or is_too_long or run.estimate):
         return False
+    if run.estimate == BY_ESDIRK and fault == NOT_ADMISSIBLE and run.kernel.clip and not clock.guards_bounds:
+        clock.guards_bounds = True
+        return True
     # In a gas, a speed that leaps is the sign of a cell that is nearly empty.
-    if (run.traits.has_limiter and run.positivity < EVERYWHERE and run.estimate != BY_ESDIRK
+    if (run.traits.has_limiter and run.positivity < EVERYWHERE
+            and (run.estimate != BY_ESDIRK or (fault == NOT_ADMISSIBLE and run.dt <= plain_step(run)))
             and (not is_too_long or (fault == STEP_REJECTED and run.has_divisors))):
         run.positivity += 1
         return True

@@ -12,6 +12,7 @@ cdef double[2] THIN_BELOW = [1e-4, 1e-3]  # that least value over the largest on
 cdef double[2] UNSMOOTHED_FROM = [1.0, 2.0]  # the cell Peclet number; central differences oscillate above 2
 cdef double[2] FAN_FROM = [1.05, 1.1025]  # the speed between two cells over the larger of theirs
 
+cdef double[2] NEAR_BOUND_FROM = [0.125, 0.25]  # a cell's room over its rise; with 1/14 diffusion would drain the next
 cdef double RIPPLE = 1e-3  # of a variable's range; smaller wiggles are not worth limiting
 cdef double ROUND_OFF = 1e-12  # of its size, for a variable that is constant
 cdef double CROSS_FLOW = 5.0  # a momentum's noise over that of the others, whose errors leak into it
@@ -88,6 +89,37 @@ cdef void find_roughness(Tile* tile, Span span) noexcept nogil:
                 nearest[c*tile.ends[end].inward] = nearest[2*tile.ends[end].inward]
         elif tile.is_closed[end]:
             mirror(run, nearest, tile.ends[end].inward, 1.0)
+
+cdef void find_nearness_to_bounds(Tile* tile, double* nearness, Span cells) noexcept nogil:
+    # Each variable is moved down and up by its largest rise, and the kernel's clip tells how much room it had.
+    cdef Run* run = tile.run
+    cdef Index c, i, direction
+    cdef double* u
+    cdef double rise, room
+    fill(<Row*>nearness, 1, 0.0, widened(cells, 3))
+    for direction in range(-1, 2, 2):
+        for c in range(run.equations):
+            u, tile.local[c] = &tile.start.u[c][0], INFINITY
+            for i in range(cells.first, end_of(cells)):
+                rise = larger(fabs(u[i + (i + 1 < end_of(cells))] - u[i]), fabs(u[i - (i > cells.first)] - u[i]))
+                tile.trial.f[c][i] = rise + ROUND_OFF*run.size[c] + TINY
+                tile.trial.u[c][i] = u[i] + direction*tile.trial.f[c][i]
+        tile.pencil.slack = tile.local
+        run.kernel.clip(&tile.pencil, run.clock.t, &tile.trial, tile.trial.u, cells)
+        tile.pencil.slack = run.slack
+        for c in range(run.equations):
+            for i in range(cells.first, end_of(cells)):
+                room = fabs(tile.trial.u[c][i] - tile.start.u[c][i])/tile.trial.f[c][i]
+                nearness[i] = larger(1.0 - rising(room, NEAR_BOUND_FROM), nearness[i])
+
+cdef void guard_bounds(Tile* tile, double* roughness, Span faces) noexcept nogil:
+    # No limiter mends an implicit step afterwards. So the operator itself is made monotone beside a bound.
+    cdef double* near = tile.temporary[2]
+    cdef Index i
+    find_nearness_to_bounds(tile, near, common(between(faces.first - 3, end_of(faces) + 2), cells_within(tile, WIDTH)))
+    for i in range(faces.first, end_of(faces)):
+        roughness[i] = larger(BOUNDED_FROM[1]*larger(larger(near[i - 2], near[i - 1]), larger(near[i], near[i + 1])),
+                              roughness[i])
 
 cdef double boundary_roughness(Tile* tile, Boundary* side) noexcept nogil:
     # It is that of the cells, or of the jump from them to the boundary's state; and 1 if that state cannot be.
@@ -207,11 +239,13 @@ cdef void weigh_limiter(Tile* tile, Span faces) noexcept nogil:
     cdef Index k, face
     cdef double* layers = layers_of(tile) if traits.has_layers else &tile.temporary[1][0]
     reduce_max(&top, tile.roughness, between(faces.first - 2, end_of(faces) + 1))
-    if top <= WENO_FROM[0]:
+    if top <= WENO_FROM[0] and not run.clock.guards_bounds:
         return
     fill(tile.temporary + 1, traits.has_smoothing, 0.0, widened(faces, 3))
     find_face_roughness(tile.temporary[0], tile.roughness, tile.bounds, layers, tile.pencil.dx[tile.axis],
                         traits.has_smoothing, faces)
+    if run.clock.guards_bounds:
+        guard_bounds(tile, tile.temporary[0], faces)
     if traits.has_smoothing and tile.ends[0].roughness + tile.ends[1].roughness == 0.0:
         top = 0.0
         reduce_max(&top, tile.temporary[0], faces)

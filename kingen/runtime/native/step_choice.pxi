@@ -72,7 +72,8 @@ cdef void plan_step(Run* run) noexcept nogil:
     wanted = smaller(clock.step_cap, run.control.max_step)
     if clock.is_implicit or has_explicit_estimate(run):
         wanted = smaller(wanted, clock.accurate_step)
-    run.is_implicit = clock.is_implicit and (not 0.0 < left < wanted or implicit_pays(run, left))
+    run.is_implicit = clock.is_implicit and (not 0.0 < left < wanted or implicit_pays(run, left)) and not (
+        clock.positivity_steps and wanted <= plain_step(run))
     run.step = wanted if run.is_implicit else explicit_step(run, wanted)
     clock.step = wanted if clock.is_implicit else run.step
 
