@@ -29,7 +29,7 @@ def lines() -> dict[str, Problem]:
     return {
         "Uptake by a sphere": Problem(sphere, (0, 1), 0, {"right": Dirichlet(1)}, 0.1, geometry="spherical"),
         "Brusselator": Problem(brusselator, (0, 1), {u: 1 + sp.sin(2 * sp.pi * x), v: 3}, held, 10),
-        "`reacting_species`": load("reacting_species").problem(),
+        "Two reacting species": load("reacting_species").problem(),
         "A second-order reactor": Problem(Model(u, 3 * u, 1, source=-2 * u * u), (0, 1), 0, fed, 5),
         "A swept electrode": Problem(Model(u, diffusion=1), (0, 40), 1, swept, 20),
     }

@@ -49,16 +49,12 @@ def choose_control(plan: Plan, grids: Sequence[Grid], duration: float, traits: T
     )
 
 
-def default_tolerance(cells: int, order: int = 4) -> float:
+def default_tolerance(cells: int, order: int = 4, most: float = _TOLERANCE) -> float:
     """
     >>> [f"{default_tolerance(cells):.0e}" for cells in (20, 256, 400, 4000)]
     ['1e-05', '6e-07', '1e-07', '3e-08']
     """
-    return max(min(falling_tolerance(cells, order), _TOLERANCE), _FLOOR)
-
-
-def falling_tolerance(cells: int, order: int = 4) -> float:
-    return _TOLERANCE * (_CELLS / cells) ** order
+    return max(min(_TOLERANCE * (_CELLS / cells) ** order, most), _FLOOR)
 
 
 def _own_tolerance(cells: int, traits: Traits) -> float:

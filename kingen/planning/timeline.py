@@ -14,7 +14,7 @@ from kingen.model.boundary import SIDES, Boundary
 from kingen.model.coordinates import AXES, Points, axes_of, shape_of, t
 from kingen.model.equation import Equation
 from kingen.model.setting import Setting
-from kingen.planning.control import falling_tolerance
+from kingen.planning.control import default_tolerance
 from kingen.planning.crossings import SWITCHES, Indicator, Indicators, Search, require_few
 from kingen.planning.resolution import resolving_times
 from kingen.runtime.loop import Interval
@@ -61,7 +61,7 @@ def breakpoints(
     # A sweep or a fit over other parameters finds them in the cache.
     numbers = zip((*setting.data, *sum(setting.intervals, ())), forcing.reads, strict=True)
     data = tuple(number if is_read else 0.0 for number, is_read in numbers)
-    tolerance = max(time_tolerance or min(falling_tolerance(max(shape_of(points))), _WORST_FIT), _BEST_FIT)
+    tolerance = max(time_tolerance or default_tolerance(max(shape_of(points)), most=_WORST_FIT), _BEST_FIT)
     return list(_breakpoints(forcing, data, setting.t_start, setting.t_end, _positions(points), tolerance))
 
 
