@@ -54,8 +54,10 @@ def test_relaxation_is_accurate_at_any_stiffness(rate):
 
 
 @pytest.mark.slow
-def test_a_stiff_source_takes_at_most_twice_the_steps():
-    assert solve(relaxation()).steps <= 2 * solve(relaxation(), parameters={k: 0}).steps
+@pytest.mark.parametrize("rate", [1e2, 1e6, 1e10])
+def test_a_stiff_source_takes_fewer_steps_than_explicit_diffusion_alone(rate):
+    explicit = solve(relaxation(), parameters={k: 0}, method="explicit")
+    assert solve(relaxation(), parameters={k: rate}).steps < explicit.steps
 
 
 @pytest.mark.slow

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -59,13 +60,17 @@ def test_the_kernel_is_compiled_once(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.skipif(not Path("/proc/thread-self/children").exists(), reason="it finds the ranks in /proc")
 def test_an_interrupted_job_resumes_on_other_ranks(tmp_path):
     output, options = tmp_path / "a.nc", ["burgers", "--cells", 1000, "-o", tmp_path / "a.nc"]
     options += ["--method", "explicit"]
-    job = start(2, "-m", "kingen", "run", *options, "--t-end", 1e4, OMPI_MCA_odls_base_sigkill_timeout="3")
+    job = start(2, "-m", "kingen", "run", *options, "--t-end", 1e4)
     while job.poll() is None and not (tmp_path / "a.nc.checkpoint").exists():
         time.sleep(0.01)
-    job.send_signal(signal.SIGTERM)
+    # The ranks are signalled directly, since mpirun would kill them by a timer that a busy machine can miss.
+    for children in Path(f"/proc/{job.pid}/task").glob("*/children"):
+        for rank in children.read_text().split():
+            os.kill(int(rank), signal.SIGTERM)
     assert finish(job).stderr.count("add --resume") == 1
     with find_checkpoint(output) as found:
         assert found.state.clock["steps"] > 0
