@@ -17,7 +17,7 @@ from kingen.diagnostics.wall_waves import require_sound_walls
 from kingen.diagnostics.watch import Progress, Watch
 from kingen.errors import RunError, StorageError
 from kingen.grid.axes import Array, points_of
-from kingen.layout import FORCING_TIMES, Control, Fault, Grid
+from kingen.layout import FORCING_TIMES, Control, Fault, Grid, Sizes
 from kingen.model.coordinates import Points
 from kingen.model.problem import initial_of
 from kingen.output.recorder import Recorder
@@ -106,9 +106,11 @@ class Host:
         saved = times * size * (waves + (1 if plan.equation.is_plain else 2))
         require_memory(plan.cells, size, saved)
         conserved = earlier.state.moments[:1][0] if earlier else sample_initial(plan, self.points)
-        plan = self.plan = within_memory(plan, plan.cells, saved)
-        self.state = initial_state(plan, conserved, self.points, self._may_fuse)
-        if work := self.state.kernel.sizes.work_rows:  # These arrays are allocated, but not yet touched.
+        kernel = load_kernel(plan.specification)
+        kernel = kernel if self._may_fuse else replace(kernel, may_fuse=False)
+        plan = self.plan = within_memory(plan, kernel.sizes, plan.cells, saved)
+        self.state = initial_state(plan, conserved, self.points, kernel)
+        if work := kernel.sizes.work_rows:  # These arrays are allocated, but not yet touched.
             require_memory(plan.cells, size, work + saved)
         return self.state
 
@@ -128,21 +130,18 @@ class Host:
         return explain(fault, Snapshot(self.plan, self.state))
 
 
-def within_memory(plan: Plan, cells: int, saved: int) -> Plan:
+def within_memory(plan: Plan, sizes: Sizes, cells: int, saved: int) -> Plan:
     """Keep a run explicit if the work arrays of implicit steps, for so many cells, would not fit."""
-    sizes, size = load_kernel(plan.specification).sizes, plan.equation.size
-    fields = saved + sizes.work_rows + sizes.implicit_rows
+    size, fields = plan.equation.size, saved + sizes.work_rows + sizes.implicit_rows
     if plan.stepping == "implicit":
         require_memory(cells, size, fields)
     is_too_large = plan.stepping == "auto" and sizes.implicit_rows and not fits(cells, size, fields)
     return replace(plan, stepping="explicit") if is_too_large else plan
 
 
-def initial_state(plan: Plan, conserved: Array, points: Points, may_fuse: bool = True) -> State:
+def initial_state(plan: Plan, conserved: Array, points: Points, kernel: Kernel | None = None) -> State:
     setting, specification = plan.setting, plan.specification
-    kernel, grids = load_kernel(specification), plan.grids
-    if not may_fuse:
-        kernel = replace(kernel, may_fuse=False)
+    kernel, grids = kernel or load_kernel(specification), plan.grids
     control = control_for(plan, grids, kernel)
     control.threads = thread_count(plan.threads, conserved.size)
     fields = sample_fields(plan.equation, plan.boundary, setting, points)

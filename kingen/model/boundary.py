@@ -1,6 +1,7 @@
 """The form of a boundary fixes a kernel. Its numbers are run-time data."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import sympy as sp
@@ -45,7 +46,7 @@ class Boundary:
     geometry: int = 0  # It is an index into GEOMETRIES.
     has_origin: bool = False
 
-    @property
+    @cached_property
     def walls(self) -> dict[int, Side]:
         return {index: side for index, side in enumerate(self.sides) if side is not None}
 

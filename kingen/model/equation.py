@@ -35,6 +35,14 @@ class Equation:
         return isinstance(other, Equation) and self._parts == other._parts
 
     def __hash__(self) -> int:
+        return self._hash
+
+    def __getstate__(self) -> dict[str, object]:
+        """A hash holds in one process only."""
+        return {name: value for name, value in vars(self).items() if name != "_hash"}
+
+    @cached_property
+    def _hash(self) -> int:
         return hash(self._parts)
 
     @cached_property

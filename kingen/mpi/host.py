@@ -45,7 +45,7 @@ class DistributedHost(Host):
             )
         # In one dimension every rank holds the whole band matrix. In more, the ranks may have many machines.
         cells = plan.cells * workers.size if len(plan.shape) == 1 else plan.cells // workers.size
-        plan = self.plan = within_memory(plan, cells, 0)
+        plan = self.plan = within_memory(plan, load_kernel(plan.specification).sizes, cells, 0)
         workers.subdomain = Subdomain(plan)
         workers.ask(_receive, _packed(plan))
         workers.ask(_join, counts)

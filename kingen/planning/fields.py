@@ -126,7 +126,9 @@ def layer_weights(plan: Plan) -> list[Array]:
 def quadrature_lines(plan: Plan, points: Points) -> list[Array]:
     """Return each axis's factor of the volumes that a kernel conserves: the midpoint rule, corrected at ends."""
     boundary = plan.boundary
-    lines = [h * x.ravel() ** boundary.geometry for h, x in zip(plan.spacings, axes_of(points), strict=True)]
+    lines = [np.full(x.size, h) for h, x in zip(plan.spacings, axes_of(points), strict=True)]
+    if boundary.geometry:  # Only a line may be radial.
+        lines[0] *= axes_of(points)[0] ** boundary.geometry
     if weights := layer_weights(plan):
         return [line * weight for line, weight in zip(lines, weights, strict=True)]
     for index in boundary.walls:

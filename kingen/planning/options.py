@@ -52,7 +52,7 @@ class Method:
 
     @property
     def has_own_waves(self) -> bool:
-        return self.wave_set != TWO_WAVES
+        return self.wave_set is not TWO_WAVES and self.wave_set != TWO_WAVES
 
     @property
     def is_kinetic(self) -> bool:
@@ -95,6 +95,8 @@ def read_method(
 def with_waves(method: Method, equation: Equation, waves: Any, populations: Any, limiter: Any) -> Method:
     """Bind the waves to the equation. `limiter` is the option as it was given."""
     bound, populations = bind(waves, equation), flag("populations", populations)
+    if waves is None and bound is method.wave_set and populations == method.populations:
+        return method
     method = replace(method, waves=waves or 2, wave_set=bound, populations=populations)
     if method.has_own_waves and limiter:
         raise OptionError(

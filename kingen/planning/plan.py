@@ -1,7 +1,8 @@
 """A `Plan` holds a problem and every choice for one run of it."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Any
 
 from kingen.codegen.specification import Specification
@@ -36,15 +37,15 @@ class Plan:
     def has_fixed_steps(self) -> bool:
         return bool(self.speeds.cfl or self.method.published)
 
-    @property
+    @cached_property
     def is_kinetic(self) -> bool:
         return self.stepping == "kinetic" or self.speeds.is_finite or self.method.is_kinetic
 
-    @property
+    @cached_property
     def equation(self) -> Equation:
         return equation_of(self.problem)
 
-    @property
+    @cached_property
     def boundary(self) -> Boundary:
         return boundary_of(self.problem)
 
@@ -52,7 +53,7 @@ class Plan:
     def cells(self) -> int:
         return math.prod(self.shape)
 
-    @property
+    @cached_property
     def grids(self) -> tuple[Grid, ...]:
         return uniform_grids(self.setting.intervals, self.shape)
 
@@ -75,9 +76,13 @@ class Plan:
             "parameters": parameters,
         }
 
-    @property
+    @cached_property
     def specification(self) -> Specification:
         return specify(self.problem, self.method, self.is_kinetic)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Another process rebuilds the problem, and so all that was derived from it."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
 
 def scaled_shape(problem: Problem, fewest: int) -> tuple[int, ...]:

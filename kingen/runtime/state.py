@@ -136,8 +136,9 @@ class State:
         self, primitives: Array | None = None, bounds: Array | None = None, fluxes: Array | None = None
     ) -> None:
         """Fill arrays of the shapes (equations, cells), (speed or diffusivity, cells) and (sides, equations)."""
-        addresses = (0 if array is None else _address(array) for array in (primitives, bounds, fluxes))
-        self.kernel.runtime.inspect(self._attached(), *addresses)
+        self.kernel.runtime.inspect(
+            self._attached(), _address(primitives), _address(bounds), _address(fluxes)
+        )
 
     def primitives(self) -> Array:
         values = np.empty(self.moments.shape[1:])
@@ -151,6 +152,6 @@ class State:
         return values
 
 
-def _address(array: Array) -> int:
+def _address(array: Array | None) -> int:
     """This fails unless the array is contiguous."""
-    return addressof(c_char.from_buffer(array.data)) if array.size else 0
+    return 0 if array is None or not array.size else addressof(c_char.from_buffer(array.data))

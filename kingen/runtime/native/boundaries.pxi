@@ -8,7 +8,7 @@ cdef enum:
     SIGN_ITERATIONS = 12  # each widens by half the range of speeds whose sign is found, down to 1 % of the largest
 
 cdef double SIGN_RANGE = 1.5  # the iteration for the sign converges on eigenvalues under sqrt(3)
-cdef double BOUNDARY_TOLERANCE = 1e-9  # of the last move, which Newton's method squares
+cdef double BOUNDARY_TOLERANCE = 1e-9  # of the last move, which the iterations of Newton and Schulz square
 
 
 cdef void mirror(Run* run, double* q, Index inward, double parity) noexcept nogil:
@@ -37,10 +37,11 @@ cdef inline double extrapolated_flux(Run* run, double* row, Boundary* side) noex
 cdef void continue_row(Run* run, double* row, Boundary* side, double* weights, double value) noexcept nogil:
     # The ghosts lie on the polynomial through the boundary's value and the nearest cells.
     cdef double* q = row + side.cell
-    cdef Index k
+    cdef Index k, inward = side.inward
+    cdef double coarseness = side.coarseness
+    cdef double[3] nearest = [q[0], q[inward], q[2*inward]]
     for k in range(run.traits.radius):
-        q[-(k + 1)*side.inward] = lerp(weighted(weights[4*k]*value, &weights[4*k + 1], 3, q, side.inward), value,
-                                       side.coarseness)
+        q[-(k + 1)*inward] = lerp(weighted(weights[4*k]*value, &weights[4*k + 1], 3, nearest, 1), value, coarseness)
 
 cdef void hold_state(Run* run, Stage* q, Boundary* side) noexcept nogil:
     cdef Index c
@@ -57,6 +58,7 @@ cdef void project_on_entering(Tile* tile, double* m, double speed) noexcept nogi
     cdef double* squared = tile.local
     cdef double* cubed = tile.local + n*n
     cdef double trace = 0.0
+    cdef bint has_settled
     if n == 1:
         m[0] = 0.5 + 0.5*sign(m[0])
         return
@@ -69,8 +71,12 @@ cdef void project_on_entering(Tile* tile, double* m, double speed) noexcept nogi
     for iteration in range(SIGN_ITERATIONS if 0.0 < trace < INFINITY else 0):
         multiply_matrices(squared, m, m, n)
         multiply_matrices(cubed, squared, m, n)
+        has_settled = True
         for k in range(n*n):
+            has_settled &= fabs(cubed[k] - m[k]) <= BOUNDARY_TOLERANCE*fabs(m[k])
             m[k] = 1.5*m[k] - 0.5*cubed[k]
+        if has_settled:
+            break
     for k in range(n*n):
         m[k] = (0.5*m[k] if is_finite(m[k]) else 0.0) + (0.0 if k % (n + 1) else 0.5)
 
