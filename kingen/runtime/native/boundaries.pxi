@@ -8,7 +8,8 @@ cdef enum:
     SIGN_ITERATIONS = 12  # each widens by half the range of speeds whose sign is found, down to 1 % of the largest
 
 cdef double SIGN_RANGE = 1.5  # the iteration for the sign converges on eigenvalues under sqrt(3)
-cdef double BOUNDARY_TOLERANCE = 1e-9  # of the last move, which the iterations of Newton and Schulz square
+cdef double SIGN_SETTLED = 1e-14  # the iteration ends when the sum of the eigenvalues' squares changes by less
+cdef double BOUNDARY_TOLERANCE = 1e-9  # of the last move, which Newton's method squares
 
 
 cdef void mirror(Run* run, double* q, Index inward, double parity) noexcept nogil:
@@ -51,32 +52,36 @@ cdef void hold_state(Run* run, Stage* q, Boundary* side) noexcept nogil:
             hold(run, &q.w[c][side.cell], side.inward, side.state[c])
 
 
+cdef double square_matrix(double* squared, double* m, Index n) noexcept nogil:
+    # It returns the trace of the square.
+    cdef double trace = 0.0
+    cdef Index k
+    multiply_matrices(squared, m, m, n)
+    for k in range(n):
+        trace += squared[k*n + k]
+    return trace
+
 cdef void project_on_entering(Tile* tile, double* m, double speed) noexcept nogil:
     # The iteration of Schulz (1933) turns the inward Jacobian M into (1 + sign M)/2. It is scaled by the cell's largest
     # speed, which waves across the axis do not change, unless the eigenvalues of M could then be out of its range.
     cdef Index k, iteration, n = tile.run.equations
     cdef double* squared = tile.local
     cdef double* cubed = tile.local + n*n
-    cdef double trace = 0.0
-    cdef bint has_settled
+    cdef double trace, before
     if n == 1:
         m[0] = 0.5 + 0.5*sign(m[0])
         return
-    multiply_matrices(squared, m, m, n)
-    for k in range(n):
-        trace += squared[k*n + k]
+    trace = square_matrix(squared, m, n)
     speed = larger(speed, sqrt(trace)/SIGN_RANGE)
     for k in range(n*n):
         m[k] = m[k]/speed if 0.0 < trace < INFINITY else 0.0
     for iteration in range(SIGN_ITERATIONS if 0.0 < trace < INFINITY else 0):
-        multiply_matrices(squared, m, m, n)
-        multiply_matrices(cubed, squared, m, n)
-        has_settled = True
-        for k in range(n*n):
-            has_settled &= fabs(cubed[k] - m[k]) <= BOUNDARY_TOLERANCE*fabs(m[k])
-            m[k] = 1.5*m[k] - 0.5*cubed[k]
-        if has_settled:
+        before, trace = trace, square_matrix(squared, m, n)
+        if iteration and fabs(trace - before) < SIGN_SETTLED:
             break
+        multiply_matrices(cubed, squared, m, n)
+        for k in range(n*n):
+            m[k] = 1.5*m[k] - 0.5*cubed[k]
     for k in range(n*n):
         m[k] = (0.5*m[k] if is_finite(m[k]) else 0.0) + (0.0 if k % (n + 1) else 0.5)
 

@@ -123,7 +123,7 @@ cdef void solve_dense(double* m, Index rows) noexcept nogil:
             m[best*columns + c], m[j*columns + c] = m[j*columns + c], factor*m[best*columns + c]
         for k in range(j + 1, rows):
             factor = m[k*columns + j]
-            for c in range(j + 1, columns):
+            for c in range(j + 1, columns if factor != 0.0 else 0):
                 m[k*columns + c] -= factor*m[j*columns + c]
     for j in range(rows - 1, 0, -1):
         for k in range(j):
