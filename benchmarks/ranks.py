@@ -93,7 +93,9 @@ def report(workers: Workers, dimension: int, cells: int) -> None:
     plan = _plan(load(model).problem(name), cells)
     alone, shared = _serial(plan), DistributedHost(plan, workers).allocate(PLAIN)
     for state in alone, shared:
-        begin(state, pipeline.intervals_of(plan, points_of(state.grids))[0], at_maxwellian=False)
+        begin(
+            state, pipeline.intervals_of(plan, points_of(state.grids), state.control)[0], at_maxwellian=False
+        )
     timed = [[_step(alone, 1), _step(alone, 2), _step(shared, 1)] for _ in range(_ROUNDS)]
     one, threads, ranks = np.min(timed, axis=0)
     frame, held = alone.kernel.sizes.halo, sum(array.nbytes for array in alone._arrays) / plan.cells
@@ -127,7 +129,7 @@ def _print_model(costs: Costs, shape: tuple[int, ...], kernel: Any) -> None:
 
 def _plan(problem: Any, cells: int) -> Plan:
     with patch.object(pipeline, "run") as run:
-        solve(problem, cells, threads=1)
+        solve(problem, cells, threads=1, method="explicit")
     return run.call_args.args[0]
 
 

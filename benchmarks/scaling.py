@@ -28,11 +28,11 @@ FEWEST_STEPS = 40
 
 
 def lasting(model: str, cells: int, steps: int) -> partial[kingen.Solution]:
-    """A solve of about so many steps that saves the last. 1/Δt is about c/Δx + 3D/Δx²."""
+    """A solve of about so many explicit steps that saves the last. 1/Δt is about c/Δx + 3D/Δx²."""
     problem = kingen.load(model).problem()
     known = kingen.solve(problem, 64, times=[1e-9]).diagnostics
     end = steps / (known["wave_speed"] * cells + 3 * known["diffusivity"] * cells**2)  # on [0, 1]
-    return partial(kingen.solve, problem.replace(t_end=end), cells, times=[end])
+    return partial(kingen.solve, problem.replace(t_end=end), cells, times=[end], method="explicit")
 
 
 def timed(model: str, cells: int) -> partial[kingen.Solution]:
