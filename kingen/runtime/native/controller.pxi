@@ -34,7 +34,8 @@ cdef void sense_task(Tile* tile) noexcept nogil:
         reduce_max(&maxima.speed, tile.face_speed, faces)
         reduce_max(&maxima.diffusivity, tile.face_diffusivity, faces)
     if not run.is_fused:
-        find_dissipation(tile.sigma, tile, faces_of(own))
+        if run.traits.has_dissipation:
+            find_dissipation(tile.sigma, tile, faces_of(own))
         move_frozen(tile, WRITE)
 
 cdef void sense_grid(Run* run) noexcept nogil:

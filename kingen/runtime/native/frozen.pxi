@@ -55,7 +55,7 @@ cdef loop bound_dissipation(Field sigma, double least, double most, Span span) n
     for i in range(padded_start(span), padded_end(span)):
         sigma[i] = larger(least, smaller(most, sigma[i]))
 
-cdef void move(double** place, void* values, Index count, int access) noexcept nogil:
+cdef inline void move(double** place, void* values, Index count, int access) noexcept nogil:
     if access == WRITE:
         memcpy(place[0], values, count*sizeof(double))
     else:
@@ -70,9 +70,10 @@ cdef void move_frozen(Tile* tile, int access) noexcept nogil:
     cdef Span stretch
     cdef Index k, row, n = run.equations, first = tile.first, faces = tile.last - tile.first + 1
     cdef Index number = tile.pencil_number*run.job.tiles + tile.number
-    cdef double* place = run.frozen[tile.axis] + number*frozen_size(run, tile.axis)
+    cdef double* place = run.frozen[tile.axis] + number*run.frozen_sizes[tile.axis]
     move(&place, &weights.count, 3, access)  # with `steep`
-    move(&place, &tile.sigma[first], faces, access)
+    if run.traits.has_dissipation:
+        move(&place, &tile.sigma[first], faces, access)
     for k in range(n if run.kernel.capacities else 0):
         move(&place, &tile.capacity[k][first], faces, access)
     for k in range(2):
@@ -82,7 +83,8 @@ cdef void move_frozen(Tile* tile, int access) noexcept nogil:
     if access == WRITE and not tile.packed:
         tile.packed = run.frozen_weights[tile.axis] + number*frozen_weights_size(run, tile.axis)
     move(&place, &tile.packed, 1, access)
-    move(&tile.packed, weights.stretches, 2*weights.count, access)
+    if weights.count:
+        move(&tile.packed, weights.stretches, 2*weights.count, access)
     for k in range(weights.count):
         stretch = weights.stretches[k]
         for row in range(5):  # the face's speed, and the four weights that follow it

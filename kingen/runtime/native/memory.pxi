@@ -60,7 +60,8 @@ cdef void lay_out_frozen(Run* run, Arena* arena) noexcept nogil:
     cdef Index axis, tiles
     for axis in range(run.axes):
         tiles = run.cells//run.grids[axis].cells*tile_count(run, axis)
-        run.frozen[axis] = take(arena, tiles*frozen_size(run, axis))
+        run.frozen_sizes[axis] = frozen_size(run, axis)
+        run.frozen[axis] = take(arena, tiles*run.frozen_sizes[axis])
         run.frozen_weights[axis] = take(arena, tiles*frozen_weights_size(run, axis))
 
 cdef void lay_out_explicit(Run* run, Arena* arena) noexcept nogil:

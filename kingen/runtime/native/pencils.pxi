@@ -193,13 +193,14 @@ cdef inline Index batch_count(Run* run, Index axis) noexcept nogil:
 
 cdef void locate(Tile* tile, Index number) noexcept nogil:
     cdef Run* run = tile.run
-    cdef Index axis
+    cdef Index axis, count, outer
     for axis in range(run.axes - 1, -1, -1):
         tile.index[axis] = 0
         if axis != run.job.axis:
-            tile.index[axis] = (
-                run.parts[axis].first + number % batch_count(run, axis)*(BATCH if axis == run.axes - 1 else 1))
-            number //= batch_count(run, axis)
+            count = batch_count(run, axis)
+            outer = 0 if number < count else number//count  # a division is slow beside a short pencil
+            tile.index[axis] = run.parts[axis].first + (number - outer*count)*(BATCH if axis == run.axes - 1 else 1)
+            number = outer
     enter_pencil(tile)
 
 cdef inline void transpose(Field array, Index step, Field buffer, Index apart, Index length, Index pencils,
@@ -250,9 +251,10 @@ cdef void visit_batch(Tile* tile, Index unit) noexcept nogil:
     copy_batch(tile, offset, field_offset, pencils, WRITE)
 
 cdef void visit_tile(Tile* tile, Index unit) noexcept nogil:
+    cdef Index tiles = tile.run.job.tiles, pencil = unit if tiles == 1 else unit//tiles
     if tile.run.axes > 1 or tile.number < 0:
-        locate(tile, unit//tile.run.job.tiles)
-    place(tile, unit % tile.run.job.tiles if tile.run.axes > 1 else unit)
+        locate(tile, pencil)
+    place(tile, unit - pencil*tiles)
     tile.run.job.task(tile)
 
 cdef void along(Run* run, Index axis, Task task) noexcept nogil:

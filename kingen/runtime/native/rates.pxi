@@ -105,10 +105,24 @@ cdef void find_gradients(Run* run, Index first_axis) noexcept nogil:
         along(run, axis, gradient_task)
         fill_halos(run, gradients_along(run, axis), run.equations)
 
-cdef loop find_divergence(Field rate, double* flux, double* inverse_volume, double scale, Span span) noexcept nogil:
+cdef loop put_divergence(Field total, double weight, double* flux, double* inverse_volume, double scale, Index count,
+                         bint adds) noexcept nogil:
+    # The weight comes last, so that even a fused sum adds a rounded rate, and the order of two axes does not matter.
     cdef Index i
-    for i in range(padded_start(span), padded_end(span)):
-        rate[i] = scale*inverse_volume[i]*(flux[i] - flux[i + 1])
+    if adds:
+        for i in range(count):
+            total[i] += weight*(scale*inverse_volume[i]*(flux[i] - flux[i + 1]))
+    else:
+        for i in range(count):
+            total[i] = scale*inverse_volume[i]*(flux[i] - flux[i + 1])
+
+cdef void add_divergence(Tile* tile, double* array, double weight, Row* flux, bint adds) noexcept nogil:
+    # Unless it adds, it stores the rates as they are.
+    cdef View view = view_of(tile, array)
+    cdef Index c, first = tile.first
+    for c in range(tile.run.equations):
+        put_divergence(view.cells + c*view.stride + tile.origin + first, weight, &flux[c][first],
+                       &tile.inverse_volume[first], 1.0/tile.pencil.dx[tile.axis], tile.last - first, adds)
 
 cdef inline double* changes_along(Run* run, Index axis) noexcept nogil:
     return run.changes + 2*axis*run.equations*run.cells
@@ -136,11 +150,8 @@ cdef void add_rows(Tile* tile, double* array, Index first, double weight, Row* r
 
 cdef void add_to_error(Tile* tile, Rates* rates, Instant* instant) noexcept nogil:
     cdef Run* run = tile.run
-    cdef Index c
-    for c in range(run.equations if run.estimate == OF_RATES else 0):
-        find_divergence(tile.temporary[0], rates.flux[c], tile.inverse_volume, 1.0/tile.pencil.dx[tile.axis],
-                        own_cells(tile))
-        add_rows(tile, run.error, c, instant.error*run.dt, tile.temporary, 1, True)
+    if run.estimate == OF_RATES:
+        add_divergence(tile, run.error, instant.error*run.dt, rates.flux, True)
     if run.estimate == OF_RATES or run.estimate == OF_SOURCES:
         add_rows(tile, run.error, 0, instant.error*run.dt, rates.source, run.equations*takes_source(tile), True)
 
@@ -159,13 +170,11 @@ cdef void rate_task(Tile* tile) noexcept nogil:
     cdef Run* run = tile.run
     cdef Rates* rates = &tile.mean
     cdef Stage* q = load_stage(tile)
-    cdef Index c, n = run.equations
+    cdef Index n = run.equations
     load_gradients(tile, run.is_viscous)
     evaluate(tile, q, rates, time_of(run, run.job.instant), 0)
-    for c in range(n):
-        find_divergence(tile.temporary[0], rates.flux[c], tile.inverse_volume, 1.0/tile.pencil.dx[tile.axis],
-                        own_cells(tile))
-        add_rows(tile, run.job.target, c, 1.0, tile.temporary, 1, tile.axis > 0)
+    if run.job.target:
+        add_divergence(tile, run.job.target, 1.0, rates.flux, tile.axis > 0)
     add_rows(tile, run.job.target, 0, 1.0, rates.source, n*takes_source(tile), True)
     add_rows(tile, run.job.target, n, 1.0, rates.moments, run.sizes.staged - n, tile.axis > 0)
     add_to_error(tile, rates, run.job.instant)

@@ -217,6 +217,7 @@ cdef struct Run:
     double* theta  # and then the marks
     double* frozen[3]  # for each axis
     double* frozen_weights[3]
+    Index frozen_sizes[3]  # of a tile's record
     double* error  # the step's, and room for the state that two half steps lead to,
     double* halfway  # through this one
 
