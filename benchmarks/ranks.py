@@ -16,7 +16,6 @@ from unittest.mock import patch
 import numpy as np
 
 from kingen import load, pipeline, solve
-from kingen.grid.axes import points_of, uniform_grids
 from kingen.mpi.blocks import Block, divide
 from kingen.mpi.halos import HaloExchange
 from kingen.mpi.host import DistributedHost
@@ -91,11 +90,10 @@ def main() -> None:
 def report(workers: Workers, dimension: int, cells: int) -> None:
     model, name, large = _CASES[dimension]
     plan = _plan(load(model).problem(name), cells)
-    alone, shared = _serial(plan), DistributedHost(plan, workers).allocate(PLAIN)
+    host = pipeline.Host(plan)
+    alone, shared = host.allocate(PLAIN), DistributedHost(plan, workers).allocate(PLAIN)
     for state in alone, shared:
-        begin(
-            state, pipeline.intervals_of(plan, points_of(state.grids), state.control)[0], at_maxwellian=False
-        )
+        begin(state, pipeline.intervals_of(plan, host.points, state.control)[0], at_maxwellian=False)
     timed = [[_step(alone, 1), _step(alone, 2), _step(shared, 1)] for _ in range(_ROUNDS)]
     one, threads, ranks = np.min(timed, axis=0)
     frame, held = alone.kernel.sizes.halo, sum(array.nbytes for array in alone._arrays) / plan.cells
@@ -131,14 +129,6 @@ def _plan(problem: Any, cells: int) -> Plan:
     with patch.object(pipeline, "run") as run:
         solve(problem, cells, threads=1, method="explicit")
     return run.call_args.args[0]
-
-
-def _serial(plan: Plan) -> State:
-    setting = plan.setting
-    points = points_of(uniform_grids(setting.intervals, plan.shape))
-    return pipeline.initial_state(
-        plan, plan.problem._initial.sample(points, setting.t_start, setting.parameters), points
-    )
 
 
 def _step(state: State, threads: int) -> float:

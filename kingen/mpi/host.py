@@ -36,7 +36,8 @@ class DistributedHost(Host):
     def allocate(self, request: OutputRequest) -> DistributedState:
         plan, workers = self.plan, self._workers
         _require_divisible(plan)
-        fewest = max(load_kernel(plan.specification).sizes.fewest_cells, GRADIENT_RADIUS + 1)
+        sizes = load_kernel(plan.specification).sizes
+        fewest = max(sizes.fewest_cells, GRADIENT_RADIUS + 1)
         counts = divide(plan.shape, workers.size, fewest)
         if spare := workers.size - math.prod(counts):
             warn(
@@ -45,7 +46,7 @@ class DistributedHost(Host):
             )
         # In one dimension every rank holds the whole band matrix. In more, the ranks may have many machines.
         cells = plan.cells * workers.size if len(plan.shape) == 1 else plan.cells // workers.size
-        plan = self.plan = within_memory(plan, load_kernel(plan.specification).sizes, cells, 0)
+        plan = self.plan = within_memory(plan, sizes, cells, 0)
         workers.subdomain = Subdomain(plan)
         workers.ask(_receive, _packed(plan))
         workers.ask(_join, counts)

@@ -50,7 +50,8 @@ cdef Index most_faces(Run* run, Index axis) noexcept nogil:
 cdef Index frozen_size(Run* run, Index axis) noexcept nogil:
     cdef Index n = run.equations
     cdef Index closures = (run.traits.sides[2*axis].kind == CLOSURE) + (run.traits.sides[2*axis + 1].kind == CLOSURE)
-    return 4 + (1 + (n if run.kernel.capacities else 0))*most_faces(run, axis) + closures*(1 + n*(n + 1))
+    cdef Index rows = (1 if run.traits.has_dissipation else 0) + (n if run.kernel.capacities else 0)
+    return 4 + rows*most_faces(run, axis) + closures*(1 + n*(n + 1))
 
 cdef Index frozen_weights_size(Run* run, Index axis) noexcept nogil:
     # Every other block of eight faces may be a stretch.
